@@ -1,0 +1,81 @@
+package pgtest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/caphub/caphub/internal/localpg"
+)
+
+const (
+	maxConnections = 300
+	// statementPatience is generous because other test binaries share the machine.
+	statementPatience = 2 * time.Minute
+)
+
+// server is a disposable PostgreSQL in a temporary folder.
+type server struct {
+	dir       string
+	pg        *localpg.Server
+	base      url.URL
+	admin     *pgxpool.Pool
+	removeDir func() error
+	databases atomic.Int64
+}
+
+func startServer() (*server, error) {
+	dir, removeDir, err := makeTempDir()
+	if err != nil {
+		return nil, fmt.Errorf("cannot make a folder for PostgreSQL: %w; set TMPDIR to a writable one", err)
+	}
+	s := &server{dir: dir, removeDir: removeDir}
+	ctx := context.Background()
+	s.pg, err = localpg.Start(ctx, localpg.Options{Dir: dir, Progress: os.Stderr, Disposable: true, MaxConnections: maxConnections})
+	if err != nil {
+		return nil, errors.Join(err, removeDir())
+	}
+	base, err := url.Parse(s.pg.URL())
+	if err == nil {
+		s.base = *base
+		s.admin, err = pgxpool.New(ctx, s.pg.URL())
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.pg.Stop(), removeDir())
+	}
+	return s, nil
+}
+
+func (s *server) stop() error {
+	s.admin.Close()
+	return errors.Join(s.pg.Stop(), s.removeDir())
+}
+
+func (s *server) createDatabase(ctx context.Context) (string, error) {
+	name := fmt.Sprint("test_", s.databases.Add(1))
+	// Nobody can connect to template0, so nobody can block its copying.
+	return name, s.exec(ctx, "CREATE DATABASE "+name+" TEMPLATE template0")
+}
+
+func (s *server) dropDatabase(ctx context.Context, name string) error {
+	return s.exec(ctx, "DROP DATABASE IF EXISTS "+name+" WITH (FORCE)")
+}
+
+func (s *server) exec(ctx context.Context, statement string) error {
+	ctx, cancel := context.WithTimeout(ctx, statementPatience)
+	defer cancel()
+	_, err := s.admin.Exec(ctx, statement)
+	return err
+}
+
+func (s *server) url(database string) string {
+	u := s.base
+	u.Path = "/" + database
+	return u.String()
+}
