@@ -1,0 +1,226 @@
+package identity
+
+import (
+	"context"
+	"errors"
+	"net"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/bluesky-social/indigo/atproto/syntax"
+	"github.com/maypok86/otter/v2"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/keys"
+	"github.com/caphub/caphub/internal/outbound"
+)
+
+const (
+	accountTTL     = 10 * time.Minute
+	pdsServiceType = "AtprotoPersonalDataServer"
+)
+
+// AccountsConfig says how handles are looked up.
+type AccountsConfig struct {
+	// Resolver is required.
+	Resolver *Resolver
+	// Outbound fetches /.well-known/atproto-did. The default is the resolver's client.
+	Outbound *outbound.Client
+	// HandleResolverURL, if set, is a service that is trusted to answer
+	// com.atproto.identity.resolveHandle in place of DNS and well-known lookups.
+	// The address guard does not apply to it.
+	HandleResolverURL string
+	// DNS looks up TXT records. The default is the system's resolver.
+	DNS *net.Resolver
+}
+
+// Accounts looks up the handles and PDSes of DIDs. It is safe for concurrent use.
+type Accounts struct {
+	resolver   *Resolver
+	serviceURL string
+	service    directory
+	dns        *net.Resolver
+	document   func(ctx context.Context, url string, maxBytes int64) (*outbound.Response, error)
+	slots      slots
+
+	accounts *cache[capspec.DID, capspec.Account]
+	handles  *cache[syntax.Handle, capspec.DID]
+	// seen has no expiry, so that denies keep matching however long an outage lasts.
+	seen *otter.Cache[capspec.DID, sighting]
+}
+
+// sighting is what was last known of an account.
+type sighting struct {
+	verified string
+	claimed  []string
+	pds      string
+}
+
+// handles returns every handle in s, in a slice of its own.
+func (s sighting) handles() []string {
+	if s.verified == "" || slices.Contains(s.claimed, s.verified) {
+		return slices.Clone(s.claimed)
+	}
+	return slices.Concat(s.claimed, []string{s.verified})
+}
+
+func (s sighting) bytes() int {
+	return len(s.verified) + len(s.pds) + len(strings.Join(s.claimed, ""))
+}
+
+// NewAccounts returns an Accounts that has seen nothing yet.
+func NewAccounts(config AccountsConfig) *Accounts {
+	if config.Outbound == nil {
+		config.Outbound = config.Resolver.outbound
+	}
+	if config.DNS == nil {
+		config.DNS = net.DefaultResolver
+	}
+	a := &Accounts{
+		resolver:   config.Resolver,
+		serviceURL: strings.TrimRight(config.HandleResolverURL, "/"),
+		service:    newDirectory(),
+		dns:        config.DNS,
+		document:   config.Outbound.Document,
+		slots:      make(slots, maxHandleFetches),
+		seen: otter.Must(&otter.Options[capspec.DID, sighting]{
+			MaximumWeight: cacheBytes,
+			Weigher:       func(did capspec.DID, s sighting) uint32 { return uint32(entryOverhead + len(did) + s.bytes()) },
+		}),
+	}
+	a.accounts = newCache(a.resolver.now, a.fetchAccount)
+	a.handles = newCache(a.resolver.now, a.fetchHandle)
+	return a
+}
+
+// Lookup returns what is known of did's account, at most ten minutes old. A failure
+// shows as HandleUnknown or PDSUnknown. Claimed is shared and must not be changed.
+func (a *Accounts) Lookup(ctx context.Context, did capspec.DID) capspec.Account {
+	if did == "" || spellsKey(did) {
+		return capspec.Account{}
+	}
+	e := a.accounts.get(ctx, did)
+	if e.err != nil {
+		last, _ := a.seen.GetIfPresent(did)
+		return unknownAccount(last)
+	}
+	return e.value
+}
+
+// Cached returns what [Accounts.Lookup] would, if that needs no waiting.
+func (a *Accounts) Cached(did capspec.DID) (capspec.Account, bool) {
+	if did == "" || spellsKey(did) {
+		return capspec.Account{}, true
+	}
+	if e, ok := a.accounts.peek(did); ok {
+		return e.value, true
+	}
+	return capspec.Account{}, false
+}
+
+// ResolveHandle returns the DID that handle names, in any letter case, if the DID's
+// document names the handle in turn. An error is [ErrNotFound] or [ErrUnavailable].
+func (a *Accounts) ResolveHandle(ctx context.Context, handle string) (capspec.DID, error) {
+	parsed, ok := parseHandle(handle)
+	if !ok {
+		return "", notFound("%.253q is not a handle; give a domain name such as alice.example.com", handle)
+	}
+	e := a.handles.get(ctx, parsed)
+	return e.value, e.err
+}
+
+// PDS returns the origin of the PDS that did's document names. It is the DID's own
+// claim, so reach it only through the guarded client. An error is [ErrNotFound] or
+// [ErrUnavailable].
+func (a *Accounts) PDS(ctx context.Context, did capspec.DID) (url string, err error) {
+	doc, err := a.resolver.Resolve(ctx, did)
+	if err != nil {
+		return "", err
+	}
+	if url = pdsOrigin(doc); url == "" {
+		return "", notFound("the document of %s names no PDS; it needs an %s service with an http or https URL", did, pdsServiceType)
+	}
+	return url, nil
+}
+
+func pdsOrigin(doc *keys.Document) string {
+	endpoint, _ := doc.Service(pdsServiceType)
+	origin, err := capspec.PDSOrigin(endpoint)
+	if err != nil {
+		return ""
+	}
+	return origin
+}
+
+func unknownAccount(last sighting) capspec.Account {
+	return capspec.Account{Claimed: last.handles(), HandleUnknown: true, PDS: last.pds, PDSUnknown: true}
+}
+
+// fetchAccount has no error of its own, since an account can say that it is unknown.
+func (a *Accounts) fetchAccount(ctx context.Context, did capspec.DID) result[capspec.Account] {
+	last, _ := a.seen.GetIfPresent(did)
+	doc := a.resolver.documents.get(ctx, did)
+	if doc.err != nil {
+		account := unknownAccount(last)
+		if errors.Is(doc.err, ErrNotFound) && !errors.Is(doc.err, outbound.ErrRefused) {
+			account = capspec.Account{Claimed: last.handles()}
+		}
+		return result[capspec.Account]{value: account, ttl: failureTTL, bytes: last.bytes()}
+	}
+
+	last.pds = pdsOrigin(doc.value)
+	account := capspec.Account{PDS: last.pds}
+	if claims := claimedHandles(doc.value); len(claims) > 0 {
+		last.claimed = claims
+		named, err := a.namedDID(ctx, syntax.Handle(claims[0]))
+		if err == nil && named == did {
+			account.Handle, last.verified = claims[0], claims[0]
+		}
+		account.HandleUnknown = errors.Is(err, ErrUnavailable)
+	}
+	for _, handle := range last.handles() {
+		if handle != account.Handle {
+			account.Claimed = append(account.Claimed, handle)
+		}
+	}
+	account.Claimed = slices.Clip(account.Claimed)
+	if last.bytes() > 0 {
+		a.seen.Set(capspec.DID(strings.Clone(string(did))), last)
+	} else {
+		a.seen.Invalidate(did)
+	}
+
+	ttl := a.remaining(doc)
+	if account.HandleUnknown {
+		ttl = failureTTL
+	}
+	return result[capspec.Account]{value: account, ttl: ttl, bytes: last.bytes()}
+}
+
+func (a *Accounts) fetchHandle(ctx context.Context, handle syntax.Handle) result[capspec.DID] {
+	did, err := a.namedDID(ctx, handle)
+	if err != nil {
+		return result[capspec.DID]{err: err}
+	}
+	errOneWay := notFound("%s names %s, whose document does not name it back; put at://%[1]s first in its alsoKnownAs", handle, did)
+	if spellsKey(did) {
+		return result[capspec.DID]{err: errOneWay}
+	}
+	doc, err := a.resolver.documents.confirm(ctx, did, admitAll, func(doc *keys.Document) error {
+		if claims := claimedHandles(doc); len(claims) == 0 || claims[0] != string(handle) {
+			return errOneWay
+		}
+		return nil
+	})
+	if err != nil {
+		return result[capspec.DID]{err: err}
+	}
+	return result[capspec.DID]{value: did, ttl: a.remaining(doc), bytes: len(did)}
+}
+
+// remaining counts the ten minutes from when the document was fetched, so that the
+// ages of two caches do not add up.
+func (a *Accounts) remaining(doc *entry[*keys.Document]) time.Duration {
+	return accountTTL - a.resolver.now().Sub(doc.fetched)
+}

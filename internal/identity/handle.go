@@ -1,0 +1,131 @@
+package identity
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/bluesky-social/indigo/atproto/syntax"
+	"github.com/go-json-experiment/json"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/keys"
+	"github.com/caphub/caphub/internal/outbound"
+)
+
+const (
+	maxClaims        = 16
+	maxHandleFetches = 256
+	// maxWellKnownBytes holds the longest DID and some white space.
+	maxWellKnownBytes = 4 << 10
+	// dnsTimeout leaves the well-known lookup time to answer when DNS does not.
+	dnsTimeout = 3 * time.Second
+)
+
+// parseHandle returns a handle in lower case.
+func parseHandle(s string) (syntax.Handle, bool) {
+	handle, err := syntax.ParseHandle(s)
+	return handle.Normalize(), err == nil && !handle.IsInvalidHandle()
+}
+
+// claimedHandles returns the handles in a document. Only the first can be verified.
+func claimedHandles(doc *keys.Document) []string {
+	var claims []string
+	for _, uri := range doc.AlsoKnownAs {
+		name, isAT := strings.CutPrefix(uri, "at://")
+		if handle, ok := parseHandle(name); isAT && ok && len(claims) < maxClaims && !slices.Contains(claims, string(handle)) {
+			claims = append(claims, string(handle))
+		}
+	}
+	return claims
+}
+
+// namedDID returns the DID that a handle's domain names, which is one direction of two.
+func (a *Accounts) namedDID(ctx context.Context, handle syntax.Handle) (capspec.DID, error) {
+	if a.serviceURL != "" {
+		return a.askService(ctx, handle)
+	}
+	if !handle.AllowedTLD() {
+		return "", notFound("handles under .%s are never resolved; use a public domain", handle.TLD())
+	}
+	if err := a.slots.acquire(ctx); err != nil {
+		return "", err
+	}
+	defer a.slots.release()
+
+	did, dnsErr := a.askDNS(ctx, handle)
+	if dnsErr == nil {
+		return did, nil
+	}
+	did, err := a.askWellKnown(ctx, handle)
+	switch {
+	case !errors.Is(err, ErrNotFound):
+		return did, err
+	case !errors.Is(dnsErr, ErrNotFound):
+		return "", dnsErr
+	}
+	return "", notFound("%s names no DID; publish one in a TXT record at _atproto.%[1]s, or at /.well-known/atproto-did", handle)
+}
+
+func (a *Accounts) askDNS(ctx context.Context, handle syntax.Handle) (capspec.DID, error) {
+	ctx, cancel := context.WithTimeout(ctx, dnsTimeout)
+	defer cancel()
+	// The final dot keeps the machine's search domains out of it.
+	records, err := a.dns.LookupTXT(ctx, "_atproto."+string(handle)+".")
+	if err != nil && !isNoSuchName(err) {
+		return "", unavailable("DNS gave no answer for _atproto.%s; try again shortly", handle)
+	}
+	var dids []capspec.DID
+	for _, record := range records {
+		value, ok := strings.CutPrefix(record, "did=")
+		if did, err := capspec.ParseDID(strings.TrimSpace(value)); ok && err == nil && !slices.Contains(dids, did) {
+			dids = append(dids, did)
+		}
+	}
+	if len(dids) != 1 {
+		return "", ErrNotFound
+	}
+	return dids[0], nil
+}
+
+func (a *Accounts) askWellKnown(ctx context.Context, handle syntax.Handle) (capspec.DID, error) {
+	resp, err := a.document(ctx, "https://"+string(handle)+"/.well-known/atproto-did", maxWellKnownBytes)
+	if errors.Is(err, outbound.ErrRefused) {
+		// The host was never asked, so it has not disowned the handle.
+		return "", unavailable("%w", err)
+	}
+	body, err := readPublished(resp, err)
+	if err != nil {
+		return "", fmt.Errorf("resolving %s: %w", handle, err)
+	}
+	did, err := capspec.ParseDID(strings.TrimSpace(string(body)))
+	if err != nil {
+		return "", ErrNotFound
+	}
+	return did, nil
+}
+
+func (a *Accounts) askService(ctx context.Context, handle syntax.Handle) (capspec.DID, error) {
+	resp, err := a.service.get(ctx, a.serviceURL+"/xrpc/com.atproto.identity.resolveHandle?handle="+string(handle), "application/json")
+	if err != nil {
+		return "", err
+	}
+	var answer struct {
+		DID   string `json:"did"`
+		Error string `json:"error"`
+	}
+	if json.Unmarshal(resp.Body, &answer) == nil {
+		if did, err := capspec.ParseDID(answer.DID); err == nil && resp.Status == http.StatusOK {
+			return did, nil
+		}
+		// The lexicon has HandleNotFound, but the reference PDS says InvalidRequest.
+		if resp.Status/100 == 4 && answer.Error == "HandleNotFound" || resp.Status == http.StatusBadRequest && answer.Error == "InvalidRequest" {
+			return "", notFound("the handle resolver knows no %s; check its spelling", handle)
+		}
+	}
+	return "", unavailable("the handle resolver answered %d without a DID for %s; try again shortly", resp.Status, handle)
+}
