@@ -1,0 +1,124 @@
+package capspec
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+const maxCallbacks = 16
+
+// Callback asks for a notification of the operations that its spec matches.
+type Callback struct {
+	Events crudx.Set
+	// URI is the http or https endpoint to POST to. Either it or DID is set.
+	URI string
+	// DID is the identity whose hub is notified.
+	DID DID
+	// Headers, strings or numbers, are sent with each notification.
+	Headers Values
+}
+
+// Target returns the callback's URI or DID.
+func (c Callback) Target() string { return cmp.Or(c.URI, string(c.DID)) }
+
+func parseCallback(v jsondoc.Value) (Callback, error) {
+	c := Callback{Headers: valuesOf(v.Member("headers"))}
+	if (v.Member("uri") == nil) == (v.Member("did") == nil) {
+		return c, errors.New(`a callback needs exactly one of "uri" and "did"`)
+	}
+	if (v.Member("events") == nil) == (v.Member("event") == nil) {
+		return c, problem.Invalidf("/events", `a callback needs exactly one of "events" and "event"`)
+	}
+	err := cmp.Or(
+		jsondoc.Optional(v, "uri", &c.URI, parseEndpoint),
+		jsondoc.Optional(v, "did", &c.DID, ParseDID),
+		jsondoc.Optional(v, "event", &c.Events, crudx.ParseEvent),
+	)
+	if events := v.Member("events"); err == nil && events != nil {
+		c.Events, err = parseEvents(events)
+		err = problem.At("/events", err)
+	}
+	return c, cmp.Or(err, problem.At("/headers", c.checkHeaders()))
+}
+
+func parseEvents(v jsondoc.Value) (events crudx.Set, err error) {
+	for i, element := range v.Elements() {
+		event, err := jsondoc.Parse(element, crudx.ParseEvent)
+		if err != nil {
+			return 0, problem.AtIndex(i, err)
+		}
+		events |= event
+	}
+	if v.Kind() != jsondoc.Array {
+		if events, err = crudx.ParseEvent(v.Text()); err != nil && events.UnmarshalJSON(v) != nil {
+			return 0, fmt.Errorf("%w, or letters out of CRUDX", err)
+		}
+	}
+	if events == crudx.None {
+		return 0, errors.New("a callback needs at least one event")
+	}
+	return events, nil
+}
+
+func parseEndpoint(s string) (string, error) {
+	u, err := url.Parse(s)
+	switch {
+	case len(s) > maxPathBytes:
+		return "", fmt.Errorf("a URI may be at most %d bytes long", maxPathBytes)
+	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
+		return "", errors.New(`the URI must start with "https://" or "http://" and name a host`)
+	case u.User != nil:
+		return "", errors.New(`the URI holds a user name: send credentials in "headers", which grantees are not shown`)
+	}
+	return s, nil
+}
+
+// reservedHeaders belong to the connection or to the hub.
+var reservedHeaders = []string{
+	"host", "content-length", "connection", "keep-alive", "proxy-authenticate", "proxy-authorization",
+	"proxy-connection", "te", "trailer", "transfer-encoding", "upgrade", "expect", "hub-hops",
+}
+
+// hubHeaders carry the request from one hub to another.
+var hubHeaders = []string{"authorization", "if-match", "if-none-match"}
+
+func (c Callback) checkHeaders() error {
+	seen := map[string]bool{}
+	for name, value := range c.Headers.All() {
+		lower, pointer := strings.ToLower(name), jsondoc.Pointer(name)
+		switch {
+		case !httpguts.ValidHeaderFieldName(name):
+			return problem.Invalidf(pointer, "%q is not the name of a header", name)
+		case !httpguts.ValidHeaderFieldValue(value.String()):
+			return problem.Invalidf(pointer, "the value of %q holds a line break or another control character", name)
+		case seen[lower]:
+			return problem.Invalidf(pointer, "the header %q is given twice, in different letter case", name)
+		case slices.Contains(reservedHeaders, lower), strings.HasPrefix(lower, "webhook-"),
+			c.DID != "" && slices.Contains(hubHeaders, lower):
+			return problem.Invalidf(pointer, "the header %q is the hub's to set: leave it out", name)
+		}
+		seen[lower] = true
+	}
+	return nil
+}
+
+func (c Callback) json() jsondoc.Value {
+	var out jsondoc.Builder
+	out.Add("events", jsondoc.List(slices.Collect(c.Events.Levels()), func(level crudx.Set) jsondoc.Value {
+		return jsondoc.Quote(level.Event())
+	}))
+	out.AddText("uri", c.URI)
+	out.AddText("did", string(c.DID))
+	out.Add("headers", c.Headers.jsonIfAny())
+	return out.Value()
+}

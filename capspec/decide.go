@@ -1,0 +1,165 @@
+package capspec
+
+import (
+	"bytes"
+	"cmp"
+
+	"github.com/google/uuid"
+)
+
+// Decide answers a request by the table in the package comment. A plain allow or
+// refusal allocates nothing.
+func (ix *Index) Decide(req *Request) Decision {
+	if !req.Operation.IsOperation() || req.Path.IsRoot() {
+		return Decision{Reason: ReasonNoGrant}
+	}
+	if ix.isOwner(req.Caller.DID) {
+		return Decision{Allowed: true, Reason: ReasonOwner}
+	}
+	e := newEvaluation(ix, req)
+	caller := newParty(&req.Caller, req.Accounts)
+	d := e.decide(&caller)
+	d.Missing = e.missing
+	return d
+}
+
+func (ix *Index) isOwner(did DID) bool { return did != "" && did == ix.owner }
+
+// evaluation is one request on its way to a decision.
+type evaluation struct {
+	ix      *Index
+	req     *Request
+	path    segments
+	missing Missing
+}
+
+func newEvaluation(ix *Index, req *Request) evaluation {
+	return evaluation{ix: ix, req: req, path: splitPath(req.Path.text)}
+}
+
+func (e *evaluation) decide(caller *party) Decision {
+	bars := e.denies(caller)
+	if bars.deny != nil {
+		return Decision{Reason: ReasonDenied, CapID: bars.deny.ID}
+	}
+	found := search{doubt: bars.doubt}
+	if e.req.Capability.named {
+		if reason := e.searchNamed(caller, &found); reason != "" {
+			return Decision{Reason: reason}
+		}
+	} else {
+		e.searchAll(caller, &found)
+	}
+	switch {
+	case found.allowed():
+		return Decision{Allowed: true, Reason: ReasonGranted, CapID: found.spec.ID, Fields: mergeFields(bars.fields, found.fields, found.oldFields)}
+	case found.barredBy != nil:
+		return Decision{Reason: ReasonDenied, CapID: found.barredBy.ID}
+	case found.overQuota != nil:
+		return Decision{Reason: ReasonQuotaExceeded, CapID: found.overQuota.ID}
+	case e.req.Capability.named:
+		return Decision{Reason: ReasonOutOfScope}
+	}
+	return Decision{Reason: ReasonNoGrant}
+}
+
+// searchNamed considers only the spec that the request names, and returns a
+// reason if that one is not usable at all.
+func (e *evaluation) searchNamed(caller *party, found *search) Reason {
+	spec := e.ix.Get(e.req.Capability.id)
+	if spec != nil && caller.unsure(&spec.Grantee) {
+		e.missing.want(caller)
+	}
+	if spec == nil || !caller.allowedAs(&spec.Grantee) {
+		return ReasonUnknownCapability
+	}
+	for link := range e.ix.chain(spec) {
+		if link != nil && link.Expired(e.req.Now) {
+			return ReasonExpired
+		}
+	}
+	for link := range e.ix.chain(spec) {
+		if link != nil && !e.req.Capability.invokes(e.req.Operation, link.Allow) {
+			return ReasonExceedsCapability
+		}
+	}
+	e.consider(spec, found)
+	return ""
+}
+
+func (e *evaluation) searchAll(caller *party, found *search) {
+	caller.candidates(e.ix, allowing, &e.path, func(spec *Spec) bool {
+		if caller.allowedAs(&spec.Grantee) {
+			e.consider(spec, found)
+		}
+		return true
+	})
+	if found.allowed() || !caller.unasked {
+		return
+	}
+	for _, way := range [...]shelf{anyHandle, anyPDS} {
+		inVain := func(spec *Spec) bool { return e.reach(spec) != "" }
+		if caller.lacks(way) && !e.ix.probe(allowing+way, e.req.Operation.Name(), &e.path, inVain) {
+			e.missing.want(caller)
+		}
+	}
+}
+
+// search gathers what the allows of a caller come to. An update needs a spec for
+// the old object and one for the new; for anything else the two are the same.
+type search struct {
+	doubt *Spec // a deny that may be the caller's; then only its exact DID counts
+
+	spec, oldSpec     *Spec
+	fields, oldFields []FieldDeny // denied to the issuers of each
+	barredBy          *Spec       // the deny that stopped a spec which would have allowed
+	overQuota         *Spec
+}
+
+func (s *search) allowed() bool { return s.spec != nil && s.oldSpec != nil }
+
+// consider adds one of the caller's specs to the search.
+func (e *evaluation) consider(spec *Spec, found *search) {
+	before := e.testChain(spec, e.req.Object) == ""
+	after := before
+	if e.req.Updated != nil {
+		after = e.testChain(spec, e.req.Updated) == ""
+	}
+	if !before && !after {
+		return
+	}
+	bars := e.deniesOfIssuers(spec)
+	if bars.deny == nil && spec.Grantee.kind != granteeDID {
+		bars.deny = found.doubt
+	}
+	if bars.deny != nil {
+		found.barredBy = first(found.barredBy, bars.deny)
+		return
+	}
+	if after && !e.withinQuota(spec) {
+		found.overQuota, after = first(found.overQuota, spec), false
+	}
+	if before && first(found.oldSpec, spec) == spec {
+		found.oldSpec, found.oldFields = spec, bars.fields
+	}
+	if after && first(found.spec, spec) == spec {
+		found.spec, found.fields = spec, bars.fields
+	}
+}
+
+// first picks between two specs in a way that does not depend on the order in
+// which they were stored: a direct grant, which no issuer's denies narrow, and
+// then the lower id.
+func first(a, b *Spec) *Spec {
+	switch {
+	case a == nil || b == nil:
+		return cmp.Or(a, b)
+	case (a.Parent == uuid.Nil) != (b.Parent == uuid.Nil):
+		if a.Parent == uuid.Nil {
+			return a
+		}
+	case bytes.Compare(a.ID[:], b.ID[:]) < 0:
+		return a
+	}
+	return b
+}

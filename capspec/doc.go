@@ -1,0 +1,49 @@
+// Package capspec is caphub's rule model and its one evaluator. It does no I/O
+// and reads no clock.
+//
+// A [Spec] gives or denies CRUDX levels to a [Grantee] on a [Pattern]:
+//
+//	{"did": "did:web:clinic.example", "path": "collections/fhir/*", "allow": "CR---"}
+//
+// The grantee is one of:
+//
+//	did:plc:abc               that DID
+//	did:web:*.example.com     a pattern, with ":" between its segments
+//	*                         any authenticated caller; in a deny, every caller
+//	anyone                    any caller, with or without a token
+//	{...}                     whoever signs with a key of this DID document
+//	handle:*.example.com      a verified atproto handle; "*" spans dots
+//	pds:https://pds.example   accounts whose DID document names that PDS
+//	user:SUB, group:NAME      the subject or a group of an OIDC token
+//
+// In a pattern, "*" is any run of characters and "?" is one character, both
+// within a segment, and "\" escapes. A last segment of just "*" is everything
+// below. "#field" ends a pattern that denies one field of a JSON asset. In an
+// allow, no wildcard matches the top folder ".hub", which stands for the hub's
+// own administration.
+//
+// An [Index] holds the specs of one owner. [Index.Decide] answers a [Request]
+// with the first row that applies:
+//
+//	the caller is the owner                      owner (allowed)
+//	a deny matches                               denied
+//	the request names a capability, and that spec
+//	  is missing, or is not the caller's         unknown_capability
+//	  has expired                                expired
+//	  or its fragment lacks a level              exceeds_capability
+//	  does not match the path or the filters     out_of_scope
+//	that spec, or else any spec, allows it       granted (allowed)
+//	otherwise                                    no_grant
+//
+// What the evaluator is not told counts against the caller: with no control
+// object, an allow that filters on it does not apply and a deny does. The
+// [Decision] lists the facts that were missing, so that a caller can fetch them
+// and ask again.
+package capspec
+
+import "github.com/caphub/caphub/internal/problem"
+
+// Error is what the parsers of JSON return. Its Code is a stable name for the
+// kind of fault, its Detail gives the cause and the mend, and its Pointer is a
+// JSON Pointer to the member at fault.
+type Error = problem.Error

@@ -1,0 +1,226 @@
+package capspec
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+const (
+	maxEnvelopes = 1000
+	maxGroups    = 1000
+	maxArguments = 1000
+	actionName   = "action"
+)
+
+// Envelope is a request as it is sent: an operation on a path, to be checked or
+// carried out.
+type Envelope struct {
+	Capability Capability
+	// Operation is one level.
+	Operation crudx.Set
+	Path      Path
+	// Action is the argument "action". Empty stands for the operation's name, and
+	// only X takes any other.
+	Action string
+	// Arguments are the members that do not belong to the envelope itself.
+	Arguments Values
+	// Data is the content to write. It shares the memory that was parsed.
+	Data json.RawMessage
+	// Object stands in for the control object in a check, and holds the writer's
+	// keys in a write.
+	Object *Values
+	// Subject asks about someone other than the caller.
+	Subject *Caller
+}
+
+var envelopeMembers = []string{"capability", "operation", "path", "data", "object", "subject", actionName}
+
+// ParseEnvelope reads one envelope for the given owner.
+func ParseEnvelope(owner DID, data []byte) (Envelope, error) {
+	v, err := jsondoc.Read(data)
+	if err != nil {
+		return Envelope{}, err
+	}
+	return parseEnvelope(owner, v)
+}
+
+// ParseEnvelopes reads one envelope or an array of up to 1,000, and reports which
+// of the two it was.
+func ParseEnvelopes(owner DID, data []byte) (envelopes []Envelope, isArray bool, err error) {
+	v, err := jsondoc.Read(data)
+	if err != nil {
+		return nil, false, err
+	}
+	if v.Kind() != jsondoc.Array {
+		envelope, err := parseEnvelope(owner, v)
+		return []Envelope{envelope}, false, err
+	}
+	envelopes, err = jsondoc.Each(v, maxEnvelopes, "envelopes", func(v jsondoc.Value) (Envelope, error) { return parseEnvelope(owner, v) })
+	return envelopes, true, err
+}
+
+func parseEnvelope(owner DID, v jsondoc.Value) (Envelope, error) {
+	var e Envelope
+	if err := v.Expect(jsondoc.Object); err != nil {
+		return e, err
+	}
+	for name, value := range v.Members() {
+		var err error
+		switch string(name) {
+		case "capability":
+			e.Capability, err = jsondoc.Parse(value, ParseCapability)
+		case "operation":
+			e.Operation, err = jsondoc.Parse(value, crudx.ParseOperation)
+		case "path":
+			e.Path, err = jsondoc.Parse(value, func(s string) (Path, error) { return ParsePath(owner, s) })
+		case actionName:
+			if e.Action, err = jsondoc.Parse(value, jsondoc.AnyText); err == nil && e.Action == "" {
+				err = fmt.Errorf("%q is empty: name an action, or leave it out", actionName)
+			}
+		case "data":
+			e.Data = json.RawMessage(value)
+		case "object":
+			object := valuesOf(value)
+			e.Object, err = &object, value.Expect(jsondoc.Object)
+		case "subject":
+			e.Subject = new(Caller)
+			err = e.Subject.decode(value)
+		default:
+			err = e.addArgument(v, string(name), value)
+		}
+		if err != nil {
+			return e, problem.At(jsondoc.Pointer(string(name)), err)
+		}
+	}
+	slices.SortFunc(e.Arguments.members, compareMembers)
+	if e.Path.IsRoot() {
+		return e, problem.Invalidf("/path", `"path" is missing: say what the operation is on`)
+	}
+	var err error
+	e.Operation, err = ResolveOperation(e.Operation, e.Action)
+	return e, err
+}
+
+func (e *Envelope) addArgument(envelope jsondoc.Value, name string, value jsondoc.Value) error {
+	if e.Arguments.Len() == maxArguments {
+		return problem.New(problem.TooLarge, `an envelope may have at most %d arguments: put the content in "data"`, maxArguments)
+	}
+	// Taking "Subject" for an argument would silently answer another question.
+	for _, own := range envelopeMembers {
+		if strings.EqualFold(name, own) && envelope.Member(own) == nil {
+			return fmt.Errorf("%q would be taken as an argument: write %q", name, own)
+		}
+	}
+	e.Arguments.members = append(e.Arguments.members, member{name, valueOf(value)})
+	return nil
+}
+
+// ResolveOperation returns the operation of a request that gives an operation, an
+// action or both. An action that is the name of an operation stands for it, and
+// any other for X.
+func ResolveOperation(op crudx.Set, action string) (crudx.Set, error) {
+	switch {
+	case op == crudx.None && action == "":
+		return op, problem.Invalidf("/operation", `"operation" is missing: give one letter of CRUDX, or an "action"`)
+	case op == crudx.None:
+		for level := range crudx.All.Levels() {
+			if level.Name() == action {
+				return level, nil
+			}
+		}
+		return crudx.Execute, nil
+	case action != "" && action != op.Name() && op != crudx.Execute:
+		return op, problem.At("/"+actionName, problem.New(problem.Malformed,
+			"the action %.100q does not fit the operation %s: only execute takes an action of its own", action, op.Name()))
+	}
+	return op, nil
+}
+
+// MarshalJSON writes the envelope with its arguments beside its own members.
+func (e Envelope) MarshalJSON() ([]byte, error) {
+	var out jsondoc.Builder
+	out.AddText("capability", e.Capability.String())
+	if e.Operation != crudx.None {
+		out.AddText("operation", strings.ReplaceAll(e.Operation.String(), "-", ""))
+	}
+	out.AddText("path", e.Path.text)
+	out.AddText(actionName, e.Action)
+	for name := range e.Arguments.All() {
+		if slices.Contains(envelopeMembers, name) {
+			return nil, fmt.Errorf("%q belongs to the envelope and cannot be an argument", name)
+		}
+	}
+	e.Arguments.addTo(&out)
+	if len(e.Data) > 0 {
+		out.Add("data", jsondoc.Value(e.Data))
+	}
+	if e.Object != nil {
+		out.Add("object", e.Object.json())
+	}
+	if e.Subject != nil {
+		out.Add("subject", e.Subject.json())
+	}
+	return out.Value(), nil
+}
+
+// MarshalJSON writes the caller as the "subject" of an envelope.
+func (c Caller) MarshalJSON() ([]byte, error) { return c.json(), nil }
+
+// UnmarshalJSON reads the "subject" of an envelope.
+func (c *Caller) UnmarshalJSON(data []byte) error {
+	v, err := jsondoc.Read(data)
+	if err != nil {
+		return err
+	}
+	*c = Caller{}
+	return c.decode(v)
+}
+
+func (c *Caller) json() jsondoc.Value {
+	var out jsondoc.Builder
+	out.AddText("did", string(c.DID))
+	out.AddText("handle", c.Handle)
+	out.AddText("user", c.User)
+	if len(c.Groups) > 0 {
+		out.Add("groups", jsondoc.List(c.Groups, jsondoc.Quote))
+	}
+	return out.Value()
+}
+
+func (c *Caller) decode(v jsondoc.Value) error {
+	parseName := func(s string) (string, error) { return s, checkName(s) }
+	for name, value := range v.Members() {
+		var err error
+		switch string(name) {
+		case "did":
+			c.DID, err = jsondoc.Parse(value, ParseDID)
+		case "handle":
+			c.Handle, err = jsondoc.Parse(value, parseHandle)
+		case "user":
+			c.User, err = jsondoc.Parse(value, parseName)
+		case "groups":
+			c.Groups, err = jsondoc.Each(value, maxGroups, "groups", func(v jsondoc.Value) (string, error) { return jsondoc.Parse(v, parseName) })
+		default:
+			return jsondoc.UnknownMember(string(name), []string{"did", "handle", "user", "groups"})
+		}
+		if err != nil {
+			return problem.At(jsondoc.Pointer(string(name)), err)
+		}
+	}
+	return v.Expect(jsondoc.Object)
+}
+
+// Request returns the question that the envelope asks about caller.
+func (e *Envelope) Request(caller Caller) Request {
+	return Request{
+		Caller: caller, Capability: e.Capability, Operation: e.Operation, Path: e.Path,
+		Action: cmp.Or(e.Action, e.Operation.Name()), Arguments: e.Arguments,
+	}
+}

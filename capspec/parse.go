@@ -1,0 +1,186 @@
+package capspec
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+const (
+	maxSpecBytes = 64 << 10
+	maxSpecs     = 10_000
+)
+
+// ParseSpec reads one spec as a user sends it to the given owner's hub. Its path
+// is relative to base, or to the spec's own "base", which must then agree.
+func ParseSpec(owner DID, base Path, data []byte) (*Spec, error) {
+	v, err := readSpecs(data)
+	if err != nil {
+		return nil, err
+	}
+	return parseInput(owner, base, v)
+}
+
+// ParseSpecs is like [ParseSpec] for one spec or an array of up to 10,000, and
+// reports which of the two it was.
+func ParseSpecs(owner DID, base Path, data []byte) (specs []*Spec, isArray bool, err error) {
+	v, err := readSpecs(data)
+	if err != nil {
+		return nil, false, err
+	}
+	if v.Kind() != jsondoc.Array {
+		spec, err := parseInput(owner, base, v)
+		return []*Spec{spec}, false, err
+	}
+	specs, err = jsondoc.Each(v, maxSpecs, "specs", func(v jsondoc.Value) (*Spec, error) { return parseInput(owner, base, v) })
+	return specs, true, err
+}
+
+func readSpecs(data []byte) (jsondoc.Value, error) {
+	v, err := jsondoc.Read(data)
+	return v, problem.Recode(err, problem.RepeatedMember, problem.Invalid)
+}
+
+func parseInput(owner DID, base Path, v jsondoc.Value) (*Spec, error) {
+	if len(v) > maxSpecBytes {
+		return nil, problem.New(problem.TooLarge, "the spec is %d bytes long, and the limit is 64 KiB", len(v))
+	}
+	if err := validate(v); err != nil {
+		return nil, err
+	}
+	if v.Member("source") != nil {
+		return nil, problem.Invalidf("/source", `the spec is derived from a crew record or a rules file: change it there, or leave "source" and "cap_id" out to store a copy`)
+	}
+	s := &Spec{}
+	if err := s.decode(owner, base, v); err != nil {
+		return nil, err
+	}
+	if v.Member("allow") == nil && v.Member("deny") == nil && len(s.Ext.Callbacks) == 0 {
+		return nil, problem.Invalidf("/allow", `the spec does nothing: give it "allow", "deny" or "ext.callbacks"`)
+	}
+	return s, s.checkCombination(v.Member("deny") != nil)
+}
+
+func (s *Spec) checkCombination(hasDeny bool) error {
+	subscribes := len(s.Ext.Callbacks) > 0
+	switch {
+	case s.Path.field != "" && (!hasDeny || s.Allow != crudx.None || subscribes):
+		return problem.Invalidf("/path", `a field is allowed only in a spec that just denies: allow the whole asset in another spec, or write "\#" for the character`)
+	case s.Delegable && s.Grantee.kind != granteeDID:
+		return problem.Invalidf("/delegable", `only a grantee that is an exact DID can delegate: name one, or leave "delegable" out`)
+	case s.Parent == uuid.Nil:
+		return nil
+	case s.Deny != crudx.None:
+		return problem.Invalidf("/deny", `a delegation cannot deny: narrow its "path" or "allow" instead`)
+	case subscribes:
+		return problem.Invalidf("/ext/callbacks", "a delegation cannot hold callbacks: ask the owner for a subscription")
+	case s.Path.Prefix().IsAdministrative():
+		return problem.Invalidf("/path", `a delegation never reaches ".hub": an admin must grant that directly`)
+	}
+	return nil
+}
+
+// UnmarshalJSON reads a spec as the hub writes it, with the members that the hub
+// sets. For a spec from a user, [ParseSpec] checks more.
+func (s *Spec) UnmarshalJSON(data []byte) error {
+	v, err := jsondoc.Read(data)
+	if err != nil {
+		return err
+	}
+	*s = Spec{Issuer: v.Member("issuer").Text(), Source: v.Member("source").Text()}
+	return cmp.Or(s.decode("", Path{}, v), jsondoc.Optional(v, "created_at", &s.CreatedAt, ParseTime))
+}
+
+// decode reads the members that a user may set.
+func (s *Spec) decode(owner DID, base Path, v jsondoc.Value) error {
+	var path, statedBase jsondoc.Value
+	s.jsonBytes = uint32(len(v))
+	for name, value := range v.Members() {
+		var err error
+		switch string(name) {
+		case "cap_id":
+			s.ID, err = jsondoc.Parse(value, parseSpecID)
+		case "did":
+			err = s.Grantee.UnmarshalJSON(value)
+		case "path":
+			path = value
+		case "base":
+			statedBase = value
+		case "allow":
+			err = s.Allow.UnmarshalJSON(value)
+		case "deny":
+			err = s.Deny.UnmarshalJSON(value)
+		case "object_filters":
+			s.ObjectFilters, err = valuesOf(value), value.Expect(jsondoc.Object)
+		case "argument_filters":
+			s.ArgumentFilters, err = valuesOf(value), value.Expect(jsondoc.Object)
+		case "ext":
+			s.Ext, err = parseExt(value)
+		case "expires_at":
+			s.ExpiresAt, err = jsondoc.Parse(value, ParseTime)
+		case "delegable":
+			s.Delegable = string(value) == "true"
+		case "parent":
+			s.Parent, err = jsondoc.Parse(value, parseSpecID)
+		case "created_at", "issuer", "source":
+		default:
+			unknown := cmp.Or(s.unknown, &Values{}).With(string(name), valueOf(value))
+			s.unknown = &unknown
+		}
+		if err != nil {
+			return problem.At(jsondoc.Pointer(string(name)), err)
+		}
+	}
+	if statedBase != nil {
+		stated, err := jsondoc.Parse(statedBase, func(text string) (Path, error) { return ParseBase(owner, text) })
+		if err == nil && !base.IsRoot() && stated != base {
+			err = fmt.Errorf("the spec is relative to %q but the request to %q: leave one of them out", stated, base)
+		}
+		if err != nil {
+			return problem.At("/base", err)
+		}
+		base = stated
+	}
+	var err error
+	s.Path, err = jsondoc.Parse(path, func(text string) (Pattern, error) { return ParsePattern(owner, base, text) })
+	return problem.At("/path", err)
+}
+
+// ParseID reads a UUID in its usual form of 36 characters, in any letter case.
+func ParseID(s string) (uuid.UUID, error) {
+	id, err := uuid.Parse(s)
+	if err != nil || len(s) != len("00000000-0000-0000-0000-000000000000") {
+		return uuid.Nil, fmt.Errorf("%.100q is not a UUID: write it as 8-4-4-4-12 hexadecimal digits", s)
+	}
+	return id, nil
+}
+
+func parseSpecID(s string) (uuid.UUID, error) {
+	id, err := ParseID(s)
+	if err == nil && id == uuid.Nil {
+		err = errors.New("the nil UUID names no spec: leave the member out")
+	}
+	return id, err
+}
+
+// ParseTime reads an RFC 3339 time, which may have a space or lower-case letters
+// for its "T" and "Z". A time without an offset is refused, not guessed at.
+func ParseTime(s string) (time.Time, error) {
+	t, err := time.Parse(time.RFC3339, strings.Replace(strings.ToUpper(s), " ", "T", 1))
+	if err != nil {
+		return time.Time{}, fmt.Errorf(`%.100q is not an RFC 3339 time: write it with its offset, as in "2030-01-31T12:00:00Z"`, s)
+	}
+	// The first instant of year 1 is Go's zero time, which would read as "never".
+	if t = t.UTC(); t.Year() < 2 || t.Year() > 9999 {
+		return time.Time{}, fmt.Errorf("the year of %q is out of range: give a real time, or leave the member out", s)
+	}
+	return t, nil
+}

@@ -1,0 +1,97 @@
+package capspec
+
+import (
+	"slices"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/crudx"
+)
+
+// Request is a question for [Index.Decide], with the facts that bear on it.
+type Request struct {
+	Caller     Caller
+	Capability Capability
+	// Operation is one level.
+	Operation crudx.Set
+	Path      Path
+	// Action is the argument "action". Empty stands for the operation's name.
+	Action    string
+	Arguments Values
+	// Now is the time that expiry is judged by.
+	Now time.Time
+
+	// Object is the asset's control object, and for a create the one that would
+	// be stored. Nil is unknown.
+	Object *Object
+	// Updated is the control object that an update would store. Nil is the same as Object.
+	Updated *Object
+	// StoreBytes is the total of the store after the write. Nil applies no quota.
+	StoreBytes *int64
+	// Accounts holds the lookups made so far. A DID that is not in it is unknown.
+	Accounts map[DID]Account
+}
+
+// Object is what the evaluator knows of an asset.
+type Object struct {
+	// Control is the control object.
+	Control Values
+	// Opaque says that the content is not a JSON object, so that a deny of one
+	// field covers all of it.
+	Opaque bool
+}
+
+// Reason says why a request was allowed or refused.
+type Reason string
+
+// The reasons. The first two allow.
+const (
+	ReasonOwner             Reason = "owner"
+	ReasonGranted           Reason = "granted"
+	ReasonDenied            Reason = "denied"
+	ReasonUnknownCapability Reason = "unknown_capability"
+	ReasonExpired           Reason = "expired"
+	ReasonExceedsCapability Reason = "exceeds_capability"
+	ReasonOutOfScope        Reason = "out_of_scope"
+	ReasonQuotaExceeded     Reason = "quota_exceeded"
+	ReasonNoGrant           Reason = "no_grant"
+)
+
+// Decision is the answer to a [Request].
+type Decision struct {
+	Allowed bool
+	Reason  Reason
+	// CapID is the spec that granted or denied, or whose quota was exceeded.
+	CapID uuid.UUID
+	// Fields are the field denies that bind an allowed request, sorted by field.
+	Fields []FieldDeny
+	// Missing lists the facts that the request lacked and that could change the
+	// decision. Without them it errs on the side of refusing.
+	Missing Missing
+}
+
+// Missing lists facts that a [Request] lacked.
+type Missing struct {
+	// Object says that a spec would have looked at the control object.
+	Object bool
+	// Accounts are the DIDs whose handle or PDS a spec would have looked at.
+	Accounts []DID
+}
+
+func (m *Missing) want(p *party) {
+	if p.unasked && !slices.Contains(m.Accounts, p.DID) {
+		m.Accounts = append(m.Accounts, p.DID)
+	}
+}
+
+// Omit returns the fields that the caller must not be shown.
+func (d *Decision) Omit() []Field {
+	var omit []Field
+	for _, f := range d.Fields {
+		if f.Levels.Has(crudx.Read) {
+			omit = append(omit, f.Field)
+		}
+	}
+	return omit
+}

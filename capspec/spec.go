@@ -1,0 +1,114 @@
+package capspec
+
+import (
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/jsondoc"
+)
+
+// Spec is a CapabilitySpecification. It must not be changed once it is in an [Index].
+type Spec struct {
+	// ID is the "cap_id". It is zero until one is assigned.
+	ID      uuid.UUID
+	Grantee Grantee
+	Path    Pattern
+	Allow   crudx.Set
+	Deny    crudx.Set
+	// Delegable lets a grantee that is an exact DID pass on what it is allowed.
+	Delegable bool
+	// jsonBytes is the length of the JSON that the spec was read from.
+	jsonBytes uint32
+	// ObjectFilters are scalars that the asset's control object must equal.
+	ObjectFilters Values
+	// ArgumentFilters are scalars that the request's arguments must equal.
+	ArgumentFilters Values
+	// ExpiresAt is the instant from which the spec does nothing. Zero is never.
+	ExpiresAt time.Time
+	// Parent is the spec that this one is delegated from, or zero.
+	Parent uuid.UUID
+	// unknown holds members of a later version, which may narrow the spec. They
+	// are written back as they came, and the spec allows nothing here.
+	unknown *Values
+	Ext     Ext
+
+	// CreatedAt, Issuer and Source are set by the hub. Source names the crew
+	// record or the rules file that the spec is derived from.
+	CreatedAt time.Time
+	Issuer    string
+	Source    string
+}
+
+// Expired reports whether the spec has stopped doing anything by now.
+func (s *Spec) Expired(now time.Time) bool {
+	return !s.ExpiresAt.IsZero() && !now.Before(s.ExpiresAt)
+}
+
+// footprint estimates the memory that the spec takes in an index.
+func (s *Spec) footprint() int { return 400 + 2*int(s.jsonBytes) }
+
+// SameRule reports whether two specs say the same, apart from their ids and what
+// the hub sets.
+func (s *Spec) SameRule(other *Spec) bool {
+	return jsondoc.Equal(s.rule(), other.rule())
+}
+
+func (s *Spec) rule() jsondoc.Value {
+	rule := *s
+	rule.ID, rule.CreatedAt, rule.Issuer, rule.Source = uuid.Nil, time.Time{}, "", ""
+	return rule.MarshalUnder(Path{})
+}
+
+// MarshalJSON writes the spec with its path relative to the owner's root.
+func (s Spec) MarshalJSON() ([]byte, error) { return s.MarshalUnder(Path{}), nil }
+
+// MarshalUnder returns the spec's JSON with its path relative to base, and with
+// "base" itself. A spec that does not lie at or below base is written in full.
+func (s *Spec) MarshalUnder(base Path) []byte {
+	var out jsondoc.Builder
+	out.AddText("cap_id", formatID(s.ID))
+	out.Add("did", s.Grantee.json())
+	path, relative := s.Path.relativeTo(base)
+	if out.Add("path", jsondoc.Quote(path)); relative {
+		out.AddText("base", base.text)
+	}
+	// A spec without any effect still needs one member that says so.
+	idle := s.Allow|s.Deny == crudx.None && len(s.Ext.Callbacks) == 0
+	if s.Allow != crudx.None || idle && s.Path.field == "" {
+		out.AddText("allow", s.Allow.String())
+	}
+	if s.Deny != crudx.None || idle && s.Path.field != "" {
+		out.AddText("deny", s.Deny.String())
+	}
+	out.Add("object_filters", s.ObjectFilters.jsonIfAny())
+	out.Add("argument_filters", s.ArgumentFilters.jsonIfAny())
+	out.Add("ext", s.Ext.json())
+	out.AddText("expires_at", formatTime(s.ExpiresAt))
+	if s.Delegable {
+		out.Add("delegable", jsondoc.Value("true"))
+	}
+	out.AddText("parent", formatID(s.Parent))
+	out.AddText("created_at", formatTime(s.CreatedAt))
+	out.AddText("issuer", s.Issuer)
+	out.AddText("source", s.Source)
+	if s.unknown != nil {
+		s.unknown.addTo(&out)
+	}
+	return out.Value()
+}
+
+func formatID(id uuid.UUID) string {
+	if id == uuid.Nil {
+		return ""
+	}
+	return id.String()
+}
+
+func formatTime(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.UTC().Format(time.RFC3339Nano)
+}

@@ -1,0 +1,75 @@
+package capspec
+
+import (
+	"slices"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/crudx"
+)
+
+// Subscriptions returns the specs that have a callback for an event: an operation
+// that was carried out, with Object as it stands afterwards. Who did it does not
+// matter. Whether a subscriber may hear of it is for [Index.DecideDelivery].
+func (ix *Index) Subscriptions(event *Request) []*Spec {
+	var specs []*Spec
+	e := newEvaluation(ix, event)
+	ix.probe(subscribing, "", &e.path, func(spec *Spec) bool {
+		if e.fires(spec) == "" {
+			specs = append(specs, spec)
+		}
+		return true
+	})
+	return specs
+}
+
+// fires returns why a spec has no callback for the event, or "".
+func (e *evaluation) fires(spec *Spec) Reason {
+	switch {
+	case spec == nil || spec.unknown != nil:
+		return ReasonUnknownCapability
+	case spec.Expired(e.req.Now):
+		return ReasonExpired
+	case !slices.ContainsFunc(spec.Ext.Callbacks, func(c Callback) bool { return c.Events.Has(e.req.Operation) }):
+		return ReasonExceedsCapability
+	case !spec.Path.Match(e.req.Path) || !e.argumentsAllow(spec) || !e.objectAllows(spec, e.req.Object):
+		return ReasonOutOfScope
+	}
+	return ""
+}
+
+// DecideDelivery says whether the grantee of a spec may hear of an event now: the
+// spec must still subscribe to it, and no deny of R may cover the grantee. The
+// denies are judged on the event's Object, and on current too if that is not nil.
+func (ix *Index) DecideDelivery(id uuid.UUID, event *Request, current *Object) Decision {
+	spec := ix.Get(id)
+	e := newEvaluation(ix, event)
+	if reason := e.fires(spec); reason != "" {
+		return Decision{Reason: reason}
+	}
+	if ix.isOwner(spec.Grantee.DID()) {
+		return Decision{Allowed: true, Reason: ReasonOwner, CapID: id}
+	}
+	read := *event
+	read.Operation, read.Action, read.Updated = crudx.Read, "", nil
+	e.req = &read
+	objects := []*Object{event.Object}
+	if current != nil {
+		objects = append(objects, current)
+	}
+	var fields []FieldDeny
+	for _, caller := range spec.Grantee.Callers() {
+		subscriber := spec.Grantee.party(&caller, event.Accounts)
+		for _, read.Object = range objects {
+			b := e.denies(&subscriber)
+			if b.deny == nil && subscriber.unasked {
+				b.deny = b.doubt
+			}
+			if b.deny != nil {
+				return Decision{Reason: ReasonDenied, CapID: b.deny.ID, Missing: e.missing}
+			}
+			fields = append(fields, b.fields...)
+		}
+	}
+	return Decision{Allowed: true, Reason: ReasonGranted, CapID: id, Fields: mergeFields(fields), Missing: e.missing}
+}

@@ -1,0 +1,80 @@
+package jsondoc
+
+import "strconv"
+
+// Child returns the member or element that one token of a JSON Pointer names, or nil.
+func (v Value) Child(token string) Value {
+	for i, element := range v.Elements() {
+		if strconv.Itoa(i) == token {
+			return element
+		}
+	}
+	return v.Member(token)
+}
+
+// At returns the value that the tokens of a JSON Pointer lead to, or nil.
+func (v Value) At(tokens []string) Value {
+	for _, token := range tokens {
+		v = v.Child(token)
+	}
+	return v
+}
+
+// With returns v with the value at tokens replaced, or removed if value is nil.
+// Where its parent is absent or can have no such child, v is returned as it is.
+func (v Value) With(tokens []string, value Value) Value {
+	if len(tokens) == 0 {
+		return value
+	}
+	switch v.Kind() {
+	case Array:
+		var elements []Value
+		for i, element := range v.Elements() {
+			if strconv.Itoa(i) == tokens[0] {
+				element = element.With(tokens[1:], value)
+			}
+			if element != nil {
+				elements = append(elements, element)
+			}
+		}
+		return List(elements, func(element Value) Value { return element })
+	case Object:
+		var out Builder
+		found := false
+		for name, member := range v.Members() {
+			if string(name) == tokens[0] {
+				member, found = member.With(tokens[1:], value), true
+			}
+			out.Add(string(name), member)
+		}
+		if !found && len(tokens) == 1 {
+			out.Add(tokens[0], value)
+		}
+		return out.Value()
+	}
+	return v
+}
+
+// MergePatch applies a JSON Merge Patch (RFC 7396). Members keep their order.
+func MergePatch(target, patch Value) Value {
+	if patch.Kind() != Object {
+		return patch
+	}
+	var out Builder
+	changes := patch.index()
+	merge := func(name string, old Value) {
+		if change := changes[name]; change == nil {
+			out.Add(name, old)
+		} else if change.Kind() != Null {
+			out.Add(name, MergePatch(old, change))
+		}
+		delete(changes, name)
+	}
+	for name, old := range target.Members() {
+		merge(string(name), old)
+	}
+	for name := range patch.Members() {
+		merge(string(name), nil)
+	}
+	return out.Value()
+}

@@ -1,0 +1,93 @@
+package jsondoc
+
+import (
+	"bytes"
+	"strconv"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// Equal reports whether two values mean the same: the order of members, escapes
+// and the spelling of numbers do not count.
+func Equal(a, b Value) bool {
+	if bytes.Equal(a, b) {
+		return true
+	}
+	if a.Kind() != b.Kind() {
+		return false
+	}
+	switch a.Kind() {
+	case Number:
+		return SameNumber(string(a), string(b))
+	case Array:
+		var elements []Value
+		for _, element := range a.Elements() {
+			elements = append(elements, element)
+		}
+		for i, element := range b.Elements() {
+			if i >= len(elements) || !Equal(elements[i], element) {
+				return false
+			}
+		}
+		return len(elements) == b.Len()
+	case Object:
+		members := a.index()
+		for name, value := range b.Members() {
+			if !Equal(members[string(name)], value) {
+				return false
+			}
+		}
+		return len(members) == b.Len()
+	}
+	return bytes.Equal(a.unquoted(), b.unquoted())
+}
+
+func (v Value) index() map[string]Value {
+	members := map[string]Value{}
+	for name, value := range v.Members() {
+		members[string(name)] = value
+	}
+	return members
+}
+
+// IsNumber reports whether text is a JSON number.
+func IsNumber(text string) bool {
+	v := jsontext.Value(text)
+	return v.Kind() == jsontext.KindNumber && v.IsValid() && strings.TrimSpace(text) == text
+}
+
+// SameNumber reports whether two JSON numbers are exactly equal. It never
+// expands an exponent, so its cost is that of the text.
+func SameNumber(a, b string) bool {
+	if a == b {
+		return true
+	}
+	if !strings.ContainsAny(a, ".eE-") && !strings.ContainsAny(b, ".eE-") {
+		return false
+	}
+	return normalNumber(a) == normalNumber(b)
+}
+
+// decimal is the number digits × 10^exponent, with no zero at either end of digits.
+type decimal struct {
+	negative bool
+	digits   string
+	exponent int64
+}
+
+func normalNumber(text string) decimal {
+	mantissa, power, _ := strings.Cut(strings.ToLower(text), "e")
+	mantissa, negative := strings.CutPrefix(mantissa, "-")
+	whole, fraction, _ := strings.Cut(mantissa, ".")
+	padded := strings.TrimLeft(whole+fraction, "0")
+	digits := strings.TrimRight(padded, "0")
+	if digits == "" {
+		return decimal{}
+	}
+	exponent, err := strconv.ParseInt(power, 10, 62)
+	if err != nil && power != "" {
+		return decimal{digits: text} // too large to shift: equal only to its own spelling
+	}
+	return decimal{negative, digits, exponent + int64(len(padded)-len(digits)-len(fraction))}
+}
