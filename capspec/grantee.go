@@ -202,8 +202,14 @@ func (g Grantee) Keys() []DID {
 // Names reports whether the grantee is exactly the caller: its DID, its OIDC user
 // or a document with its key, rather than a pattern, a group or everyone.
 func (g Grantee) Names(caller Caller) bool {
-	p := party{Caller: caller}
-	return (g.kind == granteeDID || g.kind == granteeDocument || g.kind == granteeUser) && p.allowedAs(&g)
+	return (g.kind == granteeDID || g.kind == granteeDocument || g.kind == granteeUser) && g.Covers(caller)
+}
+
+// Covers reports whether an allow for the grantee is one for the caller, as far
+// as can be told without looking up its account.
+func (g Grantee) Covers(caller Caller) bool {
+	p := newParty(&caller, nil)
+	return p.allowedAs(&g)
 }
 
 // IsEveryone reports whether the grantee is "*" or "anyone".

@@ -59,6 +59,12 @@ func (p Path) IsRoot() bool { return p.text == "" }
 // IsAdministrative reports whether p is ".hub" or lies below it.
 func (p Path) IsAdministrative() bool { return within(p.text, hubFolder) }
 
+// InAssetTree reports whether p is where a hub holds assets: "profile", or at or
+// below "collections", "stores" or "extensions". Rules can be about any path.
+func (p Path) InAssetTree() bool {
+	return p.text == "profile" || within(p.text, "collections") || within(p.text, "stores") || within(p.text, "extensions")
+}
+
 // MarshalText writes the path.
 func (p Path) MarshalText() ([]byte, error) { return []byte(p.text), nil }
 

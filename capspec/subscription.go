@@ -40,7 +40,8 @@ func (e *evaluation) fires(spec *Spec) Reason {
 
 // DecideDelivery says whether the grantee of a spec may hear of an event now: the
 // spec must still subscribe to it, and no deny of R may cover the grantee. The
-// denies are judged on the event's Object, and on current too if that is not nil.
+// denies are judged on the event's Object, and on the asset's current one too.
+// That may be nil, and the decision then says whether a deny would have read it.
 func (ix *Index) DecideDelivery(id uuid.UUID, event *Request, current *Object) Decision {
 	spec := ix.Get(id)
 	e := newEvaluation(ix, event)
@@ -60,6 +61,9 @@ func (ix *Index) DecideDelivery(id uuid.UUID, event *Request, current *Object) D
 	var fields []FieldDeny
 	for _, caller := range spec.Grantee.Callers() {
 		subscriber := spec.Grantee.party(&caller, event.Accounts)
+		if read.Object = nil; current == nil {
+			e.denies(&subscriber) // only to learn what it misses
+		}
 		for _, read.Object = range objects {
 			b := e.denies(&subscriber)
 			if b.deny == nil && subscriber.unasked {

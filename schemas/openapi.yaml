@@ -1,0 +1,451 @@
+openapi: 3.0.3
+info:
+  title: caphub
+  version: "1"
+  description: |
+    Decides who may do what with the data that a DID owns.
+
+    JSON is read whatever the Content-Type, in UTF-8 or UTF-16, with or without a
+    byte-order mark. A list goes on through its `Link: <...>; rel="next"` header.
+    `permissions` is another name for `capabilities` in every path.
+    A `Capability` header narrows any request below an owner to one spec.
+security: [{bearer: []}, {}]
+paths:
+  /healthz:
+    get:
+      operationId: health
+      summary: The process is up
+      responses:
+        "200": &ok {description: It is, content: {text/plain: {schema: {type: string}}}}
+        <<: &problems
+          4XX: {$ref: "#/components/responses/Problem"}
+          5XX: {$ref: "#/components/responses/Problem"}
+  /readyz:
+    get:
+      operationId: ready
+      summary: The hub can decide, so it has a writable database
+      responses: {"200": *ok, <<: *problems}
+  /openapi.yaml:
+    get:
+      operationId: openAPI
+      summary: This description
+      responses:
+        "200": {description: The description, content: {application/yaml: {}}}
+        <<: *problems
+  /.well-known/did.json:
+    get:
+      operationId: didDocument
+      summary: The hub's own DID document
+      responses:
+        "200":
+          description: The document
+          content: {application/json: {schema: {type: object, required: [id, verificationMethod, authentication, service]}}}
+        <<: *problems
+
+  /.identity/{did}:
+    parameters: &owner [{$ref: "#/components/parameters/Owner"}]
+    post:
+      operationId: carryOut
+      summary: Carry out an envelope
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Envelope"}}}}
+      responses: &written
+        "200": {$ref: "#/components/responses/Asset"}
+        "201": {$ref: "#/components/responses/Asset"}
+        <<: *problems
+  /.identity/{did}/check:
+    parameters: *owner
+    post:
+      operationId: check
+      summary: Ask whether one envelope, or each of up to 1,000, is allowed
+      description: Changes nothing. A `subject` needs X on `.hub/check`.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              oneOf:
+                - $ref: "#/components/schemas/Envelope"
+                - {type: array, maxItems: 1000, items: {$ref: "#/components/schemas/Envelope"}}
+      responses:
+        "200":
+          description: A decision, or an array of them for an array
+          content:
+            application/json:
+              schema:
+                oneOf:
+                  - $ref: "#/components/schemas/Decision"
+                  - {type: array, items: {$ref: "#/components/schemas/Decision"}}
+        <<: *problems
+
+  /.identity/{did}/capabilities:
+    parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Base"}]
+    get:
+      operationId: listSpecs
+      summary: List the specs at or below a path, oldest first
+      description: Needs R on `.hub/capabilities`.
+      parameters:
+        - {name: did, in: query, description: "Only this grantee. A DID may lack its `did:`.", schema: {type: string}}
+        - {name: search, in: query, description: "Only specs whose JSON holds this text, in any letter case.", schema: {type: string}}
+        - &limit {$ref: "#/components/parameters/Limit"}
+        - &cursor {$ref: "#/components/parameters/Cursor"}
+      responses: &specs
+        "200":
+          description: A page of specs
+          content: {application/json: {schema: &specList {type: array, items: {$ref: "#/components/schemas/Spec"}}}}
+        <<: *problems
+    post:
+      operationId: createSpecs
+      summary: Store one spec, or up to 10,000 all or nothing
+      description: Needs C on `.hub/capabilities`, unless every spec is delegated from one of the caller's.
+      requestBody:
+        required: true
+        content: &specOrSpecs
+          application/json: {schema: {oneOf: [{$ref: "#/components/schemas/Spec"}, *specList]}}
+      responses:
+        "201": {description: "What is stored, in the shape that was sent", content: *specOrSpecs}
+        <<: *problems
+  /.identity/{did}/capabilities/{id}:
+    parameters: &ownerAndID [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/ID"}]
+    get:
+      operationId: getSpec
+      summary: Read a spec
+      parameters: [{$ref: "#/components/parameters/Base"}]
+      responses: &spec
+        "200":
+          description: The spec
+          headers: {ETag: &etag {required: true, schema: {type: string}}}
+          content: &specContent {application/json: {schema: {$ref: "#/components/schemas/Spec"}}}
+        <<: *problems
+    put:
+      operationId: replaceSpec
+      summary: Change a spec
+      parameters: [{$ref: "#/components/parameters/Base"}, {$ref: "#/components/parameters/IfMatch"}]
+      requestBody: {required: true, content: *specContent}
+      responses: *spec
+    delete:
+      operationId: deleteSpec
+      summary: Delete a spec and all that was delegated from it
+      description: Needs D on `.hub/capabilities`, unless the caller delegated the spec.
+      parameters: [{$ref: "#/components/parameters/IfMatch"}]
+      responses: &gone
+        "204": {description: It is gone}
+        <<: *problems
+  /.identity/{did}/capabilities/{id}/secret:
+    parameters: *ownerAndID
+    get:
+      operationId: getSecret
+      summary: Read the secret that signs a spec's callbacks
+      description: For the exact grantee, or with R on `.hub/capabilities`.
+      responses: &secret
+        "200":
+          description: The secret
+          content:
+            application/json:
+              schema: {type: object, additionalProperties: false, required: [secret], properties: {secret: {type: string, pattern: ^whsec_}}}
+        <<: *problems
+    post:
+      operationId: rotateSecret
+      summary: Make a new secret; the old one signs too for a day
+      description: For the exact grantee, or with U on `.hub/capabilities`.
+      responses: *secret
+  /.identity/{did}/grants:
+    parameters: *owner
+    get:
+      operationId: listGrants
+      summary: List the specs that name the caller exactly or that it delegated, without callback headers
+      parameters: [*limit, *cursor]
+      responses: *specs
+
+  /.identity/{did}/profile:
+    parameters: *owner
+    get:
+      operationId: getProfile
+      summary: Read the profile
+      parameters: &assetParameters
+        - $ref: "#/components/parameters/Capability"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IfNoneMatch"
+      responses: &read
+        "200":
+          description: The content as it was sent, less any hidden fields
+          headers:
+            ETag: {schema: {type: string}}
+            Hub-Object: {description: The control object as JSON, schema: {type: string}}
+          content: &anyContent {"*/*": {}}
+        "304": {description: The caller has this content already}
+        <<: *problems
+    put:
+      operationId: putProfile
+      summary: Create or replace the profile
+      parameters: &writeParameters
+        - $ref: "#/components/parameters/Capability"
+        - $ref: "#/components/parameters/IfMatch"
+        - $ref: "#/components/parameters/IfNoneMatch"
+        - {name: Hub-Object, in: header, description: "The writer's keys for the control object, as JSON. A null removes one.", schema: {type: string}}
+      requestBody: {content: *anyContent}
+      responses: *written
+    patch:
+      operationId: patchProfile
+      summary: Apply a JSON Merge Patch to the profile
+      parameters: *writeParameters
+      requestBody: &mergePatch {required: true, content: {application/merge-patch+json: {schema: {type: object}}}}
+      responses: *written
+    delete:
+      operationId: deleteProfile
+      summary: Delete the profile
+      parameters: *assetParameters
+      responses: *gone
+  /.identity/{did}/collections:
+    parameters: *owner
+    post:
+      operationId: addToCollections
+      summary: Create an asset right below `collections`, under a new UUID
+      parameters: *writeParameters
+      requestBody: {content: *anyContent}
+      responses: *written
+  /.identity/{did}/{folder}/{path}/:
+    parameters: &assetPath
+      - $ref: "#/components/parameters/Owner"
+      - {name: folder, in: path, required: true, schema: {type: string, enum: [collections, stores, extensions]}}
+      - $ref: "#/components/parameters/Path"
+    get:
+      operationId: listAssets
+      summary: List everything below the path that the caller may read
+      description: "`{path}/` may be left out. A page may be short or empty and still have a next one."
+      parameters: [{$ref: "#/components/parameters/Capability"}, *limit, *cursor]
+      responses:
+        "200": {description: A page, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Asset"}}}}}
+        <<: *problems
+  /.identity/{did}/{folder}/{path}:
+    description: Query parameters are the request's arguments, as strings.
+    parameters: *assetPath
+    get: {operationId: getAsset, summary: Read an asset, parameters: *assetParameters, responses: *read}
+    put: {operationId: putAsset, summary: Create or replace an asset, parameters: *writeParameters, requestBody: {content: *anyContent}, responses: *written}
+    patch: {operationId: patchAsset, summary: Apply a JSON Merge Patch, parameters: *writeParameters, requestBody: *mergePatch, responses: *written}
+    post: {operationId: addAsset, summary: Create an asset below the path under a new UUID, parameters: *writeParameters, requestBody: {content: *anyContent}, responses: *written}
+    delete: {operationId: deleteAsset, summary: Delete an asset, parameters: *assetParameters, responses: *gone}
+  /.identity/{did}/secrets/extensions/{path}:
+    description: Needs U on `.hub/capabilities`.
+    parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Path"}]
+    get: {operationId: getExtensionSecret, summary: Read the secret that signs the requests to an extension, responses: *secret}
+    post: {operationId: rotateExtensionSecret, summary: Make a new secret; the old one signs too for a day, responses: *secret}
+
+  /.identity/{did}/events:
+    parameters: *owner
+    post:
+      operationId: reportEvent
+      summary: Fire the callbacks for an asset that a service holds itself
+      description: Needs X on `.hub/events`. An id that was reported before fires nothing.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [id, event, path]
+              properties:
+                id: {type: string, minLength: 1, maxLength: 255}
+                event: {$ref: "#/components/schemas/Event"}
+                path: {type: string}
+                actor: {type: string}
+                object: {$ref: "#/components/schemas/Control"}
+      responses:
+        "202": {description: Its deliveries are queued}
+        <<: *problems
+  /.identity/{did}/deliveries:
+    parameters: *owner
+    get:
+      operationId: listDeliveries
+      summary: List the delivery log, newest first
+      description: Needs R on `.hub/deliveries`.
+      parameters:
+        - {name: cap_id, in: query, schema: &uuid {type: string, format: uuid}}
+        - {name: status, in: query, schema: &deliveryStatus {type: string, enum: [pending, delivered, failed, cancelled]}}
+        - *limit
+        - *cursor
+      responses:
+        "200": {description: A page, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Delivery"}}}}}
+        <<: *problems
+  /.identity/{did}/deliveries/replay:
+    parameters: *owner
+    post:
+      operationId: replayFailed
+      summary: Send again all that failed, and switch on endpoints that answered 410
+      description: Needs U on `.hub/deliveries`.
+      requestBody:
+        content:
+          application/json:
+            schema: {type: object, additionalProperties: false, properties: {cap_id: *uuid, since: &time {type: string, format: date-time}}}
+      responses: &replayed
+        "202":
+          description: How many deliveries are queued, and how many endpoints are on again
+          content:
+            application/json:
+              schema: {type: object, additionalProperties: false, required: [replayed, reopened], properties: {replayed: {type: integer}, reopened: {type: integer}}}
+        <<: *problems
+  /.identity/{did}/deliveries/{id}/replay:
+    parameters: *ownerAndID
+    post: {operationId: replayDelivery, summary: Send one delivery again, description: "Needs U on `.hub/deliveries`.", responses: *replayed}
+
+components:
+  securitySchemes:
+    bearer:
+      type: http
+      scheme: bearer
+      bearerFormat: JWT
+      description: Signed by a key of the DID in `iss`, for the hub's URL or DID, for at most an hour; or a token of the hub's OIDC provider.
+  parameters:
+    Owner: {name: did, in: path, required: true, description: The owner's DID, schema: {type: string}}
+    ID: {name: id, in: path, required: true, schema: *uuid}
+    Path: {name: path, in: path, required: true, description: One or more segments. The slashes between them are not encoded., schema: {type: string}}
+    Base: {name: path, in: query, description: "What the paths of specs are relative to, in and out.", schema: {type: string}}
+    Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+    Cursor: {name: cursor, in: query, description: Comes with the link to the next page., schema: {type: string}}
+    Capability: {name: Capability, in: header, description: "`cap_id` or `cap_id#LEVELS`", schema: {type: string}}
+    IfMatch: {name: If-Match, in: header, schema: {type: string}}
+    IfNoneMatch: {name: If-None-Match, in: header, description: "With `*`, a PUT is always a create.", schema: {type: string}}
+  responses:
+    Asset:
+      description: The asset as the operation left it
+      headers: {ETag: *etag}
+      content: {application/json: {schema: {$ref: "#/components/schemas/Asset"}}}
+    Problem:
+      description: A refusal, as RFC 9457 has it
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+  schemas:
+    Problem:
+      type: object
+      additionalProperties: false
+      required: [title, status, code, detail]
+      properties:
+        title: {type: string}
+        status: {type: integer}
+        code:
+          description: For a 403, the reason of the decision.
+          type: string
+          enum: [malformed, repeated_member, unauthenticated, invalid_token, denied, unknown_capability, expired, exceeds_capability,
+            out_of_scope, quota_exceeded, no_grant, not_found, unknown_owner, method_not_allowed, timeout, conflict, precondition_failed,
+            too_large, invalid, rate_limited, internal, upstream_failed, unavailable, overloaded, upstream_timeout, loop_detected]
+        detail: {type: string, minLength: 1}
+        pointer: {description: A JSON Pointer to the member at fault, type: string}
+    Levels:
+      description: Letters out of CRUDX, or a number in which C is 1 and X is 16. The hub writes five characters, as in `CR--X`.
+      oneOf: [{type: string}, {type: integer, minimum: 0, maximum: 31}]
+    Event: {type: string, enum: [created, read, updated, deleted, executed]}
+    Filters:
+      type: object
+      additionalProperties: {description: "A string, a number, a boolean or null", nullable: true}
+    Control:
+      description: A control object. The hub sets the members named here; writers may add flat ones.
+      type: object
+      properties:
+        id: {type: string}
+        author: {type: string}
+        updated_by: {type: string}
+        created_at: *time
+        updated_at: *time
+        content_type: {type: string}
+        size: {type: integer}
+        version: {type: integer}
+    Grantee:
+      description: "A DID, a DID pattern, `*`, `anyone`, `handle:`, `pds:`, `user:` or `group:` with a name, or an inline DID document."
+      oneOf: [{type: string}, {type: object}]
+    Spec:
+      type: object
+      additionalProperties: false
+      required: [did, path]
+      properties:
+        cap_id: *uuid
+        did: {$ref: "#/components/schemas/Grantee"}
+        path: {type: string}
+        base: {type: string}
+        allow: &levels {$ref: "#/components/schemas/Levels"}
+        deny: *levels
+        object_filters: &filters {$ref: "#/components/schemas/Filters"}
+        argument_filters: *filters
+        ext: {$ref: "#/components/schemas/Ext"}
+        expires_at: *time
+        delegable: {type: boolean}
+        parent: *uuid
+        created_at: {type: string, format: date-time, readOnly: true}
+        issuer: {type: string, readOnly: true}
+        source: {type: string, readOnly: true}
+    Ext:
+      type: object
+      properties:
+        min_size: {type: integer, minimum: 0}
+        max_size: {type: integer, minimum: 0}
+        callbacks:
+          type: array
+          maxItems: 16
+          items:
+            type: object
+            additionalProperties: false
+            properties:
+              events: {oneOf: [{type: array, items: {$ref: "#/components/schemas/Event"}}, *levels]}
+              event: {$ref: "#/components/schemas/Event"}
+              uri: {type: string}
+              did: {type: string}
+              headers: {type: object, additionalProperties: {oneOf: [{type: string}, {type: number}]}}
+    Subject:
+      description: Someone to ask about. An empty object is anonymous.
+      type: object
+      additionalProperties: false
+      properties:
+        did: {type: string}
+        handle: {type: string}
+        user: {type: string}
+        groups: &strings {type: array, items: {type: string}}
+    Envelope:
+      description: Every other member is an argument.
+      type: object
+      required: [path]
+      properties:
+        capability: {type: string}
+        operation: {description: "One letter of CRUDX, or its name", type: string}
+        action: {type: string}
+        path: {type: string}
+        data: {nullable: true}
+        object: {$ref: "#/components/schemas/Control"}
+        subject: {$ref: "#/components/schemas/Subject"}
+    Reason:
+      type: string
+      enum: [owner, granted, denied, unknown_capability, expired, exceeds_capability, out_of_scope, quota_exceeded, no_grant]
+    Decision:
+      type: object
+      additionalProperties: false
+      required: [allowed, reason]
+      properties:
+        allowed: {type: boolean}
+        reason: {$ref: "#/components/schemas/Reason"}
+        cap_id: *uuid
+        omit: *strings
+    Asset:
+      type: object
+      additionalProperties: false
+      required: [path, object]
+      properties:
+        path: {type: string}
+        object: {$ref: "#/components/schemas/Control"}
+        data: {description: "The content of a JSON asset that an envelope read, or an extension's answer", nullable: true}
+    Delivery:
+      type: object
+      additionalProperties: false
+      required: [id, cap_id, target, event, path, occurred_at, status, attempts]
+      properties:
+        id: *uuid
+        cap_id: *uuid
+        target: {type: string}
+        event: {$ref: "#/components/schemas/Event"}
+        path: {type: string}
+        occurred_at: *time
+        status: *deliveryStatus
+        next_attempt_at: *time
+        attempts:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [at, duration_ms]
+            properties: {at: *time, status: {type: integer}, duration_ms: {type: integer}, reply: {type: string}, error: {type: string}}

@@ -36,7 +36,11 @@ func WebDID(publicURL string) (capspec.DID, error) {
 	if u.Scheme == "http" {
 		defaultPort = ":80"
 	}
-	id := "did:web:" + escapeWeb(strings.TrimSuffix(strings.ToLower(u.Host), defaultPort))
+	host := strings.ToLower(u.Host)
+	if port := u.Port(); port != "" {
+		host = strings.TrimSuffix(host, port) + strings.TrimLeft(port, "0")
+	}
+	id := "did:web:" + escapeWeb(strings.TrimSuffix(host, defaultPort))
 	if path := strings.Trim(u.Path, "/"); path != "" {
 		for segment := range strings.SplitSeq(path, "/") {
 			id += ":" + escapeWeb(segment)
@@ -94,6 +98,10 @@ func (r *Resolver) fetchWeb(ctx context.Context, did capspec.DID) ([]byte, error
 	location, ok := webURL(did)
 	if !ok {
 		return nil, notFound("%s names no host and path; write it like did:web:example.com%%3A8443:users:alice", did)
+	}
+	// One host has many spellings, and a deny on one DID must not be shed by another.
+	if canonical, _ := WebDID(strings.TrimSuffix(strings.TrimSuffix(location, "/did.json"), "/.well-known")); canonical != did {
+		return nil, notFound("%s is not how its address is written as a DID; use %s", did, canonical)
 	}
 	if err := r.webSlots.acquire(ctx); err != nil {
 		return nil, err

@@ -26,6 +26,8 @@ const (
 	PreconditionFailed Code = "precondition_failed"
 	RateLimited        Code = "rate_limited"
 	UpstreamFailed     Code = "upstream_failed"
+	UpstreamTimeout    Code = "upstream_timeout"
+	LoopDetected       Code = "loop_detected"
 	Unavailable        Code = "unavailable"
 	Overloaded         Code = "overloaded"
 	Internal           Code = "internal"

@@ -1,0 +1,65 @@
+// Package api is the hub's HTTP interface: a request in, one call to the hub, a
+// response out. It holds no SQL and no rules.
+//
+// The routes are the promise, and schemas/openapi.yaml describes them. [New] is
+// for this module's own wiring, as its arguments show.
+package api
+
+import (
+	"cmp"
+	"log/slog"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gin-gonic/gin"
+	"golang.org/x/time/rate"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/budget"
+	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/identity"
+	"github.com/caphub/caphub/internal/keys"
+)
+
+// Config holds what the routes work with.
+type Config struct {
+	Hub      *hub.Hub
+	Verifier *identity.Verifier
+	// PublicURL has no trailing slash. DID and Key are the hub's own.
+	PublicURL string
+	DID       capspec.DID
+	Key       keys.Public
+	Log       *slog.Logger
+}
+
+type server struct {
+	Config
+	// arriving covers bodies while they are read, and working what is made of
+	// them. They are apart so that slow senders cannot starve finished ones.
+	arriving, working *budget.Budget
+	inFlight          atomic.Int64
+	engine            *gin.Engine
+	outageLog         rate.Sometimes // an outage fails every request alike
+}
+
+// releaseMode silences gin, whose mode is one setting for the whole process.
+var releaseMode = sync.OnceFunc(func() { gin.SetMode(gin.ReleaseMode) })
+
+// New returns the handler of all routes.
+func New(config Config) http.Handler {
+	releaseMode()
+	s := &server{Config: config, arriving: budget.New(64<<20, 0), working: budget.New(96<<20, 5*time.Second), engine: gin.New()}
+	// Paths are matched as they were sent, and decoded here, once.
+	s.engine.UseRawPath, s.engine.UnescapePathValues = true, false
+	s.engine.RedirectTrailingSlash, s.engine.HandleMethodNotAllowed = false, true
+	s.outageLog.Interval = time.Second
+	s.routes()
+	return s
+}
+
+func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	r.URL.RawPath = cmp.Or(r.URL.RawPath, r.URL.EscapedPath())
+	s.engine.ServeHTTP(w, r)
+}

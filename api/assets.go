@@ -1,0 +1,194 @@
+package api
+
+import (
+	"cmp"
+	"fmt"
+	"mime"
+	"net/http"
+	"strings"
+	"unicode/utf16"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+const objectHeader = "Hub-Object"
+
+// assetBody is an asset in an answer to a write, an envelope or a listing.
+type assetBody struct {
+	Path   capspec.Path   `json:"path"`
+	Object capspec.Values `json:"object"`
+	Data   jsondoc.Value  `json:"data,omitzero"`
+}
+
+func assetView(a *hub.Asset) assetBody { return assetBody{Path: a.Path, Object: a.Control} }
+
+// target reads the asset that the URL names. The query's parameters are its
+// arguments, but for those in own.
+func (r *request) target(own ...string) (hub.Target, error) {
+	arguments := map[string]capspec.Value{}
+	for name, value := range r.query {
+		arguments[name] = capspec.Text(value)
+	}
+	for _, name := range append(own, "action") {
+		delete(arguments, name)
+	}
+	path, err := r.pathAfter(0)
+	return hub.Target{Path: path, Action: r.query["action"], Arguments: capspec.NewValues(arguments), Conditions: r.conditions()}, err
+}
+
+func getAsset(r *request) error {
+	if strings.HasSuffix(r.http.URL.RawPath, "/") {
+		return listAssets(r)
+	}
+	target, err := r.target()
+	if err != nil {
+		return err
+	}
+	asset, err := r.Hub.Read(r.ctx, &r.call, &target)
+	if err != nil {
+		return err
+	}
+	control, err := asset.Control.MarshalJSON()
+	if err != nil {
+		return err
+	}
+	r.setETag(asset.ETag)
+	r.setHeader(objectHeader, asciiJSON(control))
+	r.setHeader("Cache-Control", "private, no-cache")
+	// An uploaded page gets an origin of its own and no scripts, away from the console's credentials.
+	r.setHeader("Content-Security-Policy", "sandbox; default-src 'none'")
+	if asset.Unchanged {
+		return r.sendStatus(http.StatusNotModified)
+	}
+	return r.send(http.StatusOK, asset.ContentType, asset.Content)
+}
+
+// asciiJSON escapes compact JSON so that a header can carry it.
+func asciiJSON(data []byte) string {
+	var out strings.Builder
+	for _, c := range string(data) {
+		if c <= '~' {
+			out.WriteRune(c)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, c) {
+			fmt.Fprintf(&out, `\u%04x`, unit)
+		}
+	}
+	return out.String()
+}
+
+func listAssets(r *request) error {
+	folder, err := r.target("limit", "cursor")
+	paging, pagingErr := r.paging()
+	if err := cmp.Or(err, pagingErr); err != nil {
+		return err
+	}
+	page, err := r.Hub.List(r.ctx, &r.call, &folder, paging)
+	if err != nil {
+		return err
+	}
+	return sendPage(r, page, assetView)
+}
+
+func putAsset(r *request) error { return r.write(&hub.Write{}) }
+
+func patchAsset(r *request) error { return r.write(&hub.Write{Operation: crudx.Update, Patch: true}) }
+
+func createBelow(r *request) error {
+	return r.write(&hub.Write{Operation: crudx.Create, ID: uuid.New()})
+}
+
+// write completes w from the request, and carries it out. With an id, it goes below the URL's path.
+func (r *request) write(w *hub.Write) (err error) {
+	if w.Target, err = r.target(); err == nil && w.ID != uuid.Nil {
+		w.Path, err = capspec.ParsePath(r.call.Owner, w.Path.String()+"/"+w.ID.String())
+		err = malformed("the URL's path", err)
+	}
+	if err := cmp.Or(err, r.readKeys(w)); err != nil {
+		return err
+	}
+	if err := r.readContent(w); err != nil {
+		return err
+	}
+	asset, err := r.Hub.Write(r.ctx, &r.call, w)
+	if err != nil {
+		return err
+	}
+	return r.sendAsset(asset, nil)
+}
+
+func (r *request) readKeys(w *hub.Write) error {
+	keys, given, err := r.header(objectHeader)
+	if given && err == nil {
+		err = malformed("the "+objectHeader+" header", w.Keys.UnmarshalJSON([]byte(keys)))
+	}
+	return err
+}
+
+func (r *request) readContent(w *hub.Write) (err error) {
+	w.ContentType = cmp.Or(r.http.Header.Get("Content-Type"), "application/octet-stream")
+	mediaType, _, err := mime.ParseMediaType(w.ContentType)
+	if err != nil || len(w.ContentType) > 255 || strings.ContainsFunc(w.ContentType, func(c rune) bool { return c > '~' }) {
+		return problem.New(problem.Malformed, `the Content-Type header is not a media type of up to 255 characters, such as "image/png"`)
+	}
+	if w.Content, err = r.body(maxBody, hub.ContentCopies); err != nil {
+		return err
+	}
+	switch {
+	case w.Patch:
+		patch, err := jsondoc.Read(w.Content)
+		if w.Content = patch; err != nil {
+			return err
+		}
+		return patch.Expect(jsondoc.Object)
+	case mediaType == jsonType || strings.HasSuffix(mediaType, "+json"):
+		return jsondoc.CheckSyntax(w.Content)
+	}
+	return nil
+}
+
+func (r *request) sendAsset(asset *hub.Asset, data jsondoc.Value) error {
+	body, status := assetView(asset), http.StatusOK
+	if body.Data = data; asset.Created {
+		status = http.StatusCreated
+		r.setHeader("Location", r.urlOf(asset.Path.String()))
+	}
+	r.setETag(asset.ETag)
+	return sendJSON(r, status, body)
+}
+
+func deleteAsset(r *request) error {
+	target, err := r.target()
+	if err != nil {
+		return err
+	}
+	if _, err := r.Hub.Delete(r.ctx, &r.call, &target); err != nil {
+		return err
+	}
+	return r.sendStatus(http.StatusNoContent)
+}
+
+func carryOut(r *request) error {
+	body, err := r.body(maxBody, parsedCopies)
+	if err != nil {
+		return err
+	}
+	envelope, err := capspec.ParseEnvelope(r.call.Owner, body)
+	if err != nil {
+		return err
+	}
+	asset, err := r.Hub.CarryOut(r.ctx, &r.call, &envelope, r.conditions())
+	if err != nil {
+		return err
+	}
+	// Content that is not JSON has no place in this answer: GET returns it.
+	data, _ := jsondoc.Read(asset.Content)
+	return r.sendAsset(asset, data)
+}

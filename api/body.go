@@ -1,0 +1,76 @@
+package api
+
+import (
+	"errors"
+	"io"
+	"os"
+
+	"github.com/caphub/caphub/internal/budget"
+	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+const (
+	maxBody = hub.MaxContent
+	// maxSmallBody is for questions, and for records that hold no content.
+	maxSmallBody = 1 << 20
+	// parsedCopies is how many times its size a body may take up once it is parsed.
+	parsedCopies = 6
+)
+
+// body reads up to limit bytes, and sets memory aside for the given number of copies.
+func (r *request) body(limit, copies int64) ([]byte, error) {
+	if encoding := r.http.Header.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
+		return nil, problem.New(problem.Malformed, "the hub does not decode Content-Encoding %.40q: send the body as it is", encoding)
+	}
+	expected := r.http.ContentLength
+	if expected > limit {
+		return nil, errBodyTooLarge(limit)
+	} else if expected < 0 {
+		expected = limit
+	}
+	// The buffer grows with what has arrived, so that a declared length holds no memory.
+	data := make([]byte, 0, min(expected+1, budget.Free))
+	for {
+		n, err := r.http.Body.Read(data[len(data):cap(data)])
+		data = data[:len(data)+n]
+		switch {
+		case int64(len(data)) > limit:
+			return nil, errBodyTooLarge(limit)
+		case errors.Is(err, io.EOF):
+			return data, r.call.Memory.Hold(r.ctx, int64(len(data)), copies)
+		case errors.Is(err, os.ErrDeadlineExceeded):
+			return nil, problem.New(problem.Timeout, "the body arrived too slowly")
+		case err != nil:
+			return nil, problem.New(problem.Malformed, "the body was cut off: %v", err)
+		case len(data) == cap(data):
+			size := min(4*int64(len(data)), expected)
+			if err := r.arrived.Hold(r.ctx, size, 1); err != nil {
+				return nil, err
+			}
+			data = append(make([]byte, 0, size+1), data...) // one more, to see the end or an excess
+		}
+	}
+}
+
+func errBodyTooLarge(limit int64) error {
+	return problem.New(problem.TooLarge, "the body is over this route's limit of %d MiB", limit>>20)
+}
+
+// object reads a small body that is a JSON object with no members but those named.
+// No body at all is an empty object.
+func (r *request) object(members ...string) (jsondoc.Value, error) {
+	data, err := r.body(maxSmallBody, parsedCopies)
+	if err != nil {
+		return nil, err
+	}
+	if len(data) == 0 {
+		return jsondoc.Value("{}"), nil
+	}
+	v, err := jsondoc.Read(data)
+	if err != nil {
+		return nil, err
+	}
+	return v, v.Only(members...)
+}

@@ -1,0 +1,125 @@
+package api
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+type deliveryBody struct {
+	ID            uuid.UUID          `json:"id"`
+	CapID         uuid.UUID          `json:"cap_id"`
+	Target        string             `json:"target"`
+	Event         string             `json:"event"`
+	Path          capspec.Path       `json:"path"`
+	OccurredAt    time.Time          `json:"occurred_at"`
+	Status        hub.DeliveryStatus `json:"status"`
+	NextAttemptAt time.Time          `json:"next_attempt_at,omitzero"`
+	Attempts      []hub.Attempt      `json:"attempts"`
+}
+
+func deliveryView(d *hub.Delivery) deliveryBody {
+	body := deliveryBody{
+		ID: d.ID, CapID: d.CapID, Target: d.Target, Event: d.Operation.Event(), Path: d.Path,
+		OccurredAt: d.OccurredAt.UTC(), Status: d.Status, Attempts: d.Attempts,
+	}
+	if d.NextAttemptAt != nil {
+		body.NextAttemptAt = d.NextAttemptAt.UTC()
+	}
+	return body
+}
+
+func listDeliveries(r *request) error {
+	var filter hub.DeliveryFilter
+	paging, err := r.paging()
+	if err := cmp.Or(err,
+		parameter(r, "cap_id", &filter.CapID, capspec.ParseID),
+		parameter(r, "status", &filter.Status, oneOf[hub.DeliveryStatus]("pending", "delivered", "failed", "cancelled")),
+	); err != nil {
+		return err
+	}
+	page, err := r.Hub.Deliveries(r.ctx, &r.call, filter, paging)
+	if err != nil {
+		return err
+	}
+	return sendPage(r, page, deliveryView)
+}
+
+func replayOne(r *request) error {
+	id, err := r.pathID()
+	if err != nil {
+		return err
+	}
+	return r.sendReplayed(r.Hub.Replay(r.ctx, &r.call, id))
+}
+
+func replayFailed(r *request) error {
+	body, err := r.object("cap_id", "since")
+	var capID uuid.UUID
+	var since time.Time
+	if err := cmp.Or(err, jsondoc.Optional(body, "cap_id", &capID, capspec.ParseID), jsondoc.Optional(body, "since", &since, capspec.ParseTime)); err != nil {
+		return err
+	}
+	return r.sendReplayed(r.Hub.ReplayFailed(r.ctx, &r.call, capID, since))
+}
+
+func (r *request) sendReplayed(replayed hub.Replayed, err error) error {
+	if err != nil {
+		return err
+	}
+	return sendJSON(r, http.StatusAccepted, struct {
+		Replayed int   `json:"replayed"`
+		Reopened int64 `json:"reopened"`
+	}{replayed.Deliveries, replayed.Endpoints})
+}
+
+func reportEvent(r *request) error {
+	body, err := r.object("id", "event", "path", "actor", "object")
+	var e hub.Event
+	if err := cmp.Or(err,
+		jsondoc.Required(body, "id", &e.ID, label(255)),
+		jsondoc.Required(body, "event", &e.Operation, crudx.ParseEvent),
+		jsondoc.Required(body, "path", &e.Path, r.parsePath),
+		jsondoc.Optional(body, "actor", &e.Actor, label(2048)),
+	); err != nil {
+		return err
+	}
+	if e.ID == "" {
+		return problem.Invalidf("/id", `"id" is empty: give each event an id of its own`)
+	}
+	if object := body.Member("object"); object != nil {
+		e.Object = new(capspec.Values)
+		if err := e.Object.UnmarshalJSON(object); err != nil {
+			return problem.At("/object", err)
+		}
+	}
+	if err := r.Hub.Report(r.ctx, &r.call, &e); err != nil {
+		return err
+	}
+	return r.sendStatus(http.StatusAccepted)
+}
+
+func (r *request) parsePath(s string) (capspec.Path, error) {
+	return capspec.ParsePath(r.call.Owner, s)
+}
+
+// label returns a parser for one line of text of up to limit bytes.
+func label(limit int) func(string) (string, error) {
+	return func(s string) (string, error) {
+		if len(s) > limit || strings.ContainsFunc(s, unicode.IsControl) {
+			return "", fmt.Errorf("this must be up to %d bytes of text without control characters", limit)
+		}
+		return s, nil
+	}
+}

@@ -1,0 +1,98 @@
+package api
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/identity"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+// statuses gives each code its status. Any other code is the reason of a refusal, and a 403.
+var statuses = map[problem.Code]int{
+	problem.Malformed:          http.StatusBadRequest,
+	problem.RepeatedMember:     http.StatusBadRequest,
+	problem.Unauthenticated:    http.StatusUnauthorized,
+	problem.InvalidToken:       http.StatusUnauthorized,
+	problem.NotFound:           http.StatusNotFound,
+	problem.UnknownOwner:       http.StatusNotFound,
+	problem.MethodNotAllowed:   http.StatusMethodNotAllowed,
+	problem.Timeout:            http.StatusRequestTimeout,
+	problem.Conflict:           http.StatusConflict,
+	problem.PreconditionFailed: http.StatusPreconditionFailed,
+	problem.TooLarge:           http.StatusRequestEntityTooLarge,
+	problem.Invalid:            http.StatusUnprocessableEntity,
+	problem.RateLimited:        http.StatusTooManyRequests,
+	problem.Internal:           http.StatusInternalServerError,
+	problem.UpstreamFailed:     http.StatusBadGateway,
+	problem.Unavailable:        http.StatusServiceUnavailable,
+	problem.Overloaded:         http.StatusServiceUnavailable,
+	problem.UpstreamTimeout:    http.StatusGatewayTimeout,
+	problem.LoopDetected:       http.StatusLoopDetected,
+}
+
+var errInternal = &problem.Error{Code: problem.Internal, Detail: "the hub has a fault: its log has the cause, under this response's X-Request-Id"}
+
+// problemBody is RFC 9457's, with our members.
+type problemBody struct {
+	Title   string       `json:"title"`
+	Status  int          `json:"status"`
+	Code    problem.Code `json:"code"`
+	Detail  string       `json:"detail"`
+	Pointer string       `json:"pointer,omitzero"`
+}
+
+// classify is the one place where an error becomes what a caller is told.
+func (r *request) classify(err error) problemBody {
+	p, ok := errors.AsType[*problem.Error](err)
+	switch {
+	case ok:
+	case errors.Is(err, identity.ErrInvalidToken):
+		p = &problem.Error{Code: problem.InvalidToken, Detail: err.Error()}
+	case errors.Is(err, identity.ErrThrottled):
+		p = &problem.Error{Code: problem.RateLimited, Detail: err.Error()}
+	case errors.Is(err, identity.ErrUnavailable):
+		p = &problem.Error{Code: problem.Unavailable, Detail: err.Error()}
+	case hub.Transient(err):
+		p = &problem.Error{Code: problem.Unavailable, Detail: "the hub cannot reach its database, and will not guess: try again in a moment"}
+		if r.ctx.Err() == nil {
+			r.outageLog.Do(func() { r.Log.Warn("the database is unavailable", "request_id", r.id, "error", err) })
+		}
+	default:
+		p = errInternal
+		r.Log.Error("a request failed", "request_id", r.id, "route", r.gin.FullPath(), "error", err)
+	}
+	status, ok := statuses[p.Code]
+	if !ok {
+		status = http.StatusForbidden
+	}
+	return problemBody{Title: http.StatusText(status), Status: status, Code: p.Code, Detail: p.Detail, Pointer: p.Pointer}
+}
+
+func (r *request) fail(err error) {
+	body := r.classify(err)
+	switch body.Status {
+	case http.StatusUnauthorized:
+		challenge := `Bearer realm="` + r.PublicURL + `"`
+		if body.Code == problem.InvalidToken {
+			challenge += `, error="invalid_token"`
+		}
+		r.setHeader("Www-Authenticate", challenge)
+	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+		r.setHeader("Retry-After", "1")
+	}
+	data, _ := json.Marshal(body, jsontext.AllowInvalidUTF8(true)) // strings and a number cannot fail
+	_ = r.send(body.Status, "application/problem+json", data)
+}
+
+// malformed blames an error of parsing on a part of the request other than its body.
+func malformed(part string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return problem.New(problem.Malformed, "%s cannot be read: %v", part, err)
+}

@@ -1,0 +1,180 @@
+package api
+
+import (
+	"context"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net/http"
+	"net/netip"
+	"runtime/debug"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/gin-gonic/gin"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/budget"
+	"github.com/caphub/caphub/internal/courier"
+	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+const (
+	requestIDHeader = "X-Request-Id"
+	// maxInFlight is far above what a node can work on, and bounds what waits.
+	maxInFlight = 2048
+)
+
+// request is one HTTP request on its way through a route.
+type request struct {
+	*server
+	http  *http.Request
+	gin   *gin.Context
+	ctx   context.Context
+	id    string
+	query map[string]string
+	call  hub.Call
+	// arrived covers the body.
+	arrived budget.Lease
+}
+
+func (s *server) handle(serve func(*request) error) gin.HandlerFunc {
+	return func(c *gin.Context) {
+		began := time.Now()
+		r := &request{server: s, http: c.Request, gin: c, ctx: c.Request.Context(), arrived: s.arriving.Lease()}
+		r.id, r.call.Memory = requestID(c.Request), s.working.Lease()
+		r.setHeader(requestIDHeader, r.id)
+		defer r.finish(began)
+		if s.inFlight.Add(1) > maxInFlight {
+			r.fail(problem.New(problem.Overloaded, "the hub has too many requests in hand: try again in a second"))
+		} else if err := serve(r); err != nil {
+			r.fail(err)
+		}
+	}
+}
+
+func (r *request) finish(began time.Time) {
+	if cause := recover(); cause != nil {
+		r.Log.Error("a request panicked", "request_id", r.id, "panic", fmt.Sprint(cause), "stack", string(debug.Stack()))
+		r.fail(errInternal)
+	}
+	r.inFlight.Add(-1)
+	r.arrived.Release()
+	r.call.Memory.Release()
+	// The route stands for the URL, whose query may hold users' secrets.
+	route, status, took := r.gin.FullPath(), r.gin.Writer.Status(), time.Since(began)
+	if r.Log.Enabled(r.ctx, slog.LevelDebug) {
+		r.Log.Debug("request", "request_id", r.id, "method", r.http.Method, "route", route, "status", status,
+			"owner", r.call.Owner, "caller", r.call.Caller.Name(), "duration", took)
+	}
+}
+
+// requestID returns the caller's own id for the request, if it is harmless, or a new one.
+func requestID(r *http.Request) string {
+	id := r.Header.Get(requestIDHeader)
+	if id != "" && len(id) <= 200 && !strings.ContainsFunc(id, func(c rune) bool { return c < ' ' || c > '~' }) {
+		return id
+	}
+	var random [8]byte
+	binary.BigEndian.PutUint64(random[:], rand.Uint64())
+	return hex.EncodeToString(random[:])
+}
+
+// identify fills in the owner from the URL, and the caller from the headers.
+func (r *request) identify() error {
+	owner, err := decodeSegment(r.gin.Param("did"))
+	if err == nil {
+		r.call.Owner, err = capspec.ParseDID(owner)
+	}
+	if err != nil {
+		return malformed("the owner in the URL", err)
+	}
+	if !r.Hub.Admits(r.call.Owner) {
+		return problem.New(problem.UnknownOwner, "%s keeps no data on this hub: its operator can admit it with --owners", owner)
+	}
+	if err := r.authenticate(); err != nil {
+		return err
+	}
+	if capability, given, err := r.header("Capability"); given {
+		if err == nil {
+			r.call.Capability, err = capspec.ParseCapability(capability)
+		}
+		if err != nil {
+			return malformed("the Capability header", err)
+		}
+	}
+	return r.countHops()
+}
+
+func (r *request) authenticate() error {
+	credentials, given, err := r.header("Authorization")
+	if !given {
+		r.call.Remote = r.remote()
+		return nil
+	}
+	scheme, token, _ := strings.Cut(credentials, " ")
+	if err != nil || !strings.EqualFold(scheme, "Bearer") {
+		return problem.New(problem.InvalidToken, `send one Authorization header, of the form "Bearer TOKEN"`)
+	}
+	return r.verify(strings.TrimSpace(token))
+}
+
+func (r *request) verify(token string) (err error) {
+	r.call.Remote = r.remote()
+	r.call.Caller, err = r.Verifier.Verify(r.ctx, token, r.call.Remote)
+	return err
+}
+
+func (r *request) remote() netip.Addr {
+	remote, _ := netip.ParseAddrPort(r.http.RemoteAddr)
+	return remote.Addr().Unmap()
+}
+
+// countHops refuses the request that would go round a loop once more. The write
+// is refused, rather than its notifications dropped, so that nobody can write
+// unseen by claiming a high count.
+func (r *request) countHops() error {
+	text, given, _ := r.header(courier.HopsHeader)
+	if !given {
+		return nil
+	}
+	hops, err := strconv.ParseUint(text, 10, 16)
+	if err != nil {
+		return problem.New(problem.Malformed, "the %s header is not a count", courier.HopsHeader)
+	}
+	if r.call.Hops = int(hops); hops > courier.MaxHops {
+		return problem.New(problem.LoopDetected, "this request comes from a chain of more than %d notifications: narrow the callback that covers collections/notifications", courier.MaxHops)
+	}
+	return nil
+}
+
+// header returns a header that may be given once, by its canonical name.
+func (r *request) header(name string) (value string, given bool, err error) {
+	switch values := r.http.Header[name]; len(values) {
+	case 0:
+		return "", false, nil
+	case 1:
+		return values[0], true, nil
+	}
+	return "", true, problem.New(problem.Malformed, "the %s header is repeated: give it once", name)
+}
+
+// conditions reads If-Match and If-None-Match.
+func (r *request) conditions() hub.Conditions {
+	tags := func(header string, weakToo bool) (tags []string) {
+		for _, line := range r.http.Header[header] {
+			for tag := range strings.SplitSeq(line, ",") {
+				if tag = strings.TrimSpace(tag); weakToo {
+					tag = strings.TrimPrefix(tag, "W/")
+				}
+				tags = append(tags, strings.Trim(tag, `"`))
+			}
+		}
+		return tags
+	}
+	return hub.Conditions{IfMatch: tags("If-Match", false), IfNoneMatch: tags("If-None-Match", true)}
+}

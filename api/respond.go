@@ -1,0 +1,81 @@
+package api
+
+import (
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/caphub/caphub/internal/hub"
+)
+
+const jsonType = "application/json"
+
+// Shared by all responses, and never written to.
+var (
+	jsonTypeHeader = []string{jsonType}
+	noSniff        = []string{"nosniff"}
+	noStore        = []string{"no-store"}
+)
+
+func (r *request) setHeader(name, value string) { r.gin.Writer.Header()[name] = []string{value} }
+
+func (r *request) setETag(tag string) { r.setHeader("Etag", `"`+tag+`"`) }
+
+// send writes a response. Nothing of it may be cached unless the route says so: a
+// stored answer would outlive a revocation.
+func (r *request) send(status int, contentType string, body []byte) error {
+	header := r.gin.Writer.Header()
+	if header["X-Content-Type-Options"] = noSniff; header["Cache-Control"] == nil {
+		header["Cache-Control"] = noStore
+	}
+	if header["Content-Type"] = jsonTypeHeader; contentType != jsonType {
+		r.setHeader("Content-Type", contentType)
+	}
+	if len(body) > 1024 { // net/http counts a shorter one by itself
+		r.setHeader("Content-Length", strconv.Itoa(len(body)))
+	}
+	r.gin.Writer.WriteHeader(status)
+	_, _ = r.gin.Writer.Write(body) // a caller who has gone cannot be told
+	return nil
+}
+
+func (r *request) sendStatus(status int) error {
+	r.gin.Writer.WriteHeader(status)
+	r.gin.Writer.WriteHeaderNow()
+	return nil
+}
+
+func sendJSON[T any](r *request, status int, body T) error {
+	data, err := json.Marshal(body, jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		return err
+	}
+	return r.send(status, jsonType, data)
+}
+
+// sendPage writes a page as an array, with a link to the next one.
+func sendPage[T, V any](r *request, page hub.Page[T], view func(T) V) error {
+	if page.Next != "" {
+		query := url.Values{}
+		for name, value := range r.query {
+			query.Set(name, value)
+		}
+		query.Set("cursor", page.Next)
+		r.setHeader("Link", "<"+r.PublicURL+linkEscaper.Replace(r.http.URL.RawPath)+"?"+query.Encode()+`>; rel="next"`)
+	}
+	return sendJSON(r, http.StatusOK, views(page.Items, view))
+}
+
+var linkEscaper = strings.NewReplacer("<", "%3C", ">", "%3E", `"`, "%22")
+
+func views[T, V any](items []T, view func(T) V) []V {
+	out := make([]V, len(items))
+	for i, item := range items {
+		out[i] = view(item)
+	}
+	return out
+}

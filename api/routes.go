@@ -1,0 +1,81 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/caphub/caphub/internal/problem"
+)
+
+const (
+	get    = http.MethodGet
+	put    = http.MethodPut
+	post   = http.MethodPost
+	patch  = http.MethodPatch
+	remove = http.MethodDelete
+)
+
+// anyQuery in a route's list of parameters admits all, as arguments.
+const anyQuery = "*"
+
+func (s *server) routes() {
+	s.root(get, "/healthz", health)
+	s.root(get, "/readyz", ready)
+	s.root(get, "/openapi.yaml", openAPI)
+	s.root(get, "/.well-known/did.json", didDocument)
+
+	s.owned(post, "", carryOut)
+	s.owned(post, "/check", check)
+	s.owned(get, "/grants", listGrants, "limit", "cursor")
+	for _, specs := range []string{"/capabilities", "/permissions"} {
+		s.owned(get, specs, listSpecs, "path", "did", "search", "limit", "cursor")
+		s.owned(post, specs, createSpecs, "path")
+		s.owned(get, specs+"/:id", getSpec, "path")
+		s.owned(put, specs+"/:id", replaceSpec, "path")
+		s.owned(remove, specs+"/:id", deleteSpec)
+		s.owned(get, specs+"/:id/secret", specSecret)
+		s.owned(post, specs+"/:id/secret", specSecret)
+	}
+
+	s.owned(post, "/collections", createBelow, anyQuery)
+	for _, assets := range []string{"/profile", "/collections/*path", "/stores/*path", "/extensions/*path"} {
+		s.owned(get, assets, getAsset, anyQuery)
+		s.owned(put, assets, putAsset, anyQuery)
+		s.owned(patch, assets, patchAsset, anyQuery)
+		s.owned(remove, assets, deleteAsset, anyQuery)
+		if assets != "/profile" {
+			s.owned(post, assets, createBelow, anyQuery)
+		}
+	}
+	s.owned(get, "/secrets/extensions/*path", extensionSecret)
+	s.owned(post, "/secrets/extensions/*path", extensionSecret)
+
+	s.owned(post, "/events", reportEvent)
+	s.owned(get, "/deliveries", listDeliveries, "cap_id", "status", "limit", "cursor")
+	s.owned(post, "/deliveries/replay", replayFailed)
+	s.owned(post, "/deliveries/:id/replay", replayOne)
+
+	s.engine.NoRoute(s.handle(func(*request) error {
+		return problem.New(problem.NotFound, "there is no such route: /openapi.yaml lists them")
+	}))
+	s.engine.NoMethod(s.handle(func(*request) error {
+		return problem.New(problem.MethodNotAllowed, "the route does not take this method: the Allow header lists those it does")
+	}))
+}
+
+// root adds a route that belongs to no owner.
+func (s *server) root(method, path string, serve func(*request) error) {
+	s.engine.Handle(method, path, s.handle(serve))
+}
+
+// owned adds a route below an owner, with the query parameters that it takes.
+func (s *server) owned(method, path string, serve func(*request) error, parameters ...string) {
+	s.root(method, "/.identity/:did"+path, func(r *request) error {
+		if err := r.identify(); err != nil {
+			return err
+		}
+		if err := r.parseQuery(parameters); err != nil {
+			return err
+		}
+		return serve(r)
+	})
+}

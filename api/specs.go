@@ -1,0 +1,144 @@
+package api
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+// base returns what the paths of specs are relative to, in and out.
+func (r *request) base() (base capspec.Path, err error) {
+	err = parameter(r, "path", &base, func(s string) (capspec.Path, error) { return capspec.ParseBase(r.call.Owner, s) })
+	return base, err
+}
+
+func under(base capspec.Path) func(*capspec.Spec) jsondoc.Value {
+	return func(spec *capspec.Spec) jsondoc.Value { return spec.MarshalUnder(base) }
+}
+
+// parseGranteeFilter also takes a DID without its "did:".
+func parseGranteeFilter(s string) (string, error) {
+	grantee, err := capspec.ParseGrantee(s)
+	if err != nil {
+		if did, didErr := capspec.ParseGrantee("did:" + s); didErr == nil {
+			return did.String(), nil
+		}
+	}
+	return grantee.String(), err
+}
+
+func listSpecs(r *request) error {
+	filter := hub.SpecFilter{Search: r.query["search"]}
+	paging, err := r.paging()
+	base, baseErr := r.base()
+	if err := cmp.Or(err, baseErr, parameter(r, "did", &filter.Grantee, parseGranteeFilter)); err != nil {
+		return err
+	}
+	filter.Under = base
+	page, err := r.Hub.Specs(r.ctx, &r.call, filter, paging)
+	if err != nil {
+		return err
+	}
+	return sendPage(r, page, under(base))
+}
+
+func listGrants(r *request) error {
+	paging, err := r.paging()
+	if err != nil {
+		return err
+	}
+	page, err := r.Hub.Grants(r.ctx, &r.call, paging)
+	if err != nil {
+		return err
+	}
+	return sendPage(r, page, under(capspec.Path{}))
+}
+
+func createSpecs(r *request) error {
+	base, err := r.base()
+	if err != nil {
+		return err
+	}
+	body, err := r.body(maxBody, parsedCopies)
+	if err != nil {
+		return err
+	}
+	specs, isArray, err := capspec.ParseSpecs(r.call.Owner, base, body)
+	if err != nil {
+		return err
+	}
+	stored, err := r.Hub.Grant(r.ctx, &r.call, specs)
+	switch {
+	case isArray && err == nil:
+		return r.send(http.StatusCreated, jsonType, jsondoc.List(stored, under(base)))
+	case isArray:
+		return err
+	case err != nil:
+		return withoutIndex(err)
+	}
+	r.setHeader("Location", r.urlOf("capabilities/"+stored[0].ID.String()))
+	return r.sendSpec(http.StatusCreated, stored[0], base)
+}
+
+// withoutIndex turns a problem of a list's only item into one of the item.
+func withoutIndex(err error) error {
+	if p, ok := errors.AsType[*problem.Error](err); ok {
+		return &problem.Error{Code: p.Code, Detail: p.Detail, Pointer: strings.TrimPrefix(p.Pointer, "/0")}
+	}
+	return err
+}
+
+func (r *request) sendSpec(status int, spec *capspec.Spec, base capspec.Path) error {
+	r.setETag(hub.SpecETag(spec))
+	return r.send(status, jsonType, spec.MarshalUnder(base))
+}
+
+func getSpec(r *request) error {
+	id, err := r.pathID()
+	base, baseErr := r.base()
+	if err := cmp.Or(err, baseErr); err != nil {
+		return err
+	}
+	spec, err := r.Hub.Spec(r.ctx, &r.call, id)
+	if err != nil {
+		return err
+	}
+	return r.sendSpec(http.StatusOK, spec, base)
+}
+
+func replaceSpec(r *request) error {
+	id, err := r.pathID()
+	base, baseErr := r.base()
+	if err := cmp.Or(err, baseErr); err != nil {
+		return err
+	}
+	body, err := r.body(maxSmallBody, parsedCopies)
+	if err != nil {
+		return err
+	}
+	spec, err := capspec.ParseSpec(r.call.Owner, base, body)
+	if err != nil {
+		return err
+	}
+	if spec, err = r.Hub.Replace(r.ctx, &r.call, id, spec, r.conditions()); err != nil {
+		return err
+	}
+	return r.sendSpec(http.StatusOK, spec, base)
+}
+
+func deleteSpec(r *request) error {
+	id, err := r.pathID()
+	if err != nil {
+		return err
+	}
+	if err := r.Hub.Revoke(r.ctx, &r.call, id, r.conditions()); err != nil {
+		return err
+	}
+	return r.sendStatus(http.StatusNoContent)
+}

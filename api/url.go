@@ -1,0 +1,148 @@
+package api
+
+import (
+	"cmp"
+	"errors"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+const (
+	defaultLimit = 100
+	maxLimit     = 1000
+)
+
+// isRawDID reports whether part of a URL is a DID that was put there as it is. Such
+// a one keeps its own escapes, as in did:web:h%3A8443.
+func isRawDID(raw string) bool {
+	if !strings.HasPrefix(raw, "did:") || strings.Contains(raw, "%25") {
+		return false
+	}
+	_, err := capspec.ParseDID(raw)
+	return err == nil
+}
+
+// decodeSegment decodes one segment of a URL's path, once.
+func decodeSegment(raw string) (string, error) {
+	if !strings.Contains(raw, "%") {
+		return raw, nil
+	}
+	segment, err := url.PathUnescape(raw)
+	switch {
+	case strings.Contains(segment, "/"):
+		return "", errors.New("it holds an encoded slash, which no segment may")
+	case isRawDID(raw):
+		return raw, nil
+	}
+	return segment, err
+}
+
+// pathAfter returns the path that the URL has after the given number of segments below the owner.
+func (r *request) pathAfter(skip int) (capspec.Path, error) {
+	segments := strings.Split(r.http.URL.RawPath, "/")[3+skip:] // "", ".identity" and the DID come first
+	for i, raw := range segments {
+		var err error
+		if segments[i], err = decodeSegment(raw); err != nil {
+			return capspec.Path{}, malformed("the URL's path", err)
+		}
+	}
+	path, err := capspec.ParsePath(r.call.Owner, strings.Join(segments, "/"))
+	return path, malformed("the URL's path", err)
+}
+
+// urlOf returns the public URL of something below the owner.
+func (r *request) urlOf(path string) string {
+	segments := strings.Split(string(r.call.Owner)+"/"+path, "/")
+	for i, segment := range segments {
+		segments[i] = url.PathEscape(segment)
+	}
+	return r.PublicURL + "/.identity/" + strings.Join(segments, "/")
+}
+
+// parseQuery refuses what it does not know: a misspelt "path" must not widen a grant.
+func (r *request) parseQuery(known []string) error {
+	if r.http.URL.RawQuery == "" {
+		return nil
+	}
+	r.query = map[string]string{}
+	arguments := slices.Contains(known, anyQuery)
+	for pair := range strings.SplitSeq(r.http.URL.RawQuery, "&") {
+		if pair == "" {
+			continue
+		}
+		rawName, rawValue, _ := strings.Cut(pair, "=")
+		name, nameErr := url.QueryUnescape(rawName)
+		value, err := decodeQueryValue(rawValue)
+		_, repeated := r.query[name]
+		switch {
+		case nameErr != nil || err != nil || !utf8.ValidString(name+value) || strings.Contains(value, "\x00"):
+			return problem.New(problem.Malformed, "the query parameter %.100q is not percent-encoded UTF-8 text", rawName)
+		case repeated:
+			return problem.New(problem.RepeatedMember, "the query parameter %.100q is repeated: give it once", name)
+		case !arguments && !slices.Contains(known, name):
+			return problem.New(problem.Malformed, "this route has no query parameter %.100q: it takes %s", name, cmp.Or(strings.Join(known, ", "), "none"))
+		}
+		r.query[name] = value
+	}
+	return nil
+}
+
+func decodeQueryValue(raw string) (value string, err error) {
+	segments := strings.Split(raw, "/")
+	for i, segment := range segments {
+		if !isRawDID(segment) {
+			if segments[i], err = url.QueryUnescape(segment); err != nil {
+				return "", err
+			}
+		}
+	}
+	return strings.Join(segments, "/"), nil
+}
+
+// parameter parses a query parameter into dst, if it is given and not empty.
+func parameter[T any](r *request, name string, dst *T, parse func(string) (T, error)) (err error) {
+	if text := r.query[name]; text != "" {
+		*dst, err = parse(text)
+	}
+	return malformed("the query parameter "+name, err)
+}
+
+// oneOf returns a parser for a choice of words.
+func oneOf[T ~string](choices ...string) func(string) (T, error) {
+	return func(s string) (T, error) {
+		if !slices.Contains(choices, s) {
+			return "", errors.New("it must be one of " + strings.Join(choices, ", "))
+		}
+		return T(s), nil
+	}
+}
+
+func (r *request) paging() (hub.Paging, error) {
+	paging := hub.Paging{Cursor: r.query["cursor"], Limit: defaultLimit}
+	err := parameter(r, "limit", &paging.Limit, func(s string) (int, error) {
+		limit, err := strconv.Atoi(s)
+		if err != nil || limit < 1 || limit > maxLimit {
+			return 0, errors.New(`it must be from 1 to 1000; follow the "next" link for more`)
+		}
+		return limit, nil
+	})
+	return paging, err
+}
+
+// pathID returns the UUID in the URL.
+func (r *request) pathID() (uuid.UUID, error) {
+	id, err := capspec.ParseID(r.gin.Param("id"))
+	if err != nil {
+		return id, problem.New(problem.NotFound, "%v", err)
+	}
+	return id, nil
+}

@@ -1,0 +1,79 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/google/uuid"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/client"
+	"github.com/caphub/caphub/crudx"
+)
+
+// requestFlags are what a request for an asset comes with.
+type requestFlags struct {
+	capability capspec.Capability
+	arguments  valuesFlag
+}
+
+func (f *requestFlags) bind(flags *pflag.FlagSet) {
+	flags.Var(parsed(&f.capability, capspec.ParseCapability), "cap", "be judged by this one spec: `cap_id` or cap_id#LEVELS")
+	flags.Var(&f.arguments, "arg", "an argument: "+valuesHelp)
+}
+
+// envelope returns the envelope for an operation on a path.
+func (f *requestFlags) envelope(owner capspec.DID, operation, path string) (e capspec.Envelope, err error) {
+	e = capspec.Envelope{Capability: f.capability, Action: f.arguments.Get("action").String(), Arguments: f.arguments.With("action", capspec.Value{})}
+	if e.Operation, err = crudx.ParseOperation(operation); err == nil {
+		e.Path, err = capspec.ParsePath(owner, path)
+	}
+	return e, err
+}
+
+func (a *app) checkCommand() *cobra.Command {
+	var f requestFlags
+	var object valuesFlag
+	var subject []string
+	cmd := a.remote("check OPERATION PATH", `Ask whether an operation is allowed
+
+OPERATION is one letter of CRUDX, or its name. The exit status is 0 if it is
+allowed, 1 if it is refused, and 2 if the hub gave no answer.`, func(ctx context.Context, hub *client.Client, args []string) error {
+		envelope, err := f.envelope(hub.Owner, args[0], args[1])
+		if envelope.Object = object.orNil(); err == nil {
+			envelope.Subject, err = a.subject(subject)
+		}
+		if err != nil {
+			return err
+		}
+		decision, err := hub.Check(ctx, envelope)
+		if err != nil {
+			return err
+		}
+		if err := printResult(a, decision, describeDecision(decision)); err != nil || decision.Allowed {
+			return err
+		}
+		return errNo
+	})
+	cmd.Example = "  caphub check read profile --subject did:web:clinic.example"
+	f.bind(cmd.Flags())
+	cmd.Flags().Var(&object, "object", "a member of the control object, in place of the stored one: "+valuesHelp)
+	cmd.Flags().StringArrayVar(&subject, "subject", nil, "ask about `someone` else: a DID or key, anyone, or user:, group: or handle: with a name; may be repeated")
+	return cmd
+}
+
+func describeDecision(d client.Decision) string {
+	line := "refused: " + string(d.Reason)
+	if d.Allowed {
+		line = "allowed: " + string(d.Reason)
+	}
+	if d.CapID != uuid.Nil {
+		line += " by " + d.CapID.String()
+	}
+	if len(d.Omit) > 0 {
+		line += fmt.Sprintf(", without %q", d.Omit)
+	}
+	return line
+}

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/caphub/caphub/client"
+)
+
+// command returns a subcommand whose arguments are counted by its usage line:
+// each word after the name is one, in brackets if it is optional, and with "..."
+// if there may be more. The first line of help is its summary.
+func command(usage, help string, run func(ctx context.Context, args []string) error) *cobra.Command {
+	summary, _, _ := strings.Cut(help, "\n")
+	words := strings.Fields(usage)[1:]
+	return &cobra.Command{
+		Use: usage, Short: summary, Long: help,
+		Args: func(cmd *cobra.Command, args []string) error {
+			required := len(words) - strings.Count(usage, "[")
+			if len(args) < required || len(args) > len(words) && !strings.Contains(usage, "...") {
+				return fmt.Errorf("usage: %s (quote a pattern, or the shell expands it)", cmd.UseLine())
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) error { return run(cmd.Context(), args) },
+	}
+}
+
+// remote is like command for one that talks to a hub.
+func (a *app) remote(usage, help string, run func(ctx context.Context, hub *client.Client, args []string) error) *cobra.Command {
+	return command(usage, help, func(ctx context.Context, args []string) error {
+		hub, err := a.client()
+		if err != nil {
+			return err
+		}
+		return run(ctx, hub, args)
+	})
+}
+
+// family returns a command that only holds others.
+func family(name, summary string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: summary, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
+	cmd.AddCommand(commands...)
+	return cmd
+}
+
+// fromEnvironment sets each flag that was not given from CAPHUB_ and its name.
+func fromEnvironment(flags *pflag.FlagSet) (err error) {
+	flags.VisitAll(func(f *pflag.Flag) {
+		name := "CAPHUB_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+		if value := os.Getenv(name); value != "" && !f.Changed && f.Name != "help" && err == nil {
+			if f.Value.Set(value) != nil {
+				err = fmt.Errorf("%s is not a %s, as --%s needs", name, f.Value.Type(), f.Name)
+			}
+		}
+	})
+	return err
+}
+
+// optional returns the argument at i, or "".
+func optional(args []string, i int) string {
+	if i < len(args) {
+		return args[i]
+	}
+	return ""
+}

@@ -1,0 +1,105 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/spf13/cobra"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/client"
+)
+
+func (a *app) secretCommand() *cobra.Command {
+	var rotate bool
+	cmd := a.remote("secret CAP_ID|extensions/NAME", "Print the secret that a spec's callbacks, or an extension's requests, are signed with",
+		func(ctx context.Context, hub *client.Client, args []string) error {
+			secret, err := fetchSecret(ctx, hub, args[0], rotate)
+			if err != nil {
+				return err
+			}
+			return printResult(a, map[string]string{"secret": secret}, secret)
+		})
+	cmd.Flags().BoolVar(&rotate, "rotate", false, "make a new secret; the old one signs too for another day")
+	return cmd
+}
+
+func fetchSecret(ctx context.Context, hub *client.Client, of string, rotate bool) (string, error) {
+	ofSpec, ofExtension := hub.Secret, hub.ExtensionSecret
+	if rotate {
+		ofSpec, ofExtension = hub.RotateSecret, hub.RotateExtensionSecret
+	}
+	if strings.HasPrefix(of, "extensions/") {
+		path, err := capspec.ParsePath(hub.Owner, of)
+		if err != nil {
+			return "", err
+		}
+		return ofExtension(ctx, path)
+	}
+	id, err := capspec.ParseID(of)
+	if err != nil {
+		return "", err
+	}
+	return ofSpec(ctx, id)
+}
+
+func (a *app) deliveriesCommand() *cobra.Command {
+	var filter client.DeliveryFilter
+	var limit int
+	cmd := a.remote("deliveries", "List the deliveries of callbacks, newest first", func(ctx context.Context, hub *client.Client, _ []string) error {
+		return printList(a, limited(hub.Deliveries(ctx, filter), limit), `No deliveries: "caphub grant --callback" subscribes to events.`,
+			"ID\tTIME\tEVENT\tPATH\tTARGET\tSTATUS\tATTEMPTS\tLAST", func(d client.Delivery) []string {
+				return []string{d.ID.String(), formatTime(d.OccurredAt), d.Event, d.Path.String(), d.Target, string(d.Status), strconv.Itoa(len(d.Attempts)), describeLastAttempt(d)}
+			})
+	})
+	cmd.Flags().Var(parsed(&filter.CapID, capspec.ParseID), "cap", "only those of the spec with this `cap_id`")
+	cmd.Flags().StringVar((*string)(&filter.Status), "status", "", "only those with this `status`: pending, delivered, failed or cancelled")
+	cmd.Flags().IntVar(&limit, "limit", 100, "the `number` to show, or 0 for all")
+	cmd.AddCommand(a.replayCommand())
+	return cmd
+}
+
+func describeLastAttempt(d client.Delivery) string {
+	if len(d.Attempts) == 0 {
+		return ""
+	}
+	last := d.Attempts[len(d.Attempts)-1]
+	text := cmp.Or(last.Error, strings.TrimSpace(fmt.Sprintf("%d in %d ms %.60s", last.Status, last.DurationMS, last.Reply)))
+	if !d.NextAttemptAt.IsZero() {
+		text += "; again at " + formatTime(d.NextAttemptAt)
+	}
+	return text
+}
+
+func (a *app) replayCommand() *cobra.Command {
+	var capID uuid.UUID
+	var since time.Time
+	cmd := a.remote("replay [ID]", `Send one delivery again, or all that failed
+
+It also switches an endpoint on again that answered 410.`, func(ctx context.Context, hub *client.Client, args []string) error {
+		ids, err := parseIDs(args)
+		var replayed client.Replayed
+		switch {
+		case err != nil:
+		case (len(ids) == 0) == (capID == uuid.Nil && since.IsZero()):
+			err = errors.New("give the ID of one delivery, or else --cap, --since or both")
+		case len(ids) == 0:
+			replayed, err = hub.ReplayFailed(ctx, capID, since)
+		default:
+			replayed, err = hub.Replay(ctx, ids[0])
+		}
+		if err != nil {
+			return err
+		}
+		return printResult(a, replayed, fmt.Sprintf("deliveries queued: %d, endpoints switched on: %d", replayed.Deliveries, replayed.Endpoints))
+	})
+	cmd.Flags().Var(parsed(&capID, capspec.ParseID), "cap", "all that failed for the spec with this `cap_id`")
+	cmd.Flags().Var(parsed(&since, timeFromNow(-1)), "since", "all that failed since this `time`: RFC 3339, or a span such as 2h or 7d")
+	return cmd
+}

@@ -1,0 +1,67 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+)
+
+const specHeader = "CAP_ID\tGRANTEE\tPATH\tALLOW\tDENY\tNOTES"
+
+func (a *app) specRow() func(*capspec.Spec) []string {
+	name := a.namer()
+	return func(s *capspec.Spec) []string {
+		return []string{s.ID.String(), name(describeGrantee(s.Grantee)), s.Path.String(), levelsIfAny(s.Allow), levelsIfAny(s.Deny), describeSpec(s)}
+	}
+}
+
+func levelsIfAny(levels crudx.Set) string {
+	if levels == crudx.None {
+		return ""
+	}
+	return levels.String()
+}
+
+func describeGrantee(g capspec.Grantee) string {
+	if keys := g.Keys(); g.DID() == "" && len(keys) > 0 {
+		return fmt.Sprintf("{document with %.24s…}", keys[0])
+	}
+	return g.String()
+}
+
+// describeSpec sums up what a table has no column for.
+func describeSpec(s *capspec.Spec) string {
+	var notes []string
+	add := func(when bool, format string, args ...any) {
+		if when {
+			notes = append(notes, fmt.Sprintf(format, args...))
+		}
+	}
+	for name, value := range s.ObjectFilters.All() {
+		add(true, "object %s=%s", name, value)
+	}
+	for name, value := range s.ArgumentFilters.All() {
+		add(true, "arg %s=%s", name, value)
+	}
+	if s.Ext.MinSize != nil {
+		add(true, "min %d bytes", *s.Ext.MinSize)
+	}
+	if s.Ext.MaxSize != nil {
+		add(true, "max %d bytes", *s.Ext.MaxSize)
+	}
+	for _, callback := range s.Ext.Callbacks {
+		add(true, "notifies %s of %s", callback.Target(), callback.Events)
+	}
+	expired := s.Expired(time.Now())
+	add(expired, "expired")
+	add(!expired && !s.ExpiresAt.IsZero(), "until %s", formatTime(s.ExpiresAt))
+	add(s.Delegable, "delegable")
+	add(s.Parent != uuid.Nil, "delegated from %s", s.Parent)
+	add(s.Source != "", "from %s", s.Source)
+	return strings.Join(notes, ", ")
+}

@@ -1,0 +1,76 @@
+// Command caphub runs a hub and talks to one.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+// A "no" is told apart from a failure to find out, as grep does.
+const (
+	exitNo     = 1
+	exitFailed = 2
+)
+
+// errNo ends a command whose answer, already printed, is no.
+var errNo = errors.New("no")
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	err := newRoot().ExecuteContext(ctx)
+	switch {
+	case errors.Is(err, errNo):
+		os.Exit(exitNo)
+	case err != nil:
+		fmt.Fprintln(os.Stderr, "caphub:", printableLines(withHint(err)))
+		os.Exit(exitFailed)
+	}
+}
+
+func withHint(err error) string {
+	if _, remote := errors.AsType[*url.Error](err); remote && errors.Is(err, syscall.ECONNREFUSED) {
+		return err.Error() + "\nStart a hub with \"caphub serve\", or name one with --url."
+	}
+	return err.Error()
+}
+
+func newRoot() *cobra.Command {
+	a := &app{}
+	root := &cobra.Command{
+		Use:   "caphub",
+		Short: "Decide who may do what with the data that a DID owns",
+		Long: `caphub decides who may do what with the data that a DID owns.
+
+Start with "caphub serve". The other commands then act on that hub as its local
+identity. Wherever a DID is asked for, the name of a local key does too.
+Each global flag can also be set as CAPHUB_NAME in the environment.`,
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.PersistentPreRunE = func(*cobra.Command, []string) error { return fromEnvironment(root.PersistentFlags()) }
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w; see \"%s --help\"", err, cmd.CommandPath())
+	})
+	a.bind(root.PersistentFlags())
+	group := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+		for _, cmd := range commands {
+			cmd.GroupID = title
+			root.AddCommand(cmd)
+		}
+	}
+	group("Running a hub", a.serveCommand())
+	group("Identities", a.keyCommand(), a.tokenCommand())
+	group("Rules", a.grantCommand(), a.listCommand(), a.revokeCommand(), a.checkCommand())
+	group("Assets", a.putCommand(), a.getCommand(), a.deleteCommand())
+	group("Callbacks", a.listenCommand(), a.secretCommand(), a.deliveriesCommand())
+	return root
+}

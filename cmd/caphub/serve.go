@@ -1,0 +1,174 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/courier"
+	"github.com/caphub/caphub/internal/localpg"
+	"github.com/caphub/caphub/internal/node"
+)
+
+type serveFlags struct {
+	node.Config
+	listen                string
+	owners, allowOutbound []string
+	rulesMiB              int
+	logLevel              slog.Level
+	logFormat             string
+}
+
+func (s *serveFlags) bind(flags *pflag.FlagSet) {
+	flags.StringVar(&s.listen, "listen", defaultListen, "the `address` to serve on")
+	flags.StringVar(&s.PublicURL, "public-url", "", "the `URL` that callers use, and the audience of their tokens (default: from --listen)")
+	flags.StringVar(&s.DatabaseURL, "database-url", "", "the `URL` of a PostgreSQL 15 or later, also DATABASE_URL (default: a private one in --data-dir)")
+	flags.StringSliceVar(&s.owners, "owners", nil, "the `DIDs` and DID patterns that may keep data here, or * for all (default: the local identity)")
+	flags.StringVar(&s.PLCURL, "plc-url", "https://plc.directory", "the `URL` of the directory for did:plc")
+	flags.StringVar(&s.DIDResolver, "did-resolver", "", "the `URL` of a Universal Resolver, for other DID methods")
+	flags.StringVar(&s.HandleResolver, "handle-resolver", "", "the `URL` of a service with com.atproto.identity.resolveHandle, in place of DNS and well-known")
+	flags.StringVar(&s.OIDCIssuer, "oidc-issuer", "", "the `URL` of an OIDC provider whose tokens give user: and group: callers")
+	flags.StringVar(&s.OIDCAudience, "oidc-audience", "", "the `audience` that the OIDC provider's tokens must have")
+	flags.StringSliceVar(&s.allowOutbound, "allow-outbound", nil, "the `CIDRs` that callbacks and lookups may reach although they are not public")
+	flags.DurationSliceVar(&s.RetrySchedule, "retry-schedule", courier.StandardSchedule(), "the `waits` between the attempts of a delivery")
+	flags.DurationVar(&s.DeliveryRetention, "delivery-retention", 7*24*time.Hour, "how long the delivery log is kept")
+	flags.IntVar(&s.rulesMiB, "rules-memory", 1024, "the `MiB` of rules to keep in memory before idle owners are dropped")
+	flags.TextVar(&s.logLevel, "log-level", slog.LevelInfo, "the lowest `level` to log: debug, which has every request, info, warn or error")
+	flags.StringVar(&s.logFormat, "log-format", "text", "the `format` of the log: text or json")
+}
+
+// complete checks the flags, and turns them into the node's configuration.
+func (s *serveFlags) complete(a *app) error {
+	s.DatabaseURL, s.RulesMemory = cmp.Or(s.DatabaseURL, os.Getenv("DATABASE_URL")), s.rulesMiB<<20
+	switch options := (&slog.HandlerOptions{Level: s.logLevel}); s.logFormat {
+	case "text":
+		s.Log = slog.New(slog.NewTextHandler(os.Stderr, options))
+	case "json":
+		s.Log = slog.New(slog.NewJSONHandler(os.Stderr, options))
+	default:
+		return errors.New("--log-format must be text or json")
+	}
+	for _, text := range s.allowOutbound {
+		prefix, err := netip.ParsePrefix(strings.TrimSpace(text))
+		if err != nil {
+			return fmt.Errorf(`--allow-outbound: %q is not a CIDR, such as "127.0.0.1/32"`, text)
+		}
+		s.AllowOutbound = append(s.AllowOutbound, prefix)
+	}
+	for _, text := range s.owners {
+		owner, err := a.grantee(strings.TrimSpace(text))
+		if err == nil && owner.String() != "*" && !strings.HasPrefix(owner.String(), "did:") {
+			err = fmt.Errorf("%q is not a DID, a DID pattern or *", text)
+		}
+		if err != nil {
+			return fmt.Errorf("--owners: %w", err)
+		}
+		s.Owners = append(s.Owners, owner)
+	}
+	return s.Check()
+}
+
+func (a *app) serveCommand() *cobra.Command {
+	var s serveFlags
+	cmd := command("serve", `Run a hub
+
+With no database URL it runs a private PostgreSQL in its data directory. Each
+flag can also be set as CAPHUB_NAME in the environment.`, func(ctx context.Context, _ []string) error { return a.serve(ctx, &s) })
+	s.bind(cmd.Flags())
+	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error { return fromEnvironment(cmd.LocalNonPersistentFlags()) }
+	return cmd
+}
+
+func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
+	if err := s.complete(a); err != nil {
+		return err
+	}
+	// A hub with its own database and its own owners needs no folder at all.
+	local := s.DatabaseURL == "" || len(s.Owners) == 0
+	var first bool
+	if local {
+		var did capspec.DID
+		if did, first, err = a.localIdentity(); err != nil {
+			return err
+		}
+		if len(s.Owners) == 0 {
+			s.Owners = append(s.Owners, did.Grantee())
+		}
+	}
+	if s.DatabaseURL == "" {
+		db, startErr := a.startDatabase(ctx)
+		if startErr != nil {
+			return startErr
+		}
+		defer func() { err = errors.Join(err, db.Stop()) }()
+		s.DatabaseURL = db.URL()
+	}
+	listener, err := net.Listen("tcp", s.listen)
+	if err != nil {
+		return fmt.Errorf("%w; choose another address with --listen", err)
+	}
+	defer listener.Close()
+	n, err := node.New(ctx, s.Config, listener)
+	if err != nil {
+		return err
+	}
+	if dir, err := a.dir(); err == nil {
+		if err := os.WriteFile(filepath.Join(dir, urlFile), []byte(n.PublicURL+"\n"), 0o600); err != nil && local {
+			s.Log.Warn("the other commands will need --url", "error", err)
+		}
+	}
+	s.Log.Info("caphub is ready", "url", n.PublicURL, "listen", listener.Addr().String(), "owners", fmt.Sprint(s.Owners))
+	if first {
+		a.welcome()
+	}
+	return n.Run(ctx)
+}
+
+func (a *app) startDatabase(ctx context.Context) (*localpg.Server, error) {
+	dir, err := a.dir()
+	if err != nil {
+		return nil, err
+	}
+	return localpg.Start(ctx, localpg.Options{Dir: dir, Progress: os.Stderr})
+}
+
+// localIdentity returns the DID of the local key, and whether it was made just now.
+func (a *app) localIdentity() (did capspec.DID, made bool, err error) {
+	file, err := a.keyFile(localKey)
+	if err != nil {
+		return "", false, err
+	}
+	if _, err := os.Stat(file); errors.Is(err, fs.ErrNotExist) {
+		_, err := a.createKey(localKey)
+		if made = err == nil; !made && !errors.Is(err, fs.ErrExist) {
+			return "", false, err
+		}
+	}
+	did, err = a.did(localKey)
+	return did, made, err
+}
+
+func (a *app) welcome() {
+	file, _ := a.keyFile(localKey) // it was just made
+	program := "caphub"
+	if strings.Contains(os.Args[0], "go-build") {
+		program = "go run ./cmd/caphub"
+	}
+	if a.dataDir != "" {
+		program += fmt.Sprintf(" --data-dir %q", a.dataDir)
+	}
+	note("\nYour identity's key is %s. Keep it safe: it owns this hub's data.\nTry, in another terminal:\n\n  %s grant anyone profile R\n", file, program)
+}

@@ -1,0 +1,65 @@
+// Package budget bounds the memory that requests in flight may hold.
+package budget
+
+import (
+	"context"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/caphub/caphub/internal/problem"
+)
+
+// Free is what a request may hold without asking, so that large bodies never
+// shut out ordinary requests.
+const Free = 64 << 10
+
+// Budget is a number of bytes that requests share.
+type Budget struct {
+	bytes    *semaphore.Weighted
+	size     int64
+	patience time.Duration
+}
+
+// New returns a budget of size bytes. A request waits for its share no longer than patience.
+func New(size int64, patience time.Duration) *Budget {
+	return &Budget{semaphore.NewWeighted(size), size, patience}
+}
+
+// Lease is one request's part of a budget. It is not for concurrent use.
+type Lease struct {
+	budget *Budget
+	held   int64
+}
+
+// Lease returns a lease that holds nothing yet.
+func (b *Budget) Lease() Lease { return Lease{budget: b} }
+
+// Hold makes the lease cover at least the given number of copies of size bytes,
+// or all of the budget.
+func (l *Lease) Hold(ctx context.Context, size int64, copies int64) error {
+	if size <= Free {
+		return nil
+	}
+	more := min(size*copies, l.budget.size) - l.held
+	if more <= 0 {
+		return nil
+	}
+	if !l.budget.bytes.TryAcquire(more) {
+		ctx, cancel := context.WithTimeout(ctx, l.budget.patience)
+		defer cancel()
+		if l.budget.bytes.Acquire(ctx, more) != nil {
+			return problem.New(problem.Overloaded, "the hub holds too many large bodies at the moment: try again in a second")
+		}
+	}
+	l.held += more
+	return nil
+}
+
+// Release gives back what the lease holds.
+func (l *Lease) Release() {
+	if l.held > 0 {
+		l.budget.bytes.Release(l.held)
+		l.held = 0
+	}
+}

@@ -1,0 +1,75 @@
+package courier
+
+import (
+	"errors"
+	"math/rand/v2"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/caphub/caphub/internal/outbound"
+)
+
+// StandardSchedule returns the waits between attempts that Standard Webhooks recommends.
+func StandardSchedule() []time.Duration {
+	return []time.Duration{
+		5 * time.Second, 5 * time.Minute, 30 * time.Minute,
+		2 * time.Hour, 5 * time.Hour, 10 * time.Hour, 14 * time.Hour, 20 * time.Hour, 24 * time.Hour,
+	}
+}
+
+const (
+	maxRetryAfter = 24 * time.Hour
+	keptReply     = 512
+)
+
+// Result is what came of an attempt.
+type Result struct {
+	// Status is that of the answer, or 0 if there was none.
+	Status int
+	// Reply is the start of the answer's body, and Error why there was no answer.
+	Reply, Error string
+
+	Delivered bool
+	// Gone says that the endpoint wants no more notifications.
+	Gone bool
+	// RetryIn is the wait until the next attempt, or 0 if there is none.
+	RetryIn time.Duration
+}
+
+// judge reads an answer, or the error in its place, given the waits that are left.
+func judge(answer *outbound.Response, err error, fromHub bool, waits []time.Duration) Result {
+	var r Result
+	var asked time.Duration
+	if err != nil {
+		if r.Error = Excerpt([]byte(err.Error())); errors.Is(err, outbound.ErrRefused) {
+			return r // no wait would change the guard's mind
+		}
+	} else {
+		r.Status, r.Reply = answer.Status, Excerpt(answer.Body)
+		r.Delivered = r.Status/100 == 2 || fromHub && r.Status == http.StatusPreconditionFailed
+		r.Gone = r.Status == http.StatusGone
+		asked = retryAfter(answer.Header.Get("Retry-After"))
+	}
+	if !r.Delivered && !r.Gone && r.Status != http.StatusLoopDetected && len(waits) > 0 {
+		r.RetryIn = max(waits[0]+rand.N(waits[0]/10+1), asked)
+	}
+	return r
+}
+
+func retryAfter(header string) time.Duration {
+	if seconds, err := strconv.ParseUint(header, 10, 32); err == nil {
+		return min(time.Duration(seconds)*time.Second, maxRetryAfter)
+	}
+	if at, err := http.ParseTime(header); err == nil {
+		return min(time.Until(at), maxRetryAfter)
+	}
+	return 0
+}
+
+// Excerpt returns the start of someone else's bytes as text that PostgreSQL can hold.
+func Excerpt(body []byte) string {
+	text := string(body[:min(len(body), keptReply)])
+	return strings.ToValidUTF8(strings.ReplaceAll(text, "\x00", "\uFFFD"), "\uFFFD")
+}

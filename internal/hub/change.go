@@ -1,0 +1,122 @@
+package hub
+
+import (
+	"context"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/store"
+)
+
+// change is a change of rules under the owner's lock. Every way to make or end a
+// spec goes through it, so that all of them cascade, notify and are audited alike.
+type change struct {
+	*judge
+	tx      *store.Tx
+	put     []*capspec.Spec
+	staged  map[uuid.UUID]*capspec.Spec // put, by id
+	removed []uuid.UUID
+}
+
+// changeRules runs plan under the lock, and commits what it stages. The call is
+// authorized first without the lock, so that strangers never take it, and then
+// again under it, so that a revoked admin's slow request cannot commit.
+func (h *Hub) changeRules(ctx context.Context, call *Call, authorize func(context.Context, *judge) error, plan func(context.Context, *change) error) error {
+	j, err := h.judge(ctx, call)
+	if err != nil {
+		return err
+	}
+	if err := authorize(ctx, j); err != nil {
+		return err
+	}
+	return j.transact(ctx, func(ctx context.Context, tx *store.Tx) error {
+		locked, err := h.Rules.Lock(ctx, tx, j.rules)
+		if err != nil {
+			return err
+		}
+		j.rules, j.now = locked, clock()
+		if err := authorize(ctx, j); err != nil {
+			return err
+		}
+		c := &change{judge: j, tx: tx, staged: map[uuid.UUID]*capspec.Spec{}}
+		if err := plan(ctx, c); err != nil {
+			return err
+		}
+		return c.commit(ctx)
+	})
+}
+
+// needs authorizes a change by levels on an administrative path.
+func needs(ops crudx.Set, path capspec.Path) func(context.Context, *judge) error {
+	return func(ctx context.Context, j *judge) error { return j.require(ctx, ops, path) }
+}
+
+// get returns a spec as it stands with what is staged, or nil.
+func (c *change) get(id uuid.UUID) *capspec.Spec {
+	if spec := c.staged[id]; spec != nil {
+		return spec
+	}
+	return c.rules.Get(id)
+}
+
+// store stages a copy of spec with the members that the hub sets, and returns it.
+func (c *change) store(input *capspec.Spec) *capspec.Spec {
+	spec := *input
+	if spec.ID == uuid.Nil {
+		spec.ID = uuid.New()
+	}
+	spec.CreatedAt, spec.Issuer = c.now, c.call.Caller.Name()
+	if old := c.rules.Get(spec.ID); old != nil {
+		spec.CreatedAt = old.CreatedAt
+	}
+	if parent := c.get(spec.Parent); parent != nil {
+		spec.Issuer = parent.Grantee.String()
+	}
+	c.put, c.staged[spec.ID] = append(c.put, &spec), &spec
+	return &spec
+}
+
+func (c *change) remove(ids ...uuid.UUID) { c.removed = append(c.removed, ids...) }
+
+func (c *change) commit(ctx context.Context) error {
+	if len(c.put) == 0 && len(c.removed) == 0 {
+		return nil
+	}
+	if err := c.cascade(ctx); err != nil {
+		return err
+	}
+	revision, err := c.tx.WriteSpecs(ctx, c.put, c.removed)
+	if err != nil {
+		return err
+	}
+	var events []*capspec.Request
+	for _, spec := range c.put {
+		op := crudx.Create
+		if c.rules.Get(spec.ID) != nil {
+			op = crudx.Update
+		}
+		events = append(events, c.specEvent(op, spec, revision))
+	}
+	for _, id := range c.removed {
+		events = append(events, c.specEvent(crudx.Delete, c.rules.Get(id), revision))
+	}
+	return c.announce(ctx, c.tx, events...)
+}
+
+// specEvent describes a change of one spec. Its object leaves out "ext", whose
+// callback headers are credentials.
+func (c *change) specEvent(op crudx.Set, spec *capspec.Spec, revision int64) *capspec.Request {
+	event := c.request(op, capabilitiesPath)
+	grantee := spec.Grantee.String()
+	if keys := spec.Grantee.Keys(); spec.Grantee.DID() == "" && len(keys) > 0 {
+		grantee = string(keys[0])
+	}
+	event.Object = &capspec.Object{Control: capspec.NewValues(map[string]capspec.Value{
+		idKey: capspec.Text(spec.ID.String()), versionKey: capspec.Int(revision), authorKey: textIfAny(spec.Issuer),
+		"did": capspec.Text(grantee), "path": capspec.Text(spec.Path.String()), "source": textIfAny(spec.Source),
+		"allow": capspec.Text(spec.Allow.String()), "deny": capspec.Text(spec.Deny.String()),
+	})}
+	return event
+}

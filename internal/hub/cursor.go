@@ -1,0 +1,68 @@
+package hub
+
+import (
+	"bytes"
+	"crypto/aes"
+	"crypto/cipher"
+	"encoding/base64"
+	"strconv"
+
+	"github.com/caphub/caphub/internal/problem"
+	"github.com/caphub/caphub/internal/store"
+)
+
+var errBadCursor = problem.New(problem.Malformed, `the cursor is not one of this list's: follow the "next" link as it is`)
+
+// cursors seals the place where a filtered listing stopped, which may be a path
+// that the caller must not learn.
+type cursors struct{ aead cipher.AEAD }
+
+func newCursors(key []byte) (cursors, error) {
+	block, err := aes.NewCipher(key)
+	if err != nil {
+		return cursors{}, err
+	}
+	aead, err := cipher.NewGCMWithRandomNonce(block)
+	return cursors{aead}, err
+}
+
+func (c cursors) seal(place string) string {
+	const step = 64 // hides the length
+	padded := append([]byte(place), make([]byte, step-len(place)%step)...)
+	return base64.RawURLEncoding.EncodeToString(c.aead.Seal(nil, nil, padded, nil))
+}
+
+func (c cursors) open(cursor string) (string, error) {
+	if cursor == "" {
+		return "", nil
+	}
+	sealed, err := base64.RawURLEncoding.DecodeString(cursor)
+	if err == nil {
+		sealed, err = c.aead.Open(nil, nil, sealed, nil)
+	}
+	if err != nil {
+		return "", errBadCursor
+	}
+	return string(bytes.TrimRight(sealed, "\x00")), nil
+}
+
+// after reads a cursor that is no secret. An empty one is the zero T.
+func after[T any](p Paging, parse func(string) (T, error)) (place T, err error) {
+	if p.Cursor != "" {
+		if place, err = parse(p.Cursor); err != nil {
+			err = errBadCursor
+		}
+	}
+	return place, err
+}
+
+func parsePosition(s string) (int64, error) { return strconv.ParseInt(s, 10, 64) }
+
+// pageOf gives a page from the store its cursor.
+func pageOf[T any](p store.Page[T], cursor func(T) string) Page[T] {
+	page := Page[T]{Items: p.Items}
+	if p.More {
+		page.Next = cursor(p.Items[len(p.Items)-1])
+	}
+	return page
+}

@@ -1,0 +1,84 @@
+package hub
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+// maxDelegations bounds the specs that may come from one grant, since those who
+// make them are no admins.
+const maxDelegations = 10_000
+
+// issued reports whether the caller is the one who may delegate from the parent of spec.
+func (j *judge) issued(spec *capspec.Spec) bool {
+	if spec == nil || j.call.Caller.DID == "" {
+		return false
+	}
+	parent := j.rules.Get(spec.Parent)
+	return parent != nil && parent.Delegable && parent.Grantee.DID() == j.call.Caller.DID
+}
+
+// checkDelegation refuses a spec that its parent does not bear, and returns the root of its chain.
+func (c *change) checkDelegation(spec *capspec.Spec) (root uuid.UUID, err error) {
+	parent := c.get(spec.Parent)
+	refuse := func(reason capspec.Reason, pointer, why string) error {
+		return problem.At(pointer, c.refuse(c.request(crudx.Create, capabilitiesPath), reason, why))
+	}
+	switch {
+	case parent == nil || !parent.Delegable:
+		return root, problem.Invalidf("/parent", "there is no delegable spec %s: store the parent first", spec.Parent)
+	case !parent.Allow.Has(spec.Allow):
+		return root, refuse(capspec.ReasonExceedsCapability, "/allow", fmt.Sprintf("a delegation must stay within its parent's %s", parent.Allow))
+	case parent.Expired(c.now) && c.issued(spec):
+		return root, refuse(capspec.ReasonExpired, "/parent", "the parent has expired")
+	}
+	length := 1
+	for link := parent; link != nil; link = c.get(link.Parent) {
+		root, length = link.ID, length+1
+	}
+	if length > capspec.MaxChain {
+		return root, problem.Invalidf("/parent", "a chain of delegations may be at most %d specs long: delegate from an earlier one", capspec.MaxChain)
+	}
+	return root, nil
+}
+
+// checkDelegationCounts takes the number of new delegations below each root.
+func (c *change) checkDelegationCounts(ctx context.Context, added map[uuid.UUID]int) error {
+	for root, n := range added {
+		existing, err := c.tx.Descendants(ctx, []uuid.UUID{root})
+		if err != nil {
+			return err
+		}
+		if len(existing)+n > maxDelegations {
+			return problem.New(problem.TooLarge, "at most %d delegations may come from one grant: delete some first", maxDelegations)
+		}
+	}
+	return nil
+}
+
+// cascade also removes what was delegated from a spec that is removed, gets
+// another grantee or stops being delegable.
+func (c *change) cascade(ctx context.Context) error {
+	gone := map[uuid.UUID]bool{}
+	var ended []uuid.UUID
+	for _, id := range c.removed {
+		if gone[id] = true; c.rules.Get(id).Delegable {
+			ended = append(ended, id)
+		}
+	}
+	for _, spec := range c.put {
+		if old := c.rules.Get(spec.ID); old != nil && old.Delegable && (!spec.Delegable || spec.Grantee.DID() != old.Grantee.DID()) {
+			ended = append(ended, spec.ID)
+		}
+	}
+	descendants, err := c.tx.Descendants(ctx, ended)
+	c.remove(slices.DeleteFunc(descendants, func(id uuid.UUID) bool { return gone[id] })...)
+	return err
+}

@@ -1,0 +1,104 @@
+// Package hub holds the use cases. Each takes fresh rules, asks the evaluator,
+// and then writes and enqueues in one transaction.
+package hub
+
+import (
+	"context"
+	"log/slog"
+	"net/netip"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/budget"
+	"github.com/caphub/caphub/internal/courier"
+	"github.com/caphub/caphub/internal/identity"
+	"github.com/caphub/caphub/internal/rules"
+	"github.com/caphub/caphub/internal/store"
+)
+
+// Config holds the parts that a [Hub] works with.
+type Config struct {
+	Store    *store.Store
+	Rules    *rules.Cache
+	Accounts *identity.Accounts
+	Courier  *courier.Courier
+	// Owners are those who may keep data here.
+	Owners []capspec.Grantee
+	// CursorKey is 32 bytes that seal the cursors of listings.
+	CursorKey []byte
+	Log       *slog.Logger
+}
+
+// Hub carries out requests for any number of owners.
+type Hub struct {
+	Config
+	cursors cursors
+	gate    courier.Gate
+}
+
+// New returns a hub.
+func New(config Config) (*Hub, error) {
+	cursors, err := newCursors(config.CursorKey)
+	return &Hub{Config: config, cursors: cursors}, err
+}
+
+// Call is what every request brings.
+type Call struct {
+	Owner  capspec.DID
+	Caller capspec.Caller
+	// Capability narrows the request to one of the caller's specs.
+	Capability capspec.Capability
+	Remote     netip.Addr
+	// Hops counts the notifications that led to this request.
+	Hops int
+	// Memory covers the large things that the request holds.
+	Memory budget.Lease
+}
+
+// Paging asks for a part of a list.
+type Paging struct {
+	// Cursor is the Next of the page before, or empty.
+	Cursor string
+	Limit  int
+}
+
+// Page is a part of a list.
+type Page[T any] struct {
+	Items []T
+	// Next is the cursor of the next page, or empty after the last.
+	Next string
+}
+
+// Admits reports whether a DID may keep data here.
+func (h *Hub) Admits(owner capspec.DID) bool {
+	for _, admitted := range h.Owners {
+		if admitted.Covers(capspec.Caller{DID: owner}) {
+			return true
+		}
+	}
+	return false
+}
+
+// Ready returns an error unless a decision could be made now.
+func (h *Hub) Ready(ctx context.Context) error {
+	_, err := h.Store.Version(ctx, h.Courier.DID)
+	return err
+}
+
+// Transient reports whether an error that is no problem of the caller's may pass by itself.
+func Transient(err error) bool { return store.Transient(err) }
+
+// The paths that stand for administration.
+var (
+	capabilitiesPath = adminPath("capabilities")
+	checkPath        = adminPath("check")
+	deliveriesPath   = adminPath("deliveries")
+	eventsPath       = adminPath("events")
+)
+
+func adminPath(name string) capspec.Path {
+	path, err := capspec.ParsePath("", ".hub/"+name)
+	if err != nil {
+		panic(err)
+	}
+	return path
+}

@@ -1,0 +1,126 @@
+package hub
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/rules"
+	"github.com/caphub/caphub/internal/store"
+)
+
+// judge is one call with the rules that it is judged by. It fetches the facts
+// that the evaluator asks for, and decides nothing itself.
+type judge struct {
+	hub      *Hub
+	call     *Call
+	rules    *rules.Snapshot
+	now      time.Time
+	accounts map[capspec.DID]capspec.Account
+
+	inTransaction bool
+	postponed     []capspec.DID // lookups that wait for the transaction to end
+}
+
+func (h *Hub) judge(ctx context.Context, call *Call) (*judge, error) {
+	snapshot, err := h.Rules.Fresh(ctx, call.Owner)
+	if err != nil {
+		return nil, err
+	}
+	return &judge{hub: h, call: call, rules: snapshot, now: clock()}, nil
+}
+
+// clock is as fine as PostgreSQL's times, so that one reads back as it was returned.
+func clock() time.Time { return time.Now().UTC().Truncate(time.Microsecond) }
+
+// admin returns the judge of a call that may do op on an administrative path.
+func (h *Hub) admin(ctx context.Context, call *Call, op crudx.Set, path capspec.Path) (*judge, error) {
+	j, err := h.judge(ctx, call)
+	if err != nil {
+		return nil, err
+	}
+	return j, j.require(ctx, op, path)
+}
+
+func (j *judge) tree() store.Tree { return j.hub.Store.Tree(j.call.Owner) }
+
+// request returns the caller's request for an operation.
+func (j *judge) request(op crudx.Set, path capspec.Path) *capspec.Request {
+	return &capspec.Request{Caller: j.call.Caller, Capability: j.call.Capability, Operation: op, Path: path}
+}
+
+// decide asks the evaluator, with the accounts that it turns out to need.
+func (j *judge) decide(ctx context.Context, req *capspec.Request) (capspec.Decision, error) {
+	for {
+		req.Now, req.Accounts = j.now, j.accounts
+		d := j.rules.Decide(req)
+		if len(d.Missing.Accounts) == 0 {
+			return d, nil
+		}
+		if err := j.lookUp(ctx, d.Missing.Accounts); err != nil {
+			return capspec.Decision{}, err
+		}
+	}
+}
+
+// enforce is like decide, and makes a refusal an error.
+func (j *judge) enforce(ctx context.Context, req *capspec.Request) (capspec.Decision, error) {
+	d, err := j.decide(ctx, req)
+	if err == nil && !d.Allowed {
+		err = j.refuse(req, d.Reason, j.explainRefusal(req, d))
+	}
+	return d, err
+}
+
+// require enforces each level of ops on an administrative path.
+func (j *judge) require(ctx context.Context, ops crudx.Set, path capspec.Path) error {
+	for op := range ops.Levels() {
+		if _, err := j.enforce(ctx, j.request(op, path)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// may asks about an administrative path, for a call that has other ways to be allowed.
+func (j *judge) may(ctx context.Context, op crudx.Set, path capspec.Path) (bool, error) {
+	d, err := j.decide(ctx, j.request(op, path))
+	return d.Allowed, err
+}
+
+var errLookUpFirst = errors.New("an account must be looked up outside the transaction")
+
+func (j *judge) lookUp(ctx context.Context, dids []capspec.DID) error {
+	if j.accounts == nil {
+		j.accounts = make(map[capspec.DID]capspec.Account, len(dids))
+	}
+	for _, did := range dids {
+		account, cached := j.hub.Accounts.Cached(did)
+		if !cached && j.inTransaction {
+			j.postponed = dids
+			return errLookUpFirst
+		}
+		if !cached {
+			account = j.hub.Accounts.Lookup(ctx, did)
+		}
+		j.accounts[did] = account
+	}
+	return ctx.Err()
+}
+
+// transact runs fn in a transaction. No lock is held while someone else's server
+// is asked about an account: fn is rolled back instead, and runs again after.
+func (j *judge) transact(ctx context.Context, fn func(context.Context, *store.Tx) error) error {
+	for {
+		j.inTransaction = true
+		err := j.tree().Transact(ctx, fn)
+		if j.inTransaction = false; !errors.Is(err, errLookUpFirst) {
+			return err
+		}
+		if err := j.lookUp(ctx, j.postponed); err != nil {
+			return err
+		}
+	}
+}

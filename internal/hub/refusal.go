@@ -1,0 +1,38 @@
+package hub
+
+import (
+	"fmt"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+var errAnonymous = problem.New(problem.Unauthenticated, `this needs a caller: send "Authorization: Bearer" with a token, such as "caphub token" prints`)
+
+// refuse returns the error for a request that is not carried out. Its code is the
+// reason, but for a caller with no token, who may do better with one.
+func (j *judge) refuse(req *capspec.Request, reason capspec.Reason, why string) error {
+	if !req.Caller.Authenticated() {
+		return errAnonymous
+	}
+	return problem.New(problem.Code(reason), "%s may not %s %q: %s", req.Caller.Name(), req.Operation.Name(), req.Path, why)
+}
+
+// explainRefusal says no more than the caller could find out with its own grants.
+func (j *judge) explainRefusal(req *capspec.Request, d capspec.Decision) string {
+	switch d.Reason {
+	case capspec.ReasonDenied:
+		return fmt.Sprintf("the spec %s denies it, and no grant overrides a deny", d.CapID)
+	case capspec.ReasonUnknownCapability:
+		return fmt.Sprintf(`the capability %s is revoked or is not this caller's; "grants" lists those that are`, req.Capability)
+	case capspec.ReasonExpired:
+		return fmt.Sprintf("the capability %s has expired; ask for a new one", req.Capability)
+	case capspec.ReasonExceedsCapability:
+		return fmt.Sprintf("the capability %s must name this operation, and only levels that its spec allows", req.Capability)
+	case capspec.ReasonOutOfScope:
+		return fmt.Sprintf("the path or the filters of the capability %s do not match", req.Capability)
+	case capspec.ReasonQuotaExceeded:
+		return fmt.Sprintf("the store's total would leave the bounds that the spec %s sets; delete something first, or write less", d.CapID)
+	}
+	return "no spec allows it"
+}

@@ -1,0 +1,60 @@
+package hub
+
+import (
+	"context"
+	"encoding/base64"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/problem"
+	"github.com/caphub/caphub/internal/store"
+)
+
+func formatSecret(secret []byte) string { return "whsec_" + base64.StdEncoding.EncodeToString(secret) }
+
+func signingSecrets(s store.Secrets) []string {
+	secrets := []string{formatSecret(s.Current)}
+	if s.Old != nil {
+		secrets = append(secrets, formatSecret(s.Old))
+	}
+	return secrets
+}
+
+// SpecSecret returns the secret that a spec's callbacks are signed with, after a
+// rotation if asked. It is for an admin and for the exact grantee.
+func (h *Hub) SpecSecret(ctx context.Context, call *Call, id uuid.UUID, rotate bool) (string, error) {
+	j, err := h.judge(ctx, call)
+	if err != nil {
+		return "", err
+	}
+	op := crudx.Read
+	if rotate {
+		op = crudx.Update
+	}
+	spec := j.rules.Get(id)
+	if spec == nil || !spec.Grantee.Names(call.Caller) {
+		if err := j.require(ctx, op, capabilitiesPath); err != nil {
+			return "", err
+		}
+	}
+	if spec == nil {
+		return "", errNoSpec(id)
+	}
+	secrets, err := j.tree().SpecSecrets(ctx, id, j.rules.Version.Revision, rotate)
+	if err == nil && secrets.Current == nil {
+		err = problem.New(problem.Conflict, "the spec %s was changed this very moment: try again", id)
+	}
+	return formatSecret(secrets.Current), err
+}
+
+// ExtensionSecret is like [Hub.SpecSecret] for an extension. It is for admins alone.
+func (h *Hub) ExtensionSecret(ctx context.Context, call *Call, path capspec.Path, rotate bool) (string, error) {
+	j, err := h.admin(ctx, call, crudx.Update, capabilitiesPath)
+	if err != nil {
+		return "", err
+	}
+	secrets, err := j.tree().ExtensionSecrets(ctx, path, rotate)
+	return formatSecret(secrets.Current), err
+}

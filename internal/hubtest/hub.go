@@ -1,0 +1,100 @@
+// Package hubtest runs real hubs for tests: on loopback, on a PostgreSQL database
+// of their own, with a stand-in for the PLC directory. A test binary that uses it
+// needs [pgtest.Main].
+package hubtest
+
+import (
+	"context"
+	"log/slog"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/client"
+	"github.com/caphub/caphub/internal/identity/identitytest"
+	"github.com/caphub/caphub/internal/node"
+	"github.com/caphub/caphub/internal/pgtest"
+)
+
+// Hub is a running node that admits every owner.
+type Hub struct {
+	*node.Node
+	Config    node.Config
+	Directory *identitytest.Directory
+	// Stop ends the node before the test does.
+	Stop func()
+
+	tb testing.TB
+}
+
+// Start runs a node until the test ends. Each of changes adjusts its configuration.
+func Start(tb testing.TB, changes ...func(*node.Config)) *Hub {
+	tb.Helper()
+	directory := identitytest.New(tb)
+	everyone, err := capspec.ParseGrantee("*")
+	require.NoError(tb, err)
+	template := Hub{tb: tb, Directory: directory, Config: node.Config{
+		DatabaseURL: pgtest.URL(tb), Owners: []capspec.Grantee{everyone},
+		PLCURL: directory.URL, HandleResolver: directory.URL,
+		AllowOutbound:     []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")},
+		RetrySchedule:     []time.Duration{50 * time.Millisecond, 50 * time.Millisecond},
+		DeliveryRetention: time.Hour, RulesMemory: 1 << 30,
+		Log: slog.New(slog.NewTextHandler(tb.Output(), nil)),
+	}}
+	return template.Another(changes...)
+}
+
+// Another runs one more node on the same database.
+func (h *Hub) Another(changes ...func(*node.Config)) *Hub {
+	h.tb.Helper()
+	next := &Hub{tb: h.tb, Directory: h.Directory, Config: h.Config}
+	for _, change := range changes {
+		change(&next.Config)
+	}
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(h.tb, err)
+	next.Node, err = node.New(h.tb.Context(), next.Config, listener)
+	require.NoError(h.tb, err)
+
+	ctx, cancel := context.WithCancel(context.Background())
+	ended := make(chan error)
+	go func() { ended <- next.Run(ctx) }()
+	next.Stop = sync.OnceFunc(func() {
+		transport.CloseIdleConnections()
+		cancel()
+		require.NoError(h.tb, <-ended)
+	})
+	h.tb.Cleanup(next.Stop)
+	return next
+}
+
+// NewOwner returns a new identity, acting on its own data.
+func (h *Hub) NewOwner() *Caller {
+	owner := (&Caller{tb: h.tb, Client: &client.Client{URL: h.PublicURL, HTTP: httpClient}}).NewCaller()
+	owner.Owner = owner.DID
+	return owner
+}
+
+// Eventually waits until the condition holds, for what no signal announces.
+func Eventually(tb testing.TB, what string, condition func() bool) {
+	tb.Helper()
+	for deadline := time.Now().Add(90 * time.Second); !condition(); time.Sleep(20 * time.Millisecond) {
+		require.True(tb, time.Now().Before(deadline), "gave up waiting until %s", what)
+	}
+}
+
+// Vector returns the path of a public test file, and skips the test without them.
+func Vector(tb testing.TB, name string) string {
+	dir := os.Getenv("CAPHUB_VECTORS")
+	if dir == "" {
+		tb.Skip("set CAPHUB_VECTORS to the folder of public test files to run this test")
+	}
+	return filepath.Join(dir, name)
+}

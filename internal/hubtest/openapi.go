@@ -1,0 +1,72 @@
+package hubtest
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/getkin/kin-openapi/openapi3"
+	"github.com/getkin/kin-openapi/openapi3filter"
+	"github.com/getkin/kin-openapi/routers"
+
+	"github.com/caphub/caphub/schemas"
+)
+
+// Operation is one operation of the OpenAPI description.
+type Operation struct {
+	*routers.Route
+	paths *regexp.Regexp
+}
+
+// Operations returns the operations of the description, the most literal paths first.
+var Operations = sync.OnceValues(func() (operations []Operation, err error) {
+	description, err := openapi3.NewLoader().LoadFromData([]byte(schemas.OpenAPI))
+	if err != nil {
+		return nil, err
+	}
+	parameters := strings.NewReplacer(
+		`/\{path\}/`, `(/.+)?/`, `\{path\}`, `.*`, `\{folder\}`, `(collections|stores|extensions)`, "/capabilities", "/(capabilities|permissions)")
+	for path, item := range description.Paths.Map() {
+		expression := regexp.MustCompile(`\\\{\w+\\\}`).ReplaceAllString(parameters.Replace(regexp.QuoteMeta(path)), `[^/]+`)
+		for method, operation := range item.Operations() {
+			route := &routers.Route{Spec: description, Path: path, PathItem: item, Method: method, Operation: operation}
+			operations = append(operations, Operation{route, regexp.MustCompile("^" + expression + "$")})
+		}
+	}
+	slices.SortFunc(operations, func(a, b Operation) int {
+		return cmp.Or(strings.Count(a.Path, "{")-strings.Count(b.Path, "{"), len(b.Path)-len(a.Path))
+	})
+	return operations, description.Validate(context.Background())
+})
+
+// Describes reports whether the operation is one for a method and an escaped path.
+func (o Operation) Describes(method, path string) bool {
+	return o.Method == method && o.paths.MatchString(path)
+}
+
+func checkResponse(req *http.Request, resp *http.Response, body []byte) error {
+	operations, err := Operations()
+	if err != nil {
+		return err
+	}
+	for _, o := range operations {
+		if o.Describes(req.Method, req.URL.EscapedPath()) {
+			return openapi3filter.ValidateResponse(req.Context(), &openapi3filter.ResponseValidationInput{
+				RequestValidationInput: &openapi3filter.RequestValidationInput{Request: req, Route: o.Route},
+				Status:                 resp.StatusCode, Header: resp.Header, Body: io.NopCloser(bytes.NewReader(body)),
+				Options: &openapi3filter.Options{IncludeResponseStatus: true},
+			})
+		}
+	}
+	if resp.StatusCode != http.StatusNotFound && resp.StatusCode != http.StatusMethodNotAllowed {
+		return fmt.Errorf("the description has no such operation, but the hub answered %d", resp.StatusCode)
+	}
+	return nil
+}

@@ -1,0 +1,33 @@
+package node
+
+import (
+	"context"
+	"time"
+)
+
+const (
+	housekeepingInterval = time.Minute
+	// idleOwner is how long an owner's rules stay in memory without being used.
+	idleOwner = time.Hour
+)
+
+// keepHouse does the periodic work until ctx ends. Every node does all of it, and
+// the store sees to it that they do not collide.
+func (n *Node) keepHouse(ctx context.Context) {
+	for ticker := time.Tick(housekeepingInterval); ; {
+		now := time.Now()
+		n.hub.Rules.DropIdle(now.Add(-idleOwner))
+		n.report(ctx, "prune the delivery log", n.hub.Store.PruneDeliveries(ctx, now.Add(-n.config.DeliveryRetention)))
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker:
+		}
+	}
+}
+
+func (n *Node) report(ctx context.Context, task string, err error) {
+	if err != nil && ctx.Err() == nil {
+		n.config.Log.Warn("cannot "+task, "error", err)
+	}
+}

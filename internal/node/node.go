@@ -1,0 +1,147 @@
+// Package node puts the parts of the hub together and runs them as one server.
+package node
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/caphub/caphub/api"
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/courier"
+	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/identity"
+	"github.com/caphub/caphub/internal/keys"
+	"github.com/caphub/caphub/internal/outbound"
+	"github.com/caphub/caphub/internal/rules"
+	"github.com/caphub/caphub/internal/store"
+)
+
+// Node is a hub that is ready to run.
+type Node struct {
+	// PublicURL and DID are the hub's own.
+	PublicURL string
+	DID       capspec.DID
+
+	config   Config
+	listener net.Listener
+	hub      *hub.Hub
+	handler  http.Handler
+}
+
+// New connects to the database and migrates it. The node will serve on listener.
+func New(ctx context.Context, config Config, listener net.Listener) (*Node, error) {
+	at, err := resolveAddresses(config.PublicURL, listener.Addr())
+	if err != nil {
+		return nil, err
+	}
+	db, err := store.Open(ctx, config.DatabaseURL, config.Log)
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{PublicURL: at.publicURL, DID: at.did, config: config, listener: listener}
+	if err := n.assemble(ctx, db, at); err != nil {
+		db.Close()
+		return nil, err
+	}
+	return n, nil
+}
+
+func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) error {
+	config := n.config
+	key, err := sharedKey(ctx, db, "identity", keys.EdDSA)
+	if err != nil {
+		return err
+	}
+	cursorKey, err := db.HubKey(ctx, "cursor", func() ([]byte, error) {
+		material := make([]byte, 32)
+		_, err := rand.Read(material)
+		return material, err
+	})
+	if err != nil {
+		return err
+	}
+	out := outbound.New(config.AllowOutbound)
+	resolver := identity.NewResolver(identity.ResolverConfig{PLCURL: config.PLCURL, UniversalURL: config.DIDResolver, Outbound: out})
+	verifier := identity.VerifierConfig{Resolver: resolver, Audiences: at.audiences}
+	if config.OIDCIssuer != "" {
+		if verifier.OIDC, err = identity.NewOIDC(ctx, config.OIDCIssuer, config.OIDCAudience); err != nil {
+			return err
+		}
+	}
+	n.hub, err = hub.New(hub.Config{
+		Store: db, Rules: rules.NewCache(db, config.RulesMemory), Owners: config.Owners, CursorKey: cursorKey, Log: config.Log,
+		Accounts: identity.NewAccounts(identity.AccountsConfig{Resolver: resolver, Outbound: out, HandleResolverURL: config.HandleResolver}),
+		Courier:  &courier.Courier{Outbound: out, Resolver: resolver, DID: at.did, Key: key, Schedule: config.RetrySchedule},
+	})
+	if err != nil {
+		return err
+	}
+	n.handler = api.New(api.Config{
+		Hub: n.hub, Verifier: identity.NewVerifier(verifier), PublicURL: at.publicURL, DID: at.did, Key: key.Public(), Log: config.Log,
+	})
+	return nil
+}
+
+// sharedKey returns a signing key that all nodes on the database have.
+func sharedKey(ctx context.Context, db *store.Store, name, algorithm string) (*keys.Private, error) {
+	pem, err := db.HubKey(ctx, name, func() ([]byte, error) {
+		key, err := keys.Generate(algorithm)
+		if err != nil {
+			return nil, err
+		}
+		return key.PEM(), nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return keys.ParsePrivate(pem)
+}
+
+// Run serves until ctx ends. It then finishes the requests and deliveries in
+// flight, or puts the deliveries back, and closes the database.
+func (n *Node) Run(ctx context.Context) error {
+	defer n.hub.Store.Close()
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return serve(ctx, n.listener, n.handler, n.config.Log) })
+	group.Go(func() error { return n.hub.Store.RunQueue(ctx, n.hub.Deliver) })
+	group.Go(func() error { n.keepHouse(ctx); return nil })
+	if err := group.Wait(); !errors.Is(err, context.Canceled) {
+		return err
+	}
+	return nil
+}
+
+// drainTimeout is how long a stop waits for the requests in flight.
+const drainTimeout = 15 * time.Second
+
+func serve(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger) error {
+	server := &http.Server{
+		Handler:           handler,
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       time.Minute,
+		WriteTimeout:      3 * time.Minute,
+		IdleTimeout:       2 * time.Minute,
+		MaxHeaderBytes:    64 << 10,
+		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	}
+	ended := make(chan error, 1)
+	go func() { ended <- server.Serve(listener) }()
+	select {
+	case err := <-ended:
+		return err
+	case <-ctx.Done():
+	}
+	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
+	defer cancel()
+	if server.Shutdown(drain) != nil {
+		return server.Close()
+	}
+	return nil
+}

@@ -1,0 +1,115 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+
+	"github.com/caphub/caphub/capspec"
+)
+
+// Asset is a stored asset.
+type Asset struct {
+	Path                 capspec.Path
+	Version              int64
+	ID                   uuid.UUID
+	Author, UpdatedBy    string
+	CreatedAt, UpdatedAt time.Time
+	ContentType          string
+	Size                 int64
+	// Opaque says that the content is not a JSON object.
+	Opaque bool
+	// Keys are the writers' own members of the control object.
+	Keys capspec.Values
+	// Content is nil if it was not read.
+	Content []byte
+}
+
+const assetColumns = `path, version, id, author, updated_by, created_at, updated_at, content_type, size, opaque, keys`
+
+// scanAsset reads assetColumns and a column of content.
+func scanAsset(row pgx.CollectableRow) (*Asset, error) {
+	var a Asset
+	var path, keys []byte
+	err := row.Scan(&path, &a.Version, &a.ID, &a.Author, &a.UpdatedBy, &a.CreatedAt, &a.UpdatedAt, &a.ContentType, &a.Size, &a.Opaque, &keys, &a.Content)
+	if err != nil {
+		return nil, err
+	}
+	if a.Path.UnmarshalText(path) != nil || a.Keys.UnmarshalJSON(keys) != nil {
+		return nil, fmt.Errorf("%w: the asset %q", errCorrupt, path)
+	}
+	return &a, nil
+}
+
+// Asset returns the asset at path, or nil. Its content comes along if it is no
+// larger than maxContent.
+func (t Tree) Asset(ctx context.Context, path capspec.Path, maxContent int64) (*Asset, error) {
+	return one(ctx, t, scanAsset, `SELECT `+assetColumns+`, CASE WHEN size <= $3 THEN content END
+		FROM assets WHERE owner = $1 AND path = $2 AND id IS NOT NULL`, path.String(), maxContent)
+}
+
+// Assets returns a page of the assets below folder, without their content, from
+// after the given path.
+func (t Tree) Assets(ctx context.Context, folder capspec.Path, after string, limit int) (Page[*Asset], error) {
+	from, to := below(folder.String())
+	return page(ctx, t, limit, scanAsset, `SELECT `+assetColumns+`, NULL::bytea
+		FROM assets WHERE owner = $1 AND path > $2 AND path < $3 AND id IS NOT NULL ORDER BY path`, max(from, after), to)
+}
+
+// LockAsset keeps other writers from path until the transaction ends. It returns
+// the asset there, or nil, and the last version that the path has had.
+func (tx *Tx) LockAsset(ctx context.Context, path capspec.Path) (asset *Asset, version int64, err error) {
+	// The lock is advisory since there may be no row yet. The read is a statement
+	// of its own, so that it sees what the lock's last holder wrote.
+	var b pgx.Batch
+	b.Queue(`SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, tx.key.String()+path.String())
+	b.Queue(`SELECT `+assetColumns+`, NULL::bytea FROM assets WHERE owner = $1 AND path = $2`, tx.key, path.String()).
+		Query(func(rows pgx.Rows) error {
+			return eachRow(rows, nil, func(row pgx.CollectableRow) (err error) {
+				if deleted := row.RawValues()[2] == nil; deleted {
+					return row.Scan(nil, &version, nil, nil, nil, nil, nil, nil, nil, nil, nil, nil)
+				}
+				if asset, err = scanAsset(row); err == nil {
+					version = asset.Version
+				}
+				return err
+			})
+		})
+	err = tx.tx.SendBatch(ctx, &b).Close()
+	return asset, version, err
+}
+
+// PutAsset stores an asset, which needs [Tx.LockAsset].
+func (tx *Tx) PutAsset(ctx context.Context, a *Asset) error {
+	keys, err := a.Keys.MarshalJSON()
+	if err != nil {
+		return err
+	}
+	_, err = tx.exec(ctx, `
+		INSERT INTO assets (owner, `+assetColumns+`, content) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, coalesce($13, ''::bytea))
+		ON CONFLICT (owner, path) DO UPDATE SET (version, id, author, updated_by, created_at, updated_at, content_type, size, opaque, keys, content) =
+			(excluded.version, excluded.id, excluded.author, excluded.updated_by, excluded.created_at, excluded.updated_at,
+			excluded.content_type, excluded.size, excluded.opaque, excluded.keys, excluded.content)`,
+		a.Path.String(), a.Version, a.ID, a.Author, a.UpdatedBy, a.CreatedAt, a.UpdatedAt, a.ContentType, a.Size, a.Opaque, string(keys), a.Content)
+	return err
+}
+
+// DeleteAsset removes an asset, which needs [Tx.LockAsset], and keeps the version of its deletion.
+func (tx *Tx) DeleteAsset(ctx context.Context, path capspec.Path, version int64) error {
+	_, err := tx.exec(ctx, `
+		UPDATE assets SET version = $3, id = NULL, author = NULL, updated_by = NULL, created_at = NULL, updated_at = NULL,
+			content_type = NULL, size = NULL, opaque = NULL, keys = NULL, content = NULL
+		WHERE owner = $1 AND path = $2`, path.String(), version)
+	return err
+}
+
+// GrowStore adds to the bytes of a store and returns its new total. Other writers
+// to the store wait until the transaction ends.
+func (tx *Tx) GrowStore(ctx context.Context, name string, bytes int64) (int64, error) {
+	return one(ctx, tx.Tree, pgx.RowTo[int64], `
+		INSERT INTO store_usage AS old VALUES ($1, $2, $3)
+		ON CONFLICT (owner, name) DO UPDATE SET bytes = old.bytes + $3 RETURNING bytes`, name, bytes)
+}

@@ -1,0 +1,33 @@
+package store
+
+import (
+	"context"
+	"time"
+)
+
+// pruneChunk keeps each statement of a clean-up short.
+const pruneChunk = 5000
+
+// PruneDeliveries forgets the deliveries that have ended, and the ids of reported
+// events, from before the cutoff.
+func (s *Store) PruneDeliveries(ctx context.Context, cutoff time.Time) error {
+	if err := s.prune(ctx, "deliveries", "occurred_at < $1 AND status <> 'pending'", cutoff); err != nil {
+		return err
+	}
+	return s.prune(ctx, "reported_events", "reported_at < $1", cutoff)
+}
+
+// prune deletes the matching rows of a table, those of one owner at a time.
+func (s *Store) prune(ctx context.Context, table, condition string, cutoff time.Time) error {
+	for {
+		chunkCtx, cancel := context.WithTimeout(ctx, queryTimeout)
+		tag, err := s.pool.Exec(chunkCtx, `
+			DELETE FROM `+table+` WHERE ctid = ANY (ARRAY (
+				SELECT ctid FROM `+table+` WHERE `+condition+` AND owner = (SELECT owner FROM `+table+` WHERE `+condition+` LIMIT 1)
+				LIMIT $2 FOR UPDATE SKIP LOCKED))`, cutoff, pruneChunk)
+		cancel()
+		if err != nil || tag.RowsAffected() == 0 {
+			return err
+		}
+	}
+}

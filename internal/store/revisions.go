@@ -1,0 +1,140 @@
+package store
+
+import (
+	"context"
+	"errors"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+
+	"github.com/caphub/caphub/capspec"
+)
+
+// keptRevisions is how far a node may fall behind and still load only the changes.
+const keptRevisions = 10_000
+
+// Version identifies one state of an owner's rules. The zero Version has no rules.
+type Version struct {
+	Revision int64
+	Stamp    uuid.UUID
+}
+
+// Version reads the version of an owner's rules with a query that begins after
+// the call does. Concurrent calls share one query.
+func (s *Store) Version(ctx context.Context, owner capspec.DID) (Version, error) {
+	return s.versions.Do(ctx, owner)
+}
+
+var errStandby = errors.New("the database is a read-only standby, which may not have seen a revocation yet")
+
+// The join keeps one row, with the state of recovery, even if no owner is found.
+const selectVersions = `
+	SELECT pg_is_in_recovery(), o.did, o.revision, o.stamp
+	FROM (SELECT) AS always LEFT JOIN owners o ON o.owner = ANY ($1)`
+
+// selectVersion is for the usual round, which has one owner, and is cheaper to run.
+const selectVersion = `
+	SELECT pg_is_in_recovery(), o.did, o.revision, o.stamp
+	FROM (SELECT) AS always LEFT JOIN owners o ON o.owner = $1`
+
+func (s *Store) readVersions(owners []capspec.DID) ([]Version, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), quickTimeout)
+	defer cancel()
+	var rows pgx.Rows
+	var err error
+	if len(owners) == 1 {
+		rows, err = s.fast.Query(ctx, selectVersion, ownerKey(owners[0]))
+	} else {
+		rows, err = s.fast.Query(ctx, selectVersions, column(owners, ownerKey))
+	}
+	found := make(map[capspec.DID]Version, len(owners))
+	err = eachRow(rows, err, func(row pgx.CollectableRow) error {
+		var standby bool
+		var did *string
+		var revision *int64
+		var stamp *uuid.UUID
+		if err := row.Scan(&standby, &did, &revision, &stamp); err != nil {
+			return err
+		}
+		if standby {
+			return errStandby
+		}
+		if did != nil {
+			found[capspec.DID(*did)] = Version{*revision, *stamp}
+		}
+		return nil
+	})
+	if errors.Is(err, errStandby) { // a proxy has moved the connections: look for the primary again
+		s.fast.Reset()
+		s.pool.Reset()
+	}
+	return column(owners, func(owner capspec.DID) Version { return found[owner] }), err
+}
+
+// Changes takes an owner's rules from one version to another.
+type Changes struct {
+	Version Version
+	// Whole says that the earlier version is too old or was undone by a restore,
+	// and that Put holds every spec.
+	Whole  bool
+	Put    []*capspec.Spec
+	Remove []uuid.UUID
+}
+
+// Changes returns what has happened to the rules since a version.
+func (t Tree) Changes(ctx context.Context, since Version) (c Changes, err error) {
+	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
+	defer cancel()
+	// One statement sees one state of the database. Its first row is the owner's.
+	rows, err := t.db.Query(ctx, `
+		WITH head AS (
+			SELECT revision, stamp, pg_is_in_recovery() AS standby,
+				NOT EXISTS (SELECT FROM revisions WHERE owner = $1 AND revision = $2 AND stamp = $3) AS whole
+			FROM owners WHERE owner = $1)
+		SELECT revision, whole, standby, stamp, NULL FROM head
+		UNION ALL
+		SELECT NULL, NULL, NULL, cap_id, document FROM specs
+		WHERE owner = $1 AND revision > (SELECT CASE WHEN whole THEN 0 ELSE $2 END FROM head)
+			AND (document IS NOT NULL OR NOT (SELECT whole FROM head))`,
+		t.key, since.Revision, since.Stamp)
+	c.Whole = true
+	err = eachRow(rows, err, func(row pgx.CollectableRow) error {
+		raw := row.RawValues()
+		if document := raw[4]; document != nil {
+			spec, err := decodeSpec(document)
+			c.Put = append(c.Put, spec)
+			return err
+		}
+		if raw[0] == nil {
+			c.Remove = append(c.Remove, uuid.Nil)
+			return row.Scan(nil, nil, nil, &c.Remove[len(c.Remove)-1], nil)
+		}
+		var standby bool
+		if err := row.Scan(&c.Version.Revision, &c.Whole, &standby, &c.Version.Stamp, nil); err != nil || !standby {
+			return err
+		}
+		return errStandby
+	})
+	return c, err
+}
+
+// LockRules takes the owner's row lock, which every change of rules needs, and
+// returns the version that holds until the transaction ends.
+func (tx *Tx) LockRules(ctx context.Context) (Version, error) {
+	return one(ctx, tx.Tree, pgx.RowToStructByPos[Version], `
+		INSERT INTO owners (owner, did) VALUES ($1, $2)
+		ON CONFLICT (owner) DO UPDATE SET revision = owners.revision
+		RETURNING revision, stamp`, tx.did)
+}
+
+// raiseRevision starts a new version, and sets positions aside for new specs.
+func (tx *Tx) raiseRevision(ctx context.Context, specs int) (revision, firstPosition int64, err error) {
+	err = tx.each(ctx, func(row pgx.CollectableRow) error { return row.Scan(&revision, &firstPosition) }, `
+		WITH raised AS (
+			UPDATE owners SET revision = revision + 1, stamp = $2, positions = positions + $3
+			WHERE owner = $1 RETURNING revision, positions),
+		logged AS (INSERT INTO revisions SELECT $1, revision, $2 FROM raised),
+		pruned AS (DELETE FROM revisions WHERE owner = $1 AND revision = (SELECT revision - $4 FROM raised))
+		SELECT revision, positions - $3 + 1 FROM raised`, uuid.New(), specs, keptRevisions)
+	return revision, firstPosition, err
+}

@@ -1,0 +1,146 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+
+	"github.com/caphub/caphub/capspec"
+)
+
+func decodeSpec(document []byte) (*capspec.Spec, error) {
+	spec := new(capspec.Spec)
+	if err := spec.UnmarshalJSON(document); err != nil {
+		return nil, fmt.Errorf("%w: a spec: %s", errCorrupt, err.Error())
+	}
+	return spec, nil
+}
+
+// writeChunk bounds the memory of one statement that writes specs.
+const writeChunk = 1000
+
+// WriteSpecs stores and deletes specs as one new revision, which it returns. It
+// needs [Tx.LockRules]. A spec that gets another grantee gets another secret.
+func (tx *Tx) WriteSpecs(ctx context.Context, put []*capspec.Spec, remove []uuid.UUID) (int64, error) {
+	revision, position, err := tx.raiseRevision(ctx, len(put))
+	if err != nil {
+		return 0, err
+	}
+	for chunk := range slices.Chunk(put, writeChunk) {
+		if err := tx.putSpecs(ctx, chunk, revision, position); err != nil {
+			return 0, err
+		}
+		position += int64(len(chunk))
+	}
+	if len(remove) > 0 {
+		_, err = tx.exec(ctx, `
+			WITH reopened AS (DELETE FROM closed_endpoints WHERE owner = $1 AND cap_id = ANY ($2))
+			UPDATE specs SET revision = $3, document = NULL, prefix = NULL, grantee = NULL, inline_keys = NULL,
+				parent = NULL, delegator = NULL, source = NULL, secret = NULL, old_secret = NULL
+			WHERE owner = $1 AND cap_id = ANY ($2)`, remove, revision)
+	}
+	return revision, err
+}
+
+func (tx *Tx) putSpecs(ctx context.Context, specs []*capspec.Spec, revision, position int64) error {
+	type spec = *capspec.Spec
+	_, err := tx.exec(ctx, `
+		INSERT INTO specs AS old (owner, revision, position, cap_id, document, prefix, grantee, inline_keys, parent, delegator, source, secret)
+		SELECT $1, $2, $3 + n - 1, cap_id, document, prefix, grantee, string_to_array(inline_keys, ' '),
+			parent, CASE WHEN parent IS NOT NULL THEN issuer END, nullif(source, ''), secret
+		FROM unnest($4::uuid[], $5::text[], $6::text[], $7::text[], $8::text[], $9::uuid[], $10::text[], $11::text[], $12::bytea[])
+			WITH ORDINALITY AS new (cap_id, document, prefix, grantee, inline_keys, parent, issuer, source, secret, n)
+		ON CONFLICT (owner, cap_id) DO UPDATE SET
+			revision = excluded.revision, document = excluded.document, prefix = excluded.prefix,
+			grantee = excluded.grantee, inline_keys = excluded.inline_keys,
+			secret = CASE WHEN (old.grantee, old.inline_keys) IS NOT DISTINCT FROM (excluded.grantee, excluded.inline_keys)
+				THEN old.secret ELSE excluded.secret END,
+			old_secret = CASE WHEN (old.grantee, old.inline_keys) IS NOT DISTINCT FROM (excluded.grantee, excluded.inline_keys)
+				THEN old.old_secret END`,
+		revision, position,
+		column(specs, func(s spec) uuid.UUID { return s.ID }),
+		column(specs, func(s spec) string { return string(s.MarshalUnder(capspec.Path{})) }),
+		column(specs, func(s spec) string { return s.Path.Prefix().String() }),
+		column(specs, func(s spec) *string { name, _ := granteeColumns(s.Grantee); return name }),
+		column(specs, func(s spec) *string { _, keys := granteeColumns(s.Grantee); return keys }),
+		column(specs, func(s spec) uuid.NullUUID { return uuid.NullUUID{UUID: s.Parent, Valid: s.Parent != uuid.Nil} }),
+		column(specs, func(s spec) string { return s.Issuer }),
+		column(specs, func(s spec) string { return s.Source }),
+		column(specs, func(spec) []byte { return newSecret() }))
+	return err
+}
+
+// granteeColumns returns a grantee's name, or else the keys of its inline document.
+func granteeColumns(g capspec.Grantee) (name, keys *string) {
+	if g.DID() != "" || len(g.Keys()) == 0 {
+		return new(g.String()), nil
+	}
+	return nil, new(strings.Join(column(g.Keys(), func(key capspec.DID) string { return string(key) }), " "))
+}
+
+// DeletedIDs returns those of ids that belonged to specs which are deleted.
+func (t Tree) DeletedIDs(ctx context.Context, ids []uuid.UUID) ([]uuid.UUID, error) {
+	if len(ids) == 0 {
+		return nil, nil
+	}
+	return all(ctx, t, pgx.RowTo[uuid.UUID], `SELECT cap_id FROM specs WHERE owner = $1 AND cap_id = ANY ($2) AND document IS NULL`, ids)
+}
+
+// Descendants returns the specs that are delegated from any of ids, at any remove.
+func (t Tree) Descendants(ctx context.Context, ids []uuid.UUID) ([]uuid.UUID, error) {
+	if len(ids) == 0 {
+		return nil, nil
+	}
+	return all(ctx, t, pgx.RowTo[uuid.UUID], `
+		WITH RECURSIVE found AS (
+			SELECT cap_id FROM specs WHERE owner = $1 AND parent = ANY ($2)
+			UNION
+			SELECT specs.cap_id FROM specs JOIN found ON specs.parent = found.cap_id WHERE owner = $1)
+		SELECT cap_id FROM found`, ids)
+}
+
+// DerivedIDs returns the specs that come from any of the sources, oldest first.
+func (t Tree) DerivedIDs(ctx context.Context, sources ...string) ([]uuid.UUID, error) {
+	return all(ctx, t, pgx.RowTo[uuid.UUID], `SELECT cap_id FROM specs WHERE owner = $1 AND source = ANY ($2) ORDER BY position`, sources)
+}
+
+// SpecFilter narrows a list of specs. Its zero fields let everything through.
+type SpecFilter struct {
+	// Under keeps the specs at or below a path.
+	Under capspec.Path
+	// Grantee keeps the specs whose grantee is written exactly so.
+	Grantee string
+	// Holder keeps the specs that name this caller exactly, or that it delegated.
+	Holder *capspec.Caller
+	// Search keeps the specs whose JSON holds this text, in any letter case.
+	Search string
+}
+
+// ListedSpec is a spec with its place in the order of creation.
+type ListedSpec struct {
+	*capspec.Spec
+	Position int64
+}
+
+// Specs returns a page of specs, oldest first, from after a position.
+func (t Tree) Specs(ctx context.Context, filter SpecFilter, after int64, limit int) (Page[ListedSpec], error) {
+	var where conditions
+	from, to := below(filter.Under.String())
+	where.add(true, "position > ?", after)
+	where.add(!filter.Under.IsRoot(), "prefix = ? OR prefix >= ? AND prefix < ?", filter.Under.String(), from, to)
+	where.add(filter.Grantee != "", "grantee = ?", filter.Grantee)
+	where.add(filter.Search != "", "strpos(lower(document), lower(?)) > 0", filter.Search)
+	if c := filter.Holder; c != nil {
+		where.add(true, "grantee = ? OR delegator = ? OR inline_keys IS NOT NULL AND ? = ANY (inline_keys)", c.Name(), c.Name(), c.Key)
+	}
+	return page(ctx, t, limit, func(row pgx.CollectableRow) (listed ListedSpec, err error) {
+		if listed.Spec, err = decodeSpec(row.RawValues()[0]); err == nil {
+			err = row.Scan(nil, &listed.Position)
+		}
+		return listed, err
+	}, `SELECT document, position FROM specs WHERE owner = $1 AND document IS NOT NULL`+where.sql+` ORDER BY position`, where.args...)
+}

@@ -1,0 +1,161 @@
+// Package store holds all of the hub's SQL.
+package store
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/batch"
+)
+
+const (
+	connectTimeout = 5 * time.Second
+	// quickTimeout bounds the reads that every request waits for.
+	quickTimeout = 3 * time.Second
+	queryTimeout = 30 * time.Second
+	// loadTimeout bounds reading all of an owner's rules.
+	loadTimeout = 5 * time.Minute
+
+	defaultPoolSize = 16
+)
+
+// Store is the hub's database.
+type Store struct {
+	pool *pgxpool.Pool
+	// fast serves only the shared read of revisions, so that no queue of writes can delay a decision.
+	fast *pgxpool.Pool
+	log  *slog.Logger
+
+	queue      *queue
+	versions   *batch.Group[capspec.DID, Version]
+	deliveries *batch.Group[Job, *Due]
+	outcomes   *batch.Group[*outcome, struct{}]
+}
+
+// Open connects to the database and brings its schema up to date.
+func Open(ctx context.Context, url string, log *slog.Logger) (*Store, error) {
+	config, err := configure(ctx, url)
+	if err != nil {
+		return nil, err
+	}
+	s := &Store{log: log}
+	s.versions, s.deliveries, s.outcomes = batch.New(s.readVersions), batch.New(s.readDue), batch.New(s.writeOutcomes)
+	if s.pool, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), config); err != nil {
+		return nil, err
+	}
+	config = config.Copy()
+	config.MaxConns, config.MinConns, config.MinIdleConns = 1, 0, 0
+	if s.fast, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), config); err != nil {
+		s.pool.Close()
+		return nil, err
+	}
+	if err = s.migrate(ctx); err == nil {
+		s.queue, err = newQueue(s.pool, log)
+	}
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func configure(ctx context.Context, url string) (*pgxpool.Config, error) {
+	config, err := pgxpool.ParseConfig(url)
+	if err != nil {
+		// The library's own message quotes the URL, which may hold a password.
+		return nil, errors.New("the database URL cannot be read: write it as postgres://USER:PASSWORD@HOST:5432/DATABASE, with special characters percent-encoded")
+	}
+	if !strings.Contains(url, "pool_max_conns") {
+		config.MaxConns = defaultPoolSize
+	}
+	config.MaxConns = max(config.MaxConns, 4)
+	config.PingTimeout = time.Second
+	conn := config.ConnConfig
+	if conn.ConnectTimeout == 0 {
+		conn.ConnectTimeout = connectTimeout
+	}
+	// A standby may lag behind a revocation, whatever the URL asks for.
+	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	probe, err := pgx.ConnectConfig(ctx, conn.Copy())
+	if err != nil {
+		return nil, fmt.Errorf("cannot reach a writable PostgreSQL; check --database-url: %w", err)
+	}
+	defer probe.Close(ctx)
+	var pid uint32
+	var version int
+	var encoding string
+	err = probe.QueryRow(ctx, `SELECT pg_backend_pid(), current_setting('server_version_num')::int, current_setting('server_encoding')`,
+		pgx.QueryExecModeSimpleProtocol).Scan(&pid, &version, &encoding)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("asking PostgreSQL for its version: %w", err)
+	case version < 150000:
+		return nil, fmt.Errorf("this is PostgreSQL %d, and caphub needs 15 or later: upgrade the server", version/10000)
+	case encoding != "UTF8":
+		return nil, fmt.Errorf("the database's encoding is %s: create one with ENCODING 'UTF8'", encoding)
+	}
+	// A pooler makes up the process id, and may not keep named statements.
+	if pid != probe.PgConn().PID() && !strings.Contains(url, "default_query_exec_mode") {
+		conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+	}
+	return config, nil
+}
+
+// Close releases the connections.
+func (s *Store) Close() {
+	s.fast.Close()
+	s.pool.Close()
+}
+
+// Transient reports whether an error from the store is one of reaching the
+// database, which may pass, rather than a fault of the hub's.
+func Transient(err error) bool {
+	if fault, ok := errors.AsType[*pgconn.PgError](err); ok {
+		switch fault.Code[:2] {
+		case "08", "25", "28", "3D", "40", "53", "55", "57", "58":
+			return true
+		}
+		return false
+	}
+	return !errors.Is(err, errCorrupt)
+}
+
+var errCorrupt = errors.New("the database holds a record that this version cannot read")
+
+// ownerSpace is the namespace of the UUIDs that owners are keyed by. It is part
+// of the storage format.
+var ownerSpace = uuid.MustParse("6f1c1f0a-5b7e-4c55-8d0b-ca9b0b5e7a11")
+
+func ownerKey(did capspec.DID) uuid.UUID {
+	return uuid.NewHash(sha256.New(), ownerSpace, []byte(did), 8)
+}
+
+// HubKey returns the key material of that name, which all nodes share. The first
+// node to ask makes it.
+func (s *Store) HubKey(ctx context.Context, name string, generate func() ([]byte, error)) ([]byte, error) {
+	material, err := generate()
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	err = s.pool.QueryRow(ctx, `
+		INSERT INTO hub_keys (name, material) VALUES ($1, $2)
+		ON CONFLICT (name) DO UPDATE SET name = excluded.name
+		RETURNING material`, name, material).Scan(&material)
+	return material, err
+}
