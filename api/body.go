@@ -55,7 +55,10 @@ func (r *request) body(limit, copies int64) ([]byte, error) {
 }
 
 func errBodyTooLarge(limit int64) error {
-	return problem.New(problem.TooLarge, "the body is over this route's limit of %d MiB", limit>>20)
+	if limit >= 1<<20 {
+		return problem.New(problem.TooLarge, "the body is over this route's limit of %d MiB", limit>>20)
+	}
+	return problem.New(problem.TooLarge, "the body is over this route's limit of %d KiB", limit>>10)
 }
 
 // object reads a small body that is a JSON object with no members but those named.

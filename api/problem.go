@@ -81,7 +81,7 @@ func (r *request) fail(err error) {
 		if body.Code == problem.InvalidToken {
 			challenge += `, error="invalid_token"`
 		}
-		r.setHeader("Www-Authenticate", challenge)
+		r.gin.Writer.Header().Add("Www-Authenticate", challenge)
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		r.setHeader("Retry-After", "1")
 	}

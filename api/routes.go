@@ -3,6 +3,7 @@ package api
 import (
 	"net/http"
 
+	"github.com/caphub/caphub/internal/crew"
 	"github.com/caphub/caphub/internal/problem"
 )
 
@@ -22,6 +23,9 @@ func (s *server) routes() {
 	s.root(get, "/readyz", ready)
 	s.root(get, "/openapi.yaml", openAPI)
 	s.root(get, "/.well-known/did.json", didDocument)
+	s.root(get, "/auth/token", registryToken)
+	s.root(post, "/auth/token", registryToken)
+	s.root(get, "/auth/cert.pem", registryCertificate)
 
 	s.owned(post, "", carryOut)
 	s.owned(post, "/check", check)
@@ -53,6 +57,22 @@ func (s *server) routes() {
 	s.owned(get, "/deliveries", listDeliveries, "cap_id", "status", "limit", "cursor")
 	s.owned(post, "/deliveries/replay", replayFailed)
 	s.owned(post, "/deliveries/:id/replay", replayOne)
+
+	for _, kind := range []crew.Kind{crew.Member, crew.Barred} {
+		records := "/holds/:hold/" + string(kind)
+		s.owned(get, records, forRecord(kind, listRecords), "limit", "cursor")
+		s.owned(get, records+"/:rkey", forRecord(kind, getRecord))
+		s.owned(put, records+"/:rkey", forRecord(kind, putRecord))
+		s.owned(remove, records+"/:rkey", forRecord(kind, deleteRecord))
+	}
+	s.owned(get, "/holds/:hold/captain", forRecord(crew.Captain, getRecord))
+	s.owned(put, "/holds/:hold/captain", forRecord(crew.Captain, putRecord))
+	s.owned(remove, "/holds/:hold/captain", forRecord(crew.Captain, deleteRecord))
+	s.owned(post, "/holds/:hold/sync", forHold(syncHold))
+	s.owned(get, "/holds/:hold/sync", forHold(getSchedule))
+	s.owned(put, "/holds/:hold/sync", forHold(putSchedule))
+	s.owned(remove, "/holds/:hold/sync", forHold(deleteSchedule))
+	s.owned(get, "/holds", listHolds, "limit", "cursor")
 
 	s.engine.NoRoute(s.handle(func(*request) error {
 		return problem.New(problem.NotFound, "there is no such route: /openapi.yaml lists them")

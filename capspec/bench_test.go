@@ -64,10 +64,11 @@ func BenchmarkDecide(b *testing.B) {
 	for _, name := range []string{"ten-a-grantee", "one-grantee", "star"} {
 		for _, size := range []int{1000, 10_000, 100_000, 1_000_000} {
 			b.Run(fmt.Sprintf("%s/%d", name, size), func(b *testing.B) {
+				// First, or their text would be strewn over the index's heap, as a real request's is not.
+				requests := populations[name].requests(b, size, 4096)
 				before := heapBytes()
 				index := populations[name].index(b, size)
 				bytes := heapBytes() - before
-				requests := populations[name].requests(b, size, 4096)
 				b.ReportAllocs()
 				for i := 0; b.Loop(); i++ {
 					if index.Decide(&requests[i%len(requests)]).Allowed != (i%2 == 0) {

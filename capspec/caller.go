@@ -13,11 +13,13 @@ type Caller struct {
 	// Handle is an atproto handle, in lower case, that is taken as verified. It
 	// stands in for the handle of the DID's [Account].
 	Handle string
+
+	standIn *Grantee // set in a caller who is just some member of this grantee
 }
 
 // Authenticated reports whether the caller has any identity.
 func (c Caller) Authenticated() bool {
-	return c.DID != "" || c.Key != "" || c.User != "" || c.Handle != "" || len(c.Groups) > 0
+	return c.DID != "" || c.Key != "" || c.User != "" || c.Handle != "" || len(c.Groups) > 0 || c.standIn != nil
 }
 
 // Name returns the caller as it is recorded in "author" and "actor": its DID, or

@@ -89,7 +89,9 @@ func (e *evaluation) searchNamed(caller *party, found *search) Reason {
 
 func (e *evaluation) searchAll(caller *party, found *search) {
 	caller.candidates(e.ix, allowing, &e.path, func(spec *Spec) bool {
-		if caller.allowedAs(&spec.Grantee) {
+		// The tests that read only the spec come first: its cache lines are then
+		// fetched together, and not one after each string.
+		if e.isLive(spec) && caller.allowedAs(&spec.Grantee) {
 			e.consider(spec, found)
 		}
 		return true

@@ -51,9 +51,9 @@ func ParseGrantee(s string) (Grantee, error) {
 	prefix, name, _ := strings.Cut(s, ":")
 	switch {
 	case s == "*":
-		return Grantee{kind: granteeAuthenticated, text: s}, nil
+		return Authenticated(), nil
 	case s == "anyone":
-		return Grantee{kind: granteeAnyone, text: s}, nil
+		return Anyone(), nil
 	case prefix == "did" && strings.ContainsAny(s, "*?"):
 		return parseDIDPattern(s)
 	case prefix == "did":
@@ -71,6 +71,12 @@ func ParseGrantee(s string) (Grantee, error) {
 	}
 	return Grantee{}, fmt.Errorf(`%.100q is not a grantee: use a DID, a DID pattern, "*", "anyone", a DID document, or handle:, pds:, user: or group: with a name`, s)
 }
+
+// Authenticated returns the grantee "*".
+func Authenticated() Grantee { return Grantee{kind: granteeAuthenticated, text: "*"} }
+
+// Anyone returns the grantee "anyone".
+func Anyone() Grantee { return Grantee{kind: granteeAnyone, text: "anyone"} }
 
 // Grantee returns the grantee that is exactly this DID.
 func (d DID) Grantee() Grantee {

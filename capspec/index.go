@@ -34,7 +34,7 @@ func NewIndex(owner DID, specs ...*Spec) *Index {
 // those in put replace any with the same id. The two indexes share their memory,
 // so the cost is that of the change.
 func (ix *Index) With(put []*Spec, remove []uuid.UUID) *Index {
-	next, e := *ix, new(edit)
+	next, e := *ix, edit{}
 	for on := range next.shapes {
 		next.shapes[on] = slices.Clone(next.shapes[on])
 	}
@@ -44,17 +44,17 @@ func (ix *Index) With(put []*Spec, remove []uuid.UUID) *Index {
 	for _, spec := range put {
 		next.remove(e, spec.ID)
 		next.len, next.bytes = next.len+1, next.bytes+spec.footprint()
-		next.byID.root = next.byID.root.insert(e, 0, next.idKey(spec.ID), spec)
-		next.file(spec, 1, func(key uint64) { next.filed.root = next.filed.root.insert(e, 0, key, spec) })
+		next.byID.root.insert(e, 0, slot{key: next.idKey(spec.ID), spec: spec})
+		next.file(spec, 1, func(key uint64) { next.filed.root.insert(e, 0, slot{key: key, spec: spec}) })
 	}
 	return &next
 }
 
-func (ix *Index) remove(e *edit, id uuid.UUID) {
+func (ix *Index) remove(e edit, id uuid.UUID) {
 	if spec := ix.Get(id); spec != nil {
 		ix.len, ix.bytes = ix.len-1, ix.bytes-spec.footprint()
-		ix.byID.root = ix.byID.root.remove(e, 0, ix.idKey(id), spec)
-		ix.file(spec, -1, func(key uint64) { ix.filed.root = ix.filed.root.remove(e, 0, key, spec) })
+		ix.byID.root.remove(e, 0, slot{key: ix.idKey(id), spec: spec})
+		ix.file(spec, -1, func(key uint64) { ix.filed.root.remove(e, 0, slot{key: key, spec: spec}) })
 	}
 }
 

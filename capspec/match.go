@@ -41,6 +41,11 @@ func (e *evaluation) reach(spec *Spec) Test {
 	return ""
 }
 
+// isLive is the part of reach that looks at no text.
+func (e *evaluation) isLive(spec *Spec) bool {
+	return spec.Allow.Has(e.req.Operation) && spec.Path.field == "" && spec.unknown == nil && !spec.Expired(e.req.Now)
+}
+
 // testAllow returns the first test that an allow fails for the object, or "".
 func (e *evaluation) testAllow(spec *Spec, object *Object) Test {
 	if failed := e.reach(spec); failed != "" {

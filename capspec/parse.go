@@ -96,7 +96,19 @@ func (s *Spec) UnmarshalJSON(data []byte) error {
 		return err
 	}
 	*s = Spec{Issuer: v.Member("issuer").Text(), Source: v.Member("source").Text()}
-	return cmp.Or(s.decode("", Path{}, v), jsondoc.Optional(v, "created_at", &s.CreatedAt, ParseTime))
+	err = cmp.Or(s.decode("", Path{}, v), jsondoc.Optional(v, "created_at", &s.CreatedAt, ParseTime))
+	s.packText()
+	return err
+}
+
+// packText moves the two texts that every decision reads into one allocation,
+// which saves a cache miss among many specs.
+func (s *Spec) packText() {
+	both := s.Grantee.text + s.Path.text
+	s.Grantee.text, s.Path.text = both[:len(s.Grantee.text)], both[len(s.Grantee.text):]
+	if strings.HasPrefix(s.Path.text, s.Path.lead) {
+		s.Path.lead = s.Path.text[:len(s.Path.lead)]
+	}
 }
 
 // decode reads the members that a user may set.

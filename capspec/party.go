@@ -13,7 +13,10 @@ type party struct {
 
 func newParty(caller *Caller, accounts map[DID]Account) party {
 	p := party{Caller: *caller}
-	if p.DID != "" && !p.DID.isKey() {
+	if p.standIn != nil && p.standIn.kind == granteePDS {
+		p.account.PDS = p.standIn.name()
+	}
+	if p.DID != "" && !p.DID.isKey() && p.standIn == nil {
 		var asked bool
 		if p.account, asked = accounts[p.DID]; !asked {
 			p.account, p.unasked = Account{HandleUnknown: true, PDSUnknown: true}, true
@@ -94,43 +97,4 @@ func (g *Grantee) hasHandle(handle string) bool {
 		return handle == g.name()
 	}
 	return handle != "" && g.more.pattern.match(handle, '/')
-}
-
-// Callers returns a caller for each identity that the grantee names. For a
-// pattern, a group or everyone it is a stand-in, whom only those denies match
-// that cover the whole of it.
-func (g Grantee) Callers() []Caller {
-	switch g.kind {
-	case granteeDID, granteeDIDPattern:
-		return []Caller{{DID: DID(g.text)}}
-	case granteeDocument:
-		var callers []Caller
-		for _, key := range g.more.keys {
-			callers = append(callers, Caller{DID: key, Key: key})
-		}
-		return callers
-	case granteeUser:
-		return []Caller{{User: g.name()}}
-	case granteeGroup:
-		return []Caller{{Groups: []string{g.name()}}}
-	case granteeHandle, granteeHandlePattern:
-		return []Caller{{Handle: g.name()}}
-	case granteeAnyone:
-		return []Caller{{}}
-	}
-	return []Caller{{Key: standIn}}
-}
-
-// standIn is the key of someone who is authenticated, and about whom no more is known.
-const standIn = "*"
-
-// party returns one of the grantee's [Grantee.Callers] with its account.
-func (g *Grantee) party(caller *Caller, accounts map[DID]Account) party {
-	switch g.kind {
-	case granteeDIDPattern:
-		return party{Caller: *caller}
-	case granteePDS:
-		return party{Caller: *caller, account: Account{PDS: g.name()}}
-	}
-	return newParty(caller, accounts)
 }

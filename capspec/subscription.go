@@ -60,7 +60,7 @@ func (ix *Index) DecideDelivery(id uuid.UUID, event *Request, current *Object) D
 	}
 	var fields []FieldDeny
 	for _, caller := range spec.Grantee.Callers() {
-		subscriber := spec.Grantee.party(&caller, event.Accounts)
+		subscriber := newParty(&caller, event.Accounts)
 		if read.Object = nil; current == nil {
 			e.denies(&subscriber) // only to learn what it misses
 		}

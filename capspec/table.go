@@ -6,121 +6,117 @@ import (
 )
 
 // table is a persistent multimap from a hash to specs: a hash array mapped trie.
-// A change copies only the nodes on its way, so that older versions stay valid
+// A change copies only the slots on its way, so that older versions stay valid
 // for their readers and a change costs the same however many specs there are.
-type table struct{ root *node }
+type table struct{ root slot }
 
-// edit marks the nodes that one batch of changes made, and so may change in place.
-type edit struct{ _ byte } // not empty, so that each has an address of its own
-
-type node struct {
-	present uint64 // which of the 64 branches have a slot; 0 in a list of specs that share a key
-	slots   []slot
-	owner   *edit
-}
-
-// slot holds a spec with its key, a list with the key of its specs, or a branch.
+// slot is one of three things. They share a struct so that each level of a lookup
+// costs one cache miss, which is most of what a decision among many specs costs.
+//
+//   - a leaf: a spec under its key
+//   - a list: leaves that share a key, with the first one's spec as its mark
+//   - a branch: no spec, and in key a bit for each of its 64 children that exists
 type slot struct {
 	key   uint64
 	spec  *Spec
-	child *node
+	below []slot
 }
+
+// edit holds the arrays that one batch of changes made, and so may change in place.
+type edit map[*slot]bool
 
 const branchBits = 6
 
-func (s *slot) isBranch() bool { return s.child != nil && s.child.present != 0 }
-
-// locate returns the bit of key's branch, and where its slot is or belongs.
-func (n *node) locate(key uint64, shift uint) (bit uint64, at int) {
+// locate returns the bit of key's child in a branch, and where that is or belongs.
+func (s *slot) locate(key uint64, shift uint) (bit uint64, at int) {
 	bit = 1 << (key >> shift & (1<<branchBits - 1))
-	return bit, bits.OnesCount64(n.present & (bit - 1))
+	return bit, bits.OnesCount64(s.key & (bit - 1))
 }
 
-// find returns a slot for each spec under key.
-func (t table) find(key uint64) []slot {
-	for n, shift := t.root, uint(0); n != nil; shift += branchBits {
-		bit, at := n.locate(key, shift)
-		if n.present&bit == 0 {
+// find returns a leaf for each spec under key.
+func (t *table) find(key uint64) []slot {
+	for branch, shift := &t.root, uint(0); ; shift += branchBits {
+		bit, at := branch.locate(key, shift)
+		if branch.key&bit == 0 {
 			return nil
 		}
-		switch s := &n.slots[at]; {
-		case s.isBranch():
-			n = s.child
+		switch s := &branch.below[at]; {
+		case s.spec == nil:
+			branch = s
 		case s.key != key:
 			return nil
-		case s.child != nil:
-			return s.child.slots
+		case s.below != nil:
+			return s.below
 		default:
-			return n.slots[at : at+1]
+			return branch.below[at : at+1]
 		}
 	}
-	return nil
 }
 
-func (n *node) editable(e *edit) *node {
+// own makes s.below this edit's, with room for more slots.
+func (e edit) own(s *slot, more int) {
+	if len(s.below) > 0 && e[&s.below[0]] {
+		if cap(s.below) >= len(s.below)+more {
+			return
+		}
+		delete(e, &s.below[0])
+		more += len(s.below) / 4
+	}
+	s.below = append(make([]slot, 0, len(s.below)+more), s.below...)
+	e[&s.below[:1][0]] = true
+}
+
+func (s *slot) insert(e edit, shift uint, leaf slot) {
+	bit, at := s.locate(leaf.key, shift)
+	if s.key&bit == 0 {
+		e.own(s, 1)
+		s.key, s.below = s.key|bit, slices.Insert(s.below, at, leaf)
+		return
+	}
+	e.own(s, 0)
+	child := &s.below[at]
 	switch {
-	case n == nil:
-		return &node{owner: e}
-	case n.owner == e:
-		return n
-	}
-	return &node{present: n.present, slots: slices.Clone(n.slots), owner: e}
-}
-
-func (n *node) insert(e *edit, shift uint, key uint64, spec *Spec) *node {
-	n = n.editable(e)
-	entry := slot{key: key, spec: spec}
-	bit, at := n.locate(key, shift)
-	if n.present&bit == 0 {
-		n.present |= bit
-		n.slots = slices.Insert(n.slots, at, entry)
-		return n
-	}
-	switch s := &n.slots[at]; {
-	case s.isBranch():
-		s.child = s.child.insert(e, shift+branchBits, key, spec)
-	case s.key != key:
-		branch := &node{slots: []slot{*s}, owner: e}
-		branch.present, _ = branch.locate(s.key, shift+branchBits)
-		*s = slot{child: branch.insert(e, shift+branchBits, key, spec)}
-	case s.child != nil:
-		s.child = s.child.editable(e)
-		s.child.slots = append(s.child.slots, entry)
+	case child.spec == nil:
+		child.insert(e, shift+branchBits, leaf)
+	case child.key != leaf.key:
+		var branch slot
+		branch.insert(e, shift+branchBits, *child)
+		branch.insert(e, shift+branchBits, leaf)
+		*child = branch
 	default:
-		*s = slot{key: key, child: &node{slots: []slot{*s, entry}, owner: e}}
+		if child.below == nil {
+			child.below = []slot{*child}
+		}
+		e.own(child, 1)
+		child.below = append(child.below, leaf)
 	}
-	return n
 }
 
-// remove takes out a spec that is under key. It returns nil for an emptied node.
-func (n *node) remove(e *edit, shift uint, key uint64, spec *Spec) *node {
-	n = n.editable(e)
-	if n.present == 0 {
-		at := slices.Index(n.slots, slot{key: key, spec: spec})
-		n.slots = slices.Delete(n.slots, at, at+1)
-	} else {
-		bit, at := n.locate(key, shift)
-		s := &n.slots[at]
-		if s.child != nil {
-			s.child = s.child.remove(e, shift+branchBits, key, spec)
-		}
-		if s.child == nil {
-			n.present &^= bit
-			n.slots = slices.Delete(n.slots, at, at+1)
-		}
+// remove takes a leaf out of a branch that holds it.
+func (s *slot) remove(e edit, shift uint, leaf slot) {
+	e.own(s, 0)
+	bit, at := s.locate(leaf.key, shift)
+	child := &s.below[at]
+	if child.spec == nil {
+		child.remove(e, shift+branchBits, leaf)
+	} else if len(child.below) > 1 {
+		e.own(child, 0)
+		place := slices.IndexFunc(child.below, func(other slot) bool { return other.spec == leaf.spec })
+		child.below = slices.Delete(child.below, place, place+1)
+		child.spec = child.below[0].spec
+		return
 	}
-	if len(n.slots) == 0 {
-		return nil
+	if child.spec != nil || child.key == 0 {
+		s.key, s.below = s.key&^bit, slices.Delete(s.below, at, at+1)
 	}
-	return n
 }
 
-func (n *node) walk(yield func(*Spec) bool) bool {
-	if n == nil {
-		return true
+func (s *slot) walk(yield func(*Spec) bool) bool {
+	if s.spec != nil && s.below == nil {
+		return yield(s.spec)
 	}
-	for _, s := range n.slots {
-		if s.spec != nil && !yield(s.spec) || !s.child.walk(yield) {
+	for i := range s.below {
+		if !s.below[i].walk(yield) {
 			return false
 		}
 	}

@@ -80,6 +80,17 @@ type call struct {
 	err          error // why it cannot be sent
 }
 
+// segmentsCall is a call whose path has exactly the given segments.
+func segmentsCall(method string, segments ...string) call {
+	c := call{method: method, path: strings.Join(segments, "/")}
+	for _, segment := range segments {
+		if strings.Trim(segment, ".") == "" || strings.Contains(segment, "/") {
+			c.err = fmt.Errorf("%q cannot be a name or a key: it is empty, only dots, or holds a slash", segment)
+		}
+	}
+	return c
+}
+
 // send returns the body and the headers of a successful response.
 func (c *Client) send(ctx context.Context, call call) ([]byte, http.Header, error) {
 	if call.err != nil {

@@ -288,6 +288,151 @@ paths:
     parameters: *ownerAndID
     post: {operationId: replayDelivery, summary: Send one delivery again, description: "Needs U on `.hub/deliveries`.", responses: *replayed}
 
+  /.identity/{did}/holds:
+    parameters: *owner
+    get:
+      operationId: listHolds
+      summary: List the holds whose records the caller may read
+      parameters: [*limit, *cursor]
+      responses:
+        "200":
+          description: A page
+          content: {application/json: {schema: {type: array, items: {type: object, required: [name], properties: {name: {type: string}}}}}}
+        <<: *problems
+  /.identity/{did}/holds/{hold}/{list}:
+    parameters:
+      - $ref: "#/components/parameters/Owner"
+      - &hold {name: hold, in: path, required: true, schema: {type: string}}
+      - &list {name: list, in: path, required: true, schema: {type: string, enum: [crew, barred]}}
+    get:
+      operationId: listRecords
+      summary: List a hold's crew or barred records
+      description: Needs R on `.hub/holds/{hold}`.
+      parameters: [*limit, *cursor]
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  type: object
+                  additionalProperties: false
+                  required: [rkey, synced, value]
+                  properties: {rkey: {type: string}, synced: {type: boolean}, value: {$ref: "#/components/schemas/Record"}}
+        <<: *problems
+  /.identity/{did}/holds/{hold}/{list}/{rkey}:
+    description: Needs the method's level on `.hub/holds/{hold}`, and X too for an owner's record and for a bar of an owner or a pattern.
+    parameters: [{$ref: "#/components/parameters/Owner"}, *hold, *list, {name: rkey, in: path, required: true, schema: {type: string}}]
+    get:
+      operationId: getRecord
+      summary: Read a record
+      responses: &recordResponses
+        "200": &record {description: The record, content: &recordContent {application/json: {schema: {$ref: "#/components/schemas/Record"}}}}
+        <<: *problems
+    put:
+      operationId: putRecord
+      summary: Store a record and the specs that it stands for
+      requestBody: {required: true, content: *recordContent}
+      responses: &recordStored {"200": *record, "201": *record, <<: *problems}
+    delete: {operationId: deleteRecord, summary: Delete a record and its specs, responses: *gone}
+  /.identity/{did}/holds/{hold}/captain:
+    description: A change needs X on `.hub/holds/{hold}` beside the method's level.
+    parameters: &ownerAndHold [{$ref: "#/components/parameters/Owner"}, *hold]
+    get: {operationId: getCaptain, summary: Read the captain record, responses: *recordResponses}
+    put: {operationId: putCaptain, summary: Store the captain record, requestBody: {required: true, content: *recordContent}, responses: *recordStored}
+    delete: {operationId: deleteCaptain, summary: Delete the captain record, responses: *gone}
+  /.identity/{did}/holds/{hold}/sync:
+    description: GET needs R on `.hub/holds/{hold}`, and the others C, U, D and X.
+    parameters: *ownerAndHold
+    post:
+      operationId: syncHold
+      summary: Fetch the records from the owner's PDS, and apply all or none
+      responses:
+        "200":
+          description: What changed, in records
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [added, updated, removed, unchanged, remarks]
+                properties:
+                  added: {type: integer}
+                  updated: {type: integer}
+                  removed: {type: integer}
+                  unchanged: {type: integer}
+                  remarks:
+                    type: array
+                    items: {type: object, required: [kind, rkey, detail], properties: {kind: {type: string}, rkey: {type: string}, detail: {type: string}}}
+        <<: *problems
+    get:
+      operationId: getSchedule
+      summary: Read the schedule, and how the last sync went
+      responses: &schedule
+        "200":
+          description: The schedule
+          content:
+            application/json:
+              schema: {type: object, additionalProperties: false, properties: {every: {type: string}, last_at: *time, last_error: {type: string}}}
+        <<: *problems
+    put:
+      operationId: putSchedule
+      summary: Sync now and then at an interval
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, required: [every], properties: {every: {type: string, example: 5m}}}}}
+      responses: *schedule
+    delete: {operationId: deleteSchedule, summary: Stop syncing on a schedule, responses: *gone}
+
+  /auth/token:
+    get:
+      operationId: registryToken
+      summary: Get a token for a container registry
+      description: With Basic, the password is a token for this hub and the user name is ignored.
+      parameters:
+        - {name: service, in: query, schema: {type: string}}
+        - {name: scope, in: query, schema: &strings {type: array, items: {type: string}}}
+      responses: &registryToken
+        "200":
+          description: A token with the part of the scopes that is allowed
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [token, access_token, scope, expires_in, issued_at]
+                properties: {token: {type: string}, access_token: {type: string}, scope: {type: string}, expires_in: {type: integer}, issued_at: *time}
+        <<: *problems
+    post:
+      operationId: registryTokenByForm
+      summary: Get a token for a container registry, in the OAuth2 form
+      requestBody:
+        required: true
+        content:
+          application/x-www-form-urlencoded:
+            schema:
+              type: object
+              required: [grant_type]
+              properties:
+                grant_type: {type: string, enum: [password, refresh_token]}
+                password: {type: string}
+                refresh_token: {type: string}
+                service: {type: string}
+                scope: {description: Scopes with spaces between, type: string}
+      responses: *registryToken
+  /auth/cert.pem:
+    get:
+      operationId: registryCertificate
+      summary: The certificate that a registry must trust
+      responses:
+        "200":
+          description: The certificate
+          headers: {Registry-Service: {required: true, schema: {type: string}}, Registry-Issuer: {required: true, schema: {type: string}}}
+          content: {application/x-pem-file: {}}
+        <<: *problems
+
 components:
   securitySchemes:
     bearer:
@@ -396,7 +541,7 @@ components:
         did: {type: string}
         handle: {type: string}
         user: {type: string}
-        groups: &strings {type: array, items: {type: string}}
+        groups: *strings
     Envelope:
       description: Every other member is an argument.
       type: object
@@ -449,3 +594,17 @@ components:
             additionalProperties: false
             required: [at, duration_ms]
             properties: {at: *time, status: {type: integer}, duration_ms: {type: integer}, reply: {type: string}, error: {type: string}}
+    Record:
+      description: An `io.atcr.hold.crew`, `io.atcr.hold.crew.barred` or `io.atcr.hold.captain` record. Other members are kept.
+      type: object
+      properties:
+        $type: {type: string}
+        hold: {type: string}
+        member: {type: string, nullable: true}
+        memberPattern: {description: "`*`, a handle glob, or `pds:` and a URL", type: string, nullable: true}
+        role: {description: "`read`, `write`, `admin` or `owner`; only a label where there are permissions", type: string}
+        permissions: {type: array, items: {type: string, enum: ["blob:read", "blob:write", "crew:admin"]}}
+        reason: {type: string, maxLength: 300}
+        expiresAt: {type: string}
+        public: {type: boolean}
+        allowAllCrew: {type: boolean}

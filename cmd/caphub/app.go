@@ -124,7 +124,7 @@ func (a *app) subject(parts []string) (*capspec.Caller, error) {
 			return nil, err
 		}
 		c := grantee.Callers()[0]
-		if strings.ContainsAny(string(c.DID)+c.Handle, "*?") || c.Key != "" {
+		if c.IsStandIn() || c.Key != "" {
 			return nil, fmt.Errorf(`%q is not one caller: give a DID, "anyone", or user:, group: or handle: with a name`, part)
 		}
 		subject = capspec.Caller{

@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -25,7 +26,11 @@ var errNo = errors.New("no")
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
-	err := newRoot().ExecuteContext(ctx)
+	root := newRoot()
+	if filepath.Base(os.Args[0]) == credentialHelperName {
+		root.SetArgs(append([]string{"credential-helper"}, os.Args[1:]...))
+	}
+	err := root.ExecuteContext(ctx)
 	switch {
 	case errors.Is(err, errNo):
 		os.Exit(exitNo)
@@ -72,5 +77,6 @@ Each global flag can also be set as CAPHUB_NAME in the environment.`,
 	group("Rules", a.grantCommand(), a.listCommand(), a.revokeCommand(), a.checkCommand())
 	group("Assets", a.putCommand(), a.getCommand(), a.deleteCommand())
 	group("Callbacks", a.listenCommand(), a.secretCommand(), a.deliveriesCommand())
+	group("Holds and registries", a.crewCommand(), a.registryConfigCommand(), a.credentialHelperCommand())
 	return root
 }

@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"time"
 
@@ -19,6 +20,7 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/courier"
+	"github.com/caphub/caphub/internal/crew"
 	"github.com/caphub/caphub/internal/localpg"
 	"github.com/caphub/caphub/internal/node"
 )
@@ -42,6 +44,7 @@ func (s *serveFlags) bind(flags *pflag.FlagSet) {
 	flags.StringVar(&s.HandleResolver, "handle-resolver", "", "the `URL` of a service with com.atproto.identity.resolveHandle, in place of DNS and well-known")
 	flags.StringVar(&s.OIDCIssuer, "oidc-issuer", "", "the `URL` of an OIDC provider whose tokens give user: and group: callers")
 	flags.StringVar(&s.OIDCAudience, "oidc-audience", "", "the `audience` that the OIDC provider's tokens must have")
+	flags.StringVar(&s.RegistryService, "registry-service", "registry", "the container registry's `name`, which is the audience of its tokens")
 	flags.StringSliceVar(&s.allowOutbound, "allow-outbound", nil, "the `CIDRs` that callbacks and lookups may reach although they are not public")
 	flags.DurationSliceVar(&s.RetrySchedule, "retry-schedule", courier.StandardSchedule(), "the `waits` between the attempts of a delivery")
 	flags.DurationVar(&s.DeliveryRetention, "delivery-retention", 7*24*time.Hour, "how long the delivery log is kept")
@@ -81,6 +84,30 @@ func (s *serveFlags) complete(a *app) error {
 	return s.Check()
 }
 
+// readHold reads the variables that an ATCR hold is set up with. Its owner is admitted too.
+func (s *serveFlags) readHold(a *app) (err error) {
+	if text := os.Getenv("HOLD_ALLOW_ALL_CREW"); text != "" {
+		if s.AllowAllCrew, err = strconv.ParseBool(text); err != nil {
+			return fmt.Errorf("HOLD_ALLOW_ALL_CREW must be true or false, not %q", text)
+		}
+	}
+	if os.Getenv("HOLD_OWNER") == "" {
+		if s.AllowAllCrew {
+			return errors.New("HOLD_ALLOW_ALL_CREW needs HOLD_OWNER, the DID whose hold it opens")
+		}
+		return nil
+	}
+	owner, err := a.did(os.Getenv("HOLD_OWNER"))
+	if err != nil {
+		return fmt.Errorf("HOLD_OWNER: %w", err)
+	}
+	if s.Hold, err = crew.NewHold(owner, defaultHold()); err != nil {
+		return fmt.Errorf("HOLD_NAME: %w", err)
+	}
+	s.Owners = append(s.Owners, owner.Grantee())
+	return nil
+}
+
 func (a *app) serveCommand() *cobra.Command {
 	var s serveFlags
 	cmd := command("serve", `Run a hub
@@ -107,6 +134,9 @@ func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
 		if len(s.Owners) == 0 {
 			s.Owners = append(s.Owners, did.Grantee())
 		}
+	}
+	if err := s.readHold(a); err != nil {
+		return err
 	}
 	if s.DatabaseURL == "" {
 		db, startErr := a.startDatabase(ctx)

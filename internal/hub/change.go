@@ -14,7 +14,6 @@ import (
 // spec goes through it, so that all of them cascade, notify and are audited alike.
 type change struct {
 	*judge
-	tx      *store.Tx
 	put     []*capspec.Spec
 	staged  map[uuid.UUID]*capspec.Spec // put, by id
 	removed []uuid.UUID
@@ -40,7 +39,7 @@ func (h *Hub) changeRules(ctx context.Context, call *Call, authorize func(contex
 		if err := authorize(ctx, j); err != nil {
 			return err
 		}
-		c := &change{judge: j, tx: tx, staged: map[uuid.UUID]*capspec.Spec{}}
+		c := &change{judge: j, staged: map[uuid.UUID]*capspec.Spec{}}
 		if err := plan(ctx, c); err != nil {
 			return err
 		}
@@ -67,7 +66,7 @@ func (c *change) store(input *capspec.Spec) *capspec.Spec {
 	if spec.ID == uuid.Nil {
 		spec.ID = uuid.New()
 	}
-	spec.CreatedAt, spec.Issuer = c.now, c.call.Caller.Name()
+	spec.CreatedAt, spec.Issuer = c.now, c.call.actor()
 	if old := c.rules.Get(spec.ID); old != nil {
 		spec.CreatedAt = old.CreatedAt
 	}

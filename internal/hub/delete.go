@@ -32,7 +32,7 @@ func (h *Hub) Delete(ctx context.Context, call *Call, t *Target) (out *Asset, er
 			return errNoAsset(t.Path)
 		}
 		if len(d.Fields) > 0 {
-			content, err := j.storedContent(ctx, tx, asset)
+			content, err := j.storedContent(ctx, asset)
 			if err != nil {
 				return err
 			}

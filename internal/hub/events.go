@@ -17,14 +17,14 @@ import (
 func (j *judge) announce(ctx context.Context, tx *store.Tx, done ...*capspec.Request) error {
 	var deliveries []*store.Delivery
 	for _, req := range done {
-		deliveries = j.appendDeliveries(deliveries, req, j.call.Caller.Name())
+		deliveries = j.appendDeliveries(deliveries, req, j.call.actor())
 	}
 	return tx.Enqueue(ctx, deliveries)
 }
 
 // announceAlone is for a request that writes nothing else.
 func (j *judge) announceAlone(ctx context.Context, done *capspec.Request) error {
-	deliveries := j.appendDeliveries(nil, done, j.call.Caller.Name())
+	deliveries := j.appendDeliveries(nil, done, j.call.actor())
 	if len(deliveries) == 0 {
 		return nil
 	}

@@ -3,6 +3,7 @@
 package hub
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"net/netip"
@@ -11,6 +12,8 @@ import (
 	"github.com/caphub/caphub/internal/budget"
 	"github.com/caphub/caphub/internal/courier"
 	"github.com/caphub/caphub/internal/identity"
+	"github.com/caphub/caphub/internal/ratelimit"
+	"github.com/caphub/caphub/internal/registry"
 	"github.com/caphub/caphub/internal/rules"
 	"github.com/caphub/caphub/internal/store"
 )
@@ -21,6 +24,7 @@ type Config struct {
 	Rules    *rules.Cache
 	Accounts *identity.Accounts
 	Courier  *courier.Courier
+	Registry *registry.Issuer
 	// Owners are those who may keep data here.
 	Owners []capspec.Grantee
 	// CursorKey is 32 bytes that seal the cursors of listings.
@@ -33,12 +37,14 @@ type Hub struct {
 	Config
 	cursors cursors
 	gate    courier.Gate
+	// lookups limits, by network, the handles that anyone can have the hub resolve.
+	lookups *ratelimit.Limiter[netip.Addr]
 }
 
 // New returns a hub.
 func New(config Config) (*Hub, error) {
 	cursors, err := newCursors(config.CursorKey)
-	return &Hub{Config: config, cursors: cursors}, err
+	return &Hub{Config: config, cursors: cursors, lookups: ratelimit.New[netip.Addr](200, 2000)}, err
 }
 
 // Call is what every request brings.
@@ -52,7 +58,18 @@ type Call struct {
 	Hops int
 	// Memory covers the large things that the request holds.
 	Memory budget.Lease
+
+	// agent names the part of the hub that acts for the owner, if it is no caller's request.
+	agent string
 }
+
+// ownCall is a call that the hub makes by itself, with the owner's rights.
+func ownCall(owner capspec.DID, agent string) *Call {
+	return &Call{Owner: owner, Caller: capspec.Caller{DID: owner}, agent: "hub:" + agent}
+}
+
+// actor returns who is on record as having done what the call does.
+func (c *Call) actor() string { return cmp.Or(c.agent, c.Caller.Name()) }
 
 // Paging asks for a part of a list.
 type Paging struct {

@@ -20,8 +20,8 @@ type judge struct {
 	now      time.Time
 	accounts map[capspec.DID]capspec.Account
 
-	inTransaction bool
-	postponed     []capspec.DID // lookups that wait for the transaction to end
+	tx        *store.Tx     // while one is open
+	postponed []capspec.DID // lookups that wait for the transaction to end
 }
 
 func (h *Hub) judge(ctx context.Context, call *Call) (*judge, error) {
@@ -44,7 +44,14 @@ func (h *Hub) admin(ctx context.Context, call *Call, op crudx.Set, path capspec.
 	return j, j.require(ctx, op, path)
 }
 
-func (j *judge) tree() store.Tree { return j.hub.Store.Tree(j.call.Owner) }
+// tree uses the open transaction, if any: waiting for a second connection while
+// holding one could empty the pool for good.
+func (j *judge) tree() store.Tree {
+	if j.tx != nil {
+		return j.tx.Tree
+	}
+	return j.hub.Store.Tree(j.call.Owner)
+}
 
 // request returns the caller's request for an operation.
 func (j *judge) request(op crudx.Set, path capspec.Path) *capspec.Request {
@@ -98,7 +105,7 @@ func (j *judge) lookUp(ctx context.Context, dids []capspec.DID) error {
 	}
 	for _, did := range dids {
 		account, cached := j.hub.Accounts.Cached(did)
-		if !cached && j.inTransaction {
+		if !cached && j.tx != nil {
 			j.postponed = dids
 			return errLookUpFirst
 		}
@@ -114,9 +121,11 @@ func (j *judge) lookUp(ctx context.Context, dids []capspec.DID) error {
 // is asked about an account: fn is rolled back instead, and runs again after.
 func (j *judge) transact(ctx context.Context, fn func(context.Context, *store.Tx) error) error {
 	for {
-		j.inTransaction = true
-		err := j.tree().Transact(ctx, fn)
-		if j.inTransaction = false; !errors.Is(err, errLookUpFirst) {
+		err := j.tree().Transact(ctx, func(ctx context.Context, tx *store.Tx) error {
+			j.tx = tx
+			return fn(ctx, tx)
+		})
+		if j.tx = nil; !errors.Is(err, errLookUpFirst) {
 			return err
 		}
 		if err := j.lookUp(ctx, j.postponed); err != nil {

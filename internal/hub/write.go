@@ -70,7 +70,7 @@ func (h *Hub) Write(ctx context.Context, call *Call, w *Write) (out *Asset, err 
 		if w.operation(old != nil) == crudx.Create {
 			plan = j.planCreate
 		}
-		req, err := plan(ctx, &draft{Write: w, tx: tx, sent: sent, old: old, next: next})
+		req, err := plan(ctx, &draft{Write: w, sent: sent, old: old, next: next})
 		if err != nil {
 			return err
 		}
@@ -91,7 +91,6 @@ func (h *Hub) Write(ctx context.Context, call *Call, w *Write) (out *Asset, err 
 // draft is a write under its lock. Planning it completes next, the asset to store.
 type draft struct {
 	*Write
-	tx        *store.Tx
 	sent      jsondoc.Value // the content, if it is a JSON object
 	old, next *store.Asset
 }
@@ -144,7 +143,7 @@ func (j *judge) composeContent(ctx context.Context, w *draft, req *capspec.Reque
 	if w.Content != nil && !w.Patch && (len(denies) == 0 || w.old.Opaque) {
 		return nil
 	}
-	stored, err := j.storedContent(ctx, w.tx, w.old)
+	stored, err := j.storedContent(ctx, w.old)
 	if err != nil {
 		return err
 	}
@@ -174,11 +173,11 @@ func (j *judge) composeContent(ctx context.Context, w *draft, req *capspec.Reque
 }
 
 // storedContent reads the content of an asset that the transaction has locked.
-func (j *judge) storedContent(ctx context.Context, tx *store.Tx, asset *store.Asset) ([]byte, error) {
+func (j *judge) storedContent(ctx context.Context, asset *store.Asset) ([]byte, error) {
 	if err := j.call.Memory.Hold(ctx, asset.Size, 2*ContentCopies); err != nil {
 		return nil, err
 	}
-	whole, err := tx.Asset(ctx, asset.Path, MaxContent)
+	whole, err := j.tx.Asset(ctx, asset.Path, MaxContent)
 	if err != nil {
 		return nil, err
 	}

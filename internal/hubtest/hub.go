@@ -38,11 +38,9 @@ type Hub struct {
 func Start(tb testing.TB, changes ...func(*node.Config)) *Hub {
 	tb.Helper()
 	directory := identitytest.New(tb)
-	everyone, err := capspec.ParseGrantee("*")
-	require.NoError(tb, err)
 	template := Hub{tb: tb, Directory: directory, Config: node.Config{
-		DatabaseURL: pgtest.URL(tb), Owners: []capspec.Grantee{everyone},
-		PLCURL: directory.URL, HandleResolver: directory.URL,
+		DatabaseURL: pgtest.URL(tb), Owners: []capspec.Grantee{capspec.Authenticated()},
+		RegistryService: "registry", PLCURL: directory.URL, HandleResolver: directory.URL,
 		AllowOutbound:     []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")},
 		RetrySchedule:     []time.Duration{50 * time.Millisecond, 50 * time.Millisecond},
 		DeliveryRetention: time.Hour, RulesMemory: 1 << 30,

@@ -32,7 +32,8 @@ var Operations = sync.OnceValues(func() (operations []Operation, err error) {
 		return nil, err
 	}
 	parameters := strings.NewReplacer(
-		`/\{path\}/`, `(/.+)?/`, `\{path\}`, `.*`, `\{folder\}`, `(collections|stores|extensions)`, "/capabilities", "/(capabilities|permissions)")
+		`/\{path\}/`, `(/.+)?/`, `\{path\}`, `.*`, `\{folder\}`, `(collections|stores|extensions)`, `\{list\}`, "(crew|barred)",
+		"/capabilities", "/(capabilities|permissions)")
 	for path, item := range description.Paths.Map() {
 		expression := regexp.MustCompile(`\\\{\w+\\\}`).ReplaceAllString(parameters.Replace(regexp.QuoteMeta(path)), `[^/]+`)
 		for method, operation := range item.Operations() {

@@ -1,6 +1,7 @@
 package jsondoc
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -27,7 +28,7 @@ func (v Value) Only(names ...string) error {
 
 // UnknownMember is the problem of a member that is not among the known ones.
 func UnknownMember(name string, known []string) error {
-	return problem.Invalidf(Pointer(name), "%q is not a member here: use %s", name, strings.Join(known, ", "))
+	return problem.Invalidf(Pointer(name), "%q is not a member here: use %s", name, cmp.Or(strings.Join(known, ", "), "none"))
 }
 
 // Parse hands the content of a string to parse.

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/crew"
 	"github.com/caphub/caphub/internal/identity"
 )
 
@@ -25,11 +26,16 @@ type Config struct {
 
 	PLCURL, DIDResolver, HandleResolver string
 	OIDCIssuer, OIDCAudience            string
+	RegistryService                     string
 	AllowOutbound                       []netip.Prefix
 
 	RetrySchedule     []time.Duration
 	DeliveryRetention time.Duration
 	RulesMemory       int
+
+	// Hold is reconciled at the start, if it has an owner.
+	Hold         crew.Hold
+	AllowAllCrew bool
 
 	Log *slog.Logger
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
@@ -19,6 +20,7 @@ import (
 	"github.com/caphub/caphub/internal/identity"
 	"github.com/caphub/caphub/internal/keys"
 	"github.com/caphub/caphub/internal/outbound"
+	"github.com/caphub/caphub/internal/registry"
 	"github.com/caphub/caphub/internal/rules"
 	"github.com/caphub/caphub/internal/store"
 )
@@ -67,6 +69,14 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 	if err != nil {
 		return err
 	}
+	registryKey, err := db.HubKey(ctx, "registry", registry.GenerateKey)
+	if err != nil {
+		return err
+	}
+	issuer, err := registry.NewIssuer(registryKey, at.publicURL, config.RegistryService)
+	if err != nil {
+		return err
+	}
 	out := outbound.New(config.AllowOutbound)
 	resolver := identity.NewResolver(identity.ResolverConfig{PLCURL: config.PLCURL, UniversalURL: config.DIDResolver, Outbound: out})
 	verifier := identity.VerifierConfig{Resolver: resolver, Audiences: at.audiences}
@@ -76,12 +86,17 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 		}
 	}
 	n.hub, err = hub.New(hub.Config{
-		Store: db, Rules: rules.NewCache(db, config.RulesMemory), Owners: config.Owners, CursorKey: cursorKey, Log: config.Log,
+		Store: db, Rules: rules.NewCache(db, config.RulesMemory), Owners: config.Owners, CursorKey: cursorKey, Registry: issuer, Log: config.Log,
 		Accounts: identity.NewAccounts(identity.AccountsConfig{Resolver: resolver, Outbound: out, HandleResolverURL: config.HandleResolver}),
 		Courier:  &courier.Courier{Outbound: out, Resolver: resolver, DID: at.did, Key: key, Schedule: config.RetrySchedule},
 	})
 	if err != nil {
 		return err
+	}
+	if config.Hold.Owner != "" {
+		if err := n.hub.ReconcileAllowAll(ctx, config.Hold, config.AllowAllCrew); err != nil {
+			return fmt.Errorf("reconciling HOLD_ALLOW_ALL_CREW: %w", err)
+		}
 	}
 	n.handler = api.New(api.Config{
 		Hub: n.hub, Verifier: identity.NewVerifier(verifier), PublicURL: at.publicURL, DID: at.did, Key: key.Public(), Log: config.Log,
@@ -112,6 +127,7 @@ func (n *Node) Run(ctx context.Context) error {
 	group.Go(func() error { return serve(ctx, n.listener, n.handler, n.config.Log) })
 	group.Go(func() error { return n.hub.Store.RunQueue(ctx, n.hub.Deliver) })
 	group.Go(func() error { n.keepHouse(ctx); return nil })
+	group.Go(func() error { n.hub.RunSyncs(ctx); return nil })
 	if err := group.Wait(); !errors.Is(err, context.Canceled) {
 		return err
 	}

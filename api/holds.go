@@ -1,0 +1,162 @@
+package api
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/caphub/caphub/internal/crew"
+	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+// forHold hands a route the hold in its URL.
+func forHold(serve func(*request, crew.Hold) error) func(*request) error {
+	return func(r *request) error {
+		name, err := decodeSegment(r.gin.Param("hold"))
+		var hold crew.Hold
+		if err == nil {
+			hold, err = crew.NewHold(r.call.Owner, name)
+		}
+		if err != nil {
+			return problem.Invalidf("/hold", "the hold's name: %v", err)
+		}
+		return serve(r, hold)
+	}
+}
+
+// forRecord hands a route the record in its URL. A list's has no key of its own.
+func forRecord(kind crew.Kind, serve func(*request, crew.Ref) error) func(*request) error {
+	return forHold(func(r *request, hold crew.Hold) error {
+		key, err := decodeSegment(cmp.Or(r.gin.Param("rkey"), crew.CaptainKey))
+		if err == nil {
+			key, err = crew.ParseKey(key)
+		}
+		if err != nil {
+			return problem.Invalidf("/rkey", "the rkey: %v", err)
+		}
+		return serve(r, crew.Ref{Hold: hold, Kind: kind, Key: key})
+	})
+}
+
+func listHolds(r *request) error {
+	paging, err := r.paging()
+	if err != nil {
+		return err
+	}
+	page, err := r.Hub.Holds(r.ctx, &r.call, paging)
+	if err != nil {
+		return err
+	}
+	type holdBody struct {
+		Name string `json:"name"`
+	}
+	return sendPage(r, page, func(name string) holdBody { return holdBody{name} })
+}
+
+func listRecords(r *request, ref crew.Ref) error {
+	paging, err := r.paging()
+	if err != nil {
+		return err
+	}
+	page, err := r.Hub.Records(r.ctx, &r.call, ref.Hold, ref.Kind, paging)
+	if err != nil {
+		return err
+	}
+	type recordBody struct {
+		Key    string        `json:"rkey"`
+		Synced bool          `json:"synced"`
+		Value  jsondoc.Value `json:"value"`
+	}
+	return sendPage(r, page, func(record hub.HoldRecord) recordBody { return recordBody{record.Key, record.Synced, record.JSON} })
+}
+
+func getRecord(r *request, ref crew.Ref) error {
+	record, err := r.Hub.Record(r.ctx, &r.call, ref)
+	if err != nil {
+		return err
+	}
+	return r.send(http.StatusOK, jsonType, record.JSON)
+}
+
+func putRecord(r *request, ref crew.Ref) error {
+	body, err := r.body(maxSmallBody, parsedCopies)
+	if err != nil {
+		return err
+	}
+	record, err := crew.Parse(ref, body, time.Now())
+	if err != nil {
+		return err
+	}
+	created, err := r.Hub.PutRecord(r.ctx, &r.call, record)
+	switch {
+	case err != nil:
+		return err
+	case created:
+		return r.send(http.StatusCreated, jsonType, record.JSON)
+	}
+	return r.send(http.StatusOK, jsonType, record.JSON)
+}
+
+func deleteRecord(r *request, ref crew.Ref) error {
+	if err := r.Hub.DeleteRecord(r.ctx, &r.call, ref); err != nil {
+		return err
+	}
+	return r.sendStatus(http.StatusNoContent)
+}
+
+func syncHold(r *request, hold crew.Hold) error {
+	if _, err := r.object(); err != nil {
+		return err
+	}
+	result, err := r.Hub.Sync(r.ctx, &r.call, hold)
+	if err != nil {
+		return err
+	}
+	return sendJSON(r, http.StatusOK, result)
+}
+
+func getSchedule(r *request, hold crew.Hold) error {
+	return r.sendSchedule(r.Hub.Schedule(r.ctx, &r.call, hold))
+}
+
+func putSchedule(r *request, hold crew.Hold) error {
+	body, err := r.object("every")
+	var every time.Duration
+	if err := cmp.Or(err, jsondoc.Required(body, "every", &every, parseInterval)); err != nil {
+		return err
+	}
+	return r.sendSchedule(r.Hub.SetSchedule(r.ctx, &r.call, hold, every))
+}
+
+func parseInterval(s string) (time.Duration, error) {
+	every, err := time.ParseDuration(s)
+	if err != nil || every < 5*time.Second || every > 7*24*time.Hour {
+		return 0, errors.New(`the interval must be from "5s" to "168h", such as "5m"`)
+	}
+	return every, nil
+}
+
+func deleteSchedule(r *request, hold crew.Hold) error {
+	if _, err := r.Hub.SetSchedule(r.ctx, &r.call, hold, 0); err != nil {
+		return err
+	}
+	return r.sendStatus(http.StatusNoContent)
+}
+
+func (r *request) sendSchedule(schedule hub.Schedule, err error) error {
+	if err != nil {
+		return err
+	}
+	body := struct {
+		Every     string     `json:"every,omitzero"`
+		LastAt    *time.Time `json:"last_at,omitzero"`
+		LastError string     `json:"last_error,omitzero"`
+	}{LastAt: schedule.LastAt, LastError: schedule.LastError}
+	if schedule.Every > 0 {
+		body.Every = schedule.Every.String()
+	}
+	return sendJSON(r, http.StatusOK, body)
+}

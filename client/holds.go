@@ -1,0 +1,110 @@
+package client
+
+import (
+	"context"
+	"iter"
+	"net/http"
+	"time"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+)
+
+// RecordKind is one of a hold's two lists.
+type RecordKind string
+
+// The lists of a hold.
+const (
+	Crew   RecordKind = "crew"
+	Barred RecordKind = "barred"
+)
+
+// Record is a crew or barred record. It has either Member or MemberPattern.
+type Record struct {
+	Member capspec.DID `json:"member,omitempty"`
+	// MemberPattern is "*", a handle glob, or "pds:" and a URL.
+	MemberPattern string `json:"memberPattern,omitempty"`
+	// Role is for a crew record. Where it has Permissions, those decide instead.
+	Role        crudx.Role `json:"role,omitempty"`
+	Permissions []string   `json:"permissions,omitzero"`
+	// Reason is for a barred record.
+	Reason string `json:"reason,omitempty"`
+	// ExpiresAt is an RFC 3339 time, or empty.
+	ExpiresAt string `json:"expiresAt,omitempty"`
+}
+
+// ListedRecord is a record in its list.
+type ListedRecord struct {
+	Key string `json:"rkey"`
+	// Synced says that it came from the owner's PDS.
+	Synced bool   `json:"synced"`
+	Value  Record `json:"value"`
+}
+
+// holdCall is a call below a hold. Its parts come from users, so none may hold a slash.
+func holdCall(method, hold string, parts ...string) call {
+	return segmentsCall(method, append([]string{"holds", hold}, parts...)...)
+}
+
+// Records lists a hold's crew or its barred, by key.
+func (c *Client) Records(ctx context.Context, hold string, kind RecordKind) iter.Seq2[ListedRecord, error] {
+	first := holdCall(http.MethodGet, hold, string(kind))
+	first.query = query("limit", "1000")
+	return pages[ListedRecord](ctx, c, first)
+}
+
+// PutRecord stores a record under a key, and with it the specs that it stands for.
+func (c *Client) PutRecord(ctx context.Context, hold string, kind RecordKind, key string, record Record) error {
+	_, err := exchange[Record](ctx, c, holdCall(http.MethodPut, hold, string(kind), key), record)
+	return err
+}
+
+// DeleteRecord deletes a record and its specs.
+func (c *Client) DeleteRecord(ctx context.Context, hold string, kind RecordKind, key string) error {
+	return c.do(ctx, holdCall(http.MethodDelete, hold, string(kind), key))
+}
+
+// Captain opens a hold to everyone.
+type Captain struct {
+	// Public lets anyone read, with or without a token.
+	Public bool `json:"public"`
+	// AllowAllCrew gives every authenticated caller the role write.
+	AllowAllCrew bool `json:"allowAllCrew"`
+}
+
+// PutCaptain stores a hold's captain record.
+func (c *Client) PutCaptain(ctx context.Context, hold string, captain Captain) error {
+	_, err := exchange[Captain](ctx, c, holdCall(http.MethodPut, hold, "captain"), captain)
+	return err
+}
+
+// Synced is what a sync did, counted in records.
+type Synced struct {
+	Added     int `json:"added"`
+	Updated   int `json:"updated"`
+	Removed   int `json:"removed"`
+	Unchanged int `json:"unchanged"`
+	// Remarks name the records that were skipped, or used only in part.
+	Remarks []Remark `json:"remarks"`
+}
+
+// Remark says what is wrong with a record in a PDS.
+type Remark struct {
+	Kind   RecordKind `json:"kind"`
+	Key    string     `json:"rkey"`
+	Detail string     `json:"detail"`
+}
+
+// Sync makes a hold's records match those in the owner's PDS. Records made at the hub stay.
+func (c *Client) Sync(ctx context.Context, hold string) (Synced, error) {
+	return receive[Synced](ctx, c, holdCall(http.MethodPost, hold, "sync"))
+}
+
+// ScheduleSync has the hub sync a hold at an interval, or with 0 no longer.
+func (c *Client) ScheduleSync(ctx context.Context, hold string, every time.Duration) error {
+	if every == 0 {
+		return c.do(ctx, holdCall(http.MethodDelete, hold, "sync"))
+	}
+	_, err := exchange[struct{}](ctx, c, holdCall(http.MethodPut, hold, "sync"), map[string]string{"every": every.String()})
+	return err
+}

@@ -1,0 +1,203 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/caphub/caphub/client"
+	"github.com/caphub/caphub/crudx"
+)
+
+func defaultHold() string { return cmp.Or(os.Getenv("HOLD_NAME"), "shared") }
+
+// crewFlags are shared by the crew commands.
+type crewFlags struct {
+	*app
+	hold, key string
+	record    client.Record
+	expires   time.Time
+}
+
+const whoHelp = `
+
+WHO is a DID or a local key's name, a handle or a glob such as '*.example.com',
+pds:URL, or '*' for every authenticated caller.`
+
+func (a *app) crewCommand() *cobra.Command {
+	f := &crewFlags{app: a}
+	add := a.remote("add WHO [ROLE]", "Add to the crew, as read, write (the default), admin or owner"+whoHelp,
+		func(ctx context.Context, hub *client.Client, args []string) error {
+			f.record.Role = crudx.Role(cmp.Or(optional(args, 1), string(crudx.RoleWrite)))
+			return f.put(ctx, hub, client.Crew, args[0])
+		})
+	bar := a.remote("bar WHO", "Bar someone from the hold, whatever the crew says"+whoHelp, func(ctx context.Context, hub *client.Client, args []string) error {
+		return f.put(ctx, hub, client.Barred, args[0])
+	})
+	bar.Flags().StringVar(&f.record.Reason, "reason", "", "the `reason`, of up to 300 characters")
+	for _, cmd := range []*cobra.Command{add, bar} {
+		cmd.Flags().StringVar(&f.key, "rkey", "", "the record's `key` (default: made from WHO)")
+		cmd.Flags().Var(parsed(&f.expires, timeFromNow(1)), "expires", "the `time` when it ends: RFC 3339, or a span such as 90m or 7d")
+	}
+	cmd := family("crew", "Say who may use a hold", add, bar, f.listCommand(), f.removeCommand(), f.captainCommand(), f.syncCommand())
+	cmd.PersistentFlags().StringVar(&f.hold, "hold", defaultHold(), "the hold's `name`, also HOLD_NAME")
+	return cmd
+}
+
+// about returns a record that names who.
+func (f *crewFlags) about(who string) (record client.Record, err error) {
+	if record = f.record; isKeyName(who) || strings.HasPrefix(who, "did:") {
+		record.Member, err = f.did(who)
+	} else {
+		record.MemberPattern = who
+	}
+	return record, err
+}
+
+var notInKeys = regexp.MustCompile(`[^A-Za-z0-9.]+`)
+
+// recordKey is the same for the same member, so that adding one again changes its record.
+func recordKey(r client.Record) string {
+	who := cmp.Or(string(r.Member), strings.ToLower(r.MemberPattern))
+	digest := sha256.Sum256([]byte(who))
+	readable := strings.Trim(notInKeys.ReplaceAllString(who, "-"), ".-")
+	return fmt.Sprintf("%.24s-%x", cmp.Or(readable, "all"), digest[:6])
+}
+
+func (f *crewFlags) put(ctx context.Context, hub *client.Client, kind client.RecordKind, who string) error {
+	record, err := f.about(who)
+	if err != nil {
+		return err
+	}
+	if !f.expires.IsZero() {
+		record.ExpiresAt = f.expires.UTC().Format(time.RFC3339)
+	}
+	key := cmp.Or(f.key, recordKey(record))
+	if err := hub.PutRecord(ctx, f.hold, kind, key, record); err != nil {
+		return err
+	}
+	return printResult(f.app, crewEntry{kind, client.ListedRecord{Key: key, Value: record}}, fmt.Sprintf("stored the %s record %s of the hold %s", kind, key, f.hold))
+}
+
+type crewEntry struct {
+	Kind client.RecordKind `json:"kind"`
+	client.ListedRecord
+}
+
+func (f *crewFlags) entries(ctx context.Context, hub *client.Client, kinds ...client.RecordKind) (entries []crewEntry, err error) {
+	for _, kind := range kinds {
+		for record, err := range hub.Records(ctx, f.hold, kind) {
+			if err != nil {
+				return nil, err
+			}
+			entries = append(entries, crewEntry{kind, record})
+		}
+	}
+	return entries, nil
+}
+
+func (f *crewFlags) listCommand() *cobra.Command {
+	return f.remote("list", "List the crew and the barred", func(ctx context.Context, hub *client.Client, _ []string) error {
+		entries, err := f.entries(ctx, hub, client.Crew, client.Barred)
+		if err != nil {
+			return err
+		}
+		name := f.namer()
+		return printTable(f.app, entries, `No records: "caphub crew add" makes one.`, "RKEY\tWHO\tROLE\tFROM\tEXPIRES\tREASON", func(e crewEntry) []string {
+			r, from := e.Value, "here"
+			role := cmp.Or(strings.Join(r.Permissions, ","), string(r.Role))
+			if e.Kind == client.Barred {
+				role = "barred"
+			}
+			if e.Synced {
+				from = "pds"
+			}
+			return []string{e.Key, name(cmp.Or(string(r.Member), r.MemberPattern)), role, from, r.ExpiresAt, r.Reason}
+		})
+	})
+}
+
+func (f *crewFlags) removeCommand() *cobra.Command {
+	var barred bool
+	cmd := f.remote("remove WHO|RKEY", "Remove the crew records about someone, or with --barred lift a bar", func(ctx context.Context, hub *client.Client, args []string) error {
+		kind := client.Crew
+		if barred {
+			kind = client.Barred
+		}
+		entries, err := f.entries(ctx, hub, kind)
+		if err != nil {
+			return err
+		}
+		who, _ := f.about(args[0]) // it may be a record's key instead
+		removed := []string{}
+		for _, e := range entries {
+			same := e.Key == args[0] || who.Member != "" && who.Member == e.Value.Member ||
+				who.MemberPattern != "" && strings.EqualFold(who.MemberPattern, e.Value.MemberPattern)
+			if !same || slices.Contains(removed, e.Key) {
+				continue
+			}
+			if err := hub.DeleteRecord(ctx, f.hold, kind, e.Key); err != nil {
+				return err
+			}
+			if removed = append(removed, e.Key); e.Synced {
+				note("%s came from the PDS: delete it there too, or the next sync brings it back.", e.Key)
+			}
+		}
+		if len(removed) == 0 {
+			return fmt.Errorf(`the hold %s has no %s record for %q: see "caphub crew list", and --barred`, f.hold, kind, args[0])
+		}
+		return printResult(f.app, map[string][]string{"removed": removed}, "removed "+strings.Join(removed, ", "))
+	})
+	cmd.Flags().BoolVar(&barred, "barred", false, "remove from the barred list instead")
+	return cmd
+}
+
+func (f *crewFlags) captainCommand() *cobra.Command {
+	var captain client.Captain
+	cmd := f.remote("captain", "Set the captain record; without flags the hold is private", func(ctx context.Context, hub *client.Client, _ []string) error {
+		if err := hub.PutCaptain(ctx, f.hold, captain); err != nil {
+			return err
+		}
+		return printResult(f.app, captain, fmt.Sprintf("the hold %s: public %t, allow all crew %t", f.hold, captain.Public, captain.AllowAllCrew))
+	})
+	cmd.Flags().BoolVar(&captain.Public, "public", false, "let anyone read, without a token too")
+	cmd.Flags().BoolVar(&captain.AllowAllCrew, "allow-all-crew", false, "let every authenticated caller write")
+	return cmd
+}
+
+func (f *crewFlags) syncCommand() *cobra.Command {
+	var every time.Duration
+	var off bool
+	cmd := f.remote("sync", "Fetch the records from the owner's PDS", func(ctx context.Context, hub *client.Client, _ []string) error {
+		if off {
+			if err := hub.ScheduleSync(ctx, f.hold, 0); err != nil {
+				return err
+			}
+			return printResult(f.app, struct{}{}, "the hold is no longer synced on a schedule")
+		}
+		result, err := hub.Sync(ctx, f.hold)
+		if err == nil && every != 0 {
+			err = hub.ScheduleSync(ctx, f.hold, every)
+		}
+		if err != nil {
+			return err
+		}
+		lines := []string{fmt.Sprintf("%d added, %d updated, %d removed, %d unchanged", result.Added, result.Updated, result.Removed, result.Unchanged)}
+		for _, remark := range result.Remarks {
+			lines = append(lines, fmt.Sprintf("%s/%s %s", remark.Kind, remark.Key, remark.Detail))
+		}
+		return printResult(f.app, result, lines...)
+	})
+	cmd.Flags().DurationVar(&every, "every", 0, "go on syncing at this `interval`, such as 5m")
+	cmd.Flags().BoolVar(&off, "off", false, "stop syncing on a schedule")
+	cmd.MarkFlagsMutuallyExclusive("every", "off")
+	return cmd
+}

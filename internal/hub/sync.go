@@ -1,0 +1,163 @@
+package hub
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/courier"
+	"github.com/caphub/caphub/internal/crew"
+	"github.com/caphub/caphub/internal/problem"
+	"github.com/caphub/caphub/internal/store"
+)
+
+const (
+	syncTimeout = 2 * time.Minute
+	// scheduledSyncs is how many holds a node syncs at once.
+	scheduledSyncs = 4
+	// syncLevels is what a sync may come to doing with the records.
+	syncLevels = crudx.Create | crudx.Update | crudx.Delete | crudx.Execute
+)
+
+// Schedule is when a hold is synced, and how the last sync went.
+type Schedule = store.Schedule
+
+// Synced is what a sync did, counted in records. Its JSON is part of the API.
+type Synced struct {
+	Added     int           `json:"added"`
+	Updated   int           `json:"updated"`
+	Removed   int           `json:"removed"`
+	Unchanged int           `json:"unchanged"`
+	Remarks   []crew.Remark `json:"remarks"`
+}
+
+// Sync makes a hold's records from the owner's PDS match what is there now, all
+// at once or not at all. Records made here stay as they are.
+func (h *Hub) Sync(ctx context.Context, call *Call, hold crew.Hold) (result Synced, err error) {
+	j, err := h.admin(ctx, call, syncLevels, hold.Management)
+	if err != nil {
+		return result, err
+	}
+	number, err := j.tree().BeginSync(ctx, hold.Name)
+	if err != nil {
+		return result, err
+	}
+	fetched, err := h.fetch(ctx, hold)
+	if err != nil {
+		why := courier.Excerpt([]byte(err.Error()))
+		return result, cmp.Or(j.tree().FailSync(ctx, hold.Name, number, why), problem.New(problem.UpstreamFailed, "nothing was changed: %s", why))
+	}
+	err = h.changeRules(ctx, call, needs(syncLevels, hold.Management), func(ctx context.Context, c *change) (err error) {
+		if latest, err := c.tx.ApplySync(ctx, hold.Name, number); err != nil || !latest {
+			return cmp.Or(err, problem.New(problem.Conflict, "a sync that began later has been applied already"))
+		}
+		result, err = c.applySync(ctx, hold, fetched)
+		return err
+	})
+	return result, err
+}
+
+func (h *Hub) fetch(ctx context.Context, hold crew.Hold) (*crew.Fetched, error) {
+	ctx, cancel := context.WithTimeout(ctx, syncTimeout)
+	defer cancel()
+	pds, err := h.Accounts.PDS(ctx, hold.Owner)
+	if err != nil {
+		return nil, err
+	}
+	return crew.Fetch(ctx, h.Courier.Outbound, pds, hold)
+}
+
+func (c *change) applySync(ctx context.Context, hold crew.Hold, fetched *crew.Fetched) (Synced, error) {
+	result := Synced{Remarks: fetched.Remarks}
+	stored, err := c.tx.AllHoldRecords(ctx, hold.Name)
+	if err != nil {
+		return result, err
+	}
+	local, outdated := map[[2]string]bool{}, map[[2]string]HoldRecord{}
+	for _, r := range stored {
+		if key := [2]string{r.Kind, r.Key}; r.Synced {
+			outdated[key] = r
+		} else {
+			local[key] = true
+		}
+	}
+	var put []*crew.Record
+	for _, record := range fetched.Records {
+		key := [2]string{string(record.Kind), record.Key}
+		switch old, known := outdated[key]; {
+		case local[key] && record.Kind == crew.Member: // a bar is never passed over
+			result.Remarks = append(result.Remarks, crew.Remark{Kind: record.Kind, Key: record.Key, Detail: "skipped: a record made here has this key"})
+		case !known:
+			put, result.Added = append(put, record), result.Added+1
+		case !bytes.Equal(old.JSON, record.JSON):
+			put, result.Updated = append(put, record), result.Updated+1
+		default:
+			result.Unchanged++
+			delete(outdated, key)
+		}
+	}
+	result.Removed = len(outdated) - result.Updated
+	return result, c.writeRecords(ctx, hold, slices.Collect(maps.Values(outdated)), put, true)
+}
+
+// Schedule returns a hold's schedule.
+func (h *Hub) Schedule(ctx context.Context, call *Call, hold crew.Hold) (Schedule, error) {
+	j, err := h.admin(ctx, call, crudx.Read, hold.Management)
+	if err != nil {
+		return Schedule{}, err
+	}
+	return j.tree().Schedule(ctx, hold.Name)
+}
+
+// SetSchedule has a hold synced now and then at an interval, or with 0 no longer.
+func (h *Hub) SetSchedule(ctx context.Context, call *Call, hold crew.Hold, every time.Duration) (schedule Schedule, err error) {
+	err = h.changeRules(ctx, call, needs(syncLevels, hold.Management), func(ctx context.Context, c *change) (err error) {
+		if err = c.tx.SetSchedule(ctx, hold.Name, every); err == nil {
+			schedule, err = c.tx.Schedule(ctx, hold.Name)
+		}
+		return err
+	})
+	return schedule, err
+}
+
+// RunSyncs carries out the scheduled syncs until ctx ends.
+func (h *Hub) RunSyncs(ctx context.Context) {
+	ticker := time.Tick(time.Second)
+	var workers sync.WaitGroup
+	for range scheduledSyncs {
+		workers.Go(func() {
+			for ctx.Err() == nil {
+				if !h.syncNext(ctx) {
+					select {
+					case <-ticker:
+					case <-ctx.Done():
+					}
+				}
+			}
+		})
+	}
+	workers.Wait()
+}
+
+// syncNext syncs one hold that is due, and reports whether there was one. A
+// database that is away is left to the requests to report.
+func (h *Hub) syncNext(ctx context.Context) bool {
+	owner, name, err := h.Store.ClaimSync(ctx)
+	if err != nil || owner == "" {
+		return false
+	}
+	hold, err := crew.NewHold(owner, name)
+	var result Synced
+	if err == nil && h.Admits(owner) {
+		result, err = h.Sync(ctx, ownCall(owner, "sync"), hold)
+	}
+	if ctx.Err() == nil && (err != nil || len(result.Remarks) > 0) {
+		h.Log.Warn("a scheduled sync had trouble", "owner", owner, "hold", name, "error", err, "remarks", result.Remarks[:min(len(result.Remarks), 10)])
+	}
+	return true
+}

@@ -1,0 +1,86 @@
+package registry
+
+import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/base64"
+	"encoding/pem"
+	"fmt"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+	"github.com/google/uuid"
+)
+
+// TokenLife is how long a registry honours a token, and so how long a revocation
+// may take to reach it.
+const TokenLife = 5 * time.Minute
+
+// GenerateKey returns a signing key and its certificate, in PEM. A registry stops
+// accepting tokens when the certificate expires, so it is made to outlast the hub.
+func GenerateKey() ([]byte, error) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return nil, err
+	}
+	template := &x509.Certificate{
+		Subject:   pkix.Name{CommonName: "caphub registry tokens"},
+		NotBefore: time.Now().AddDate(0, 0, -1), NotAfter: time.Now().AddDate(100, 0, 0),
+		KeyUsage: x509.KeyUsageDigitalSignature | x509.KeyUsageCertSign, IsCA: true, BasicConstraintsValid: true,
+	}
+	certificate, err := x509.CreateCertificate(rand.Reader, template, template, &key.PublicKey, key)
+	if err != nil {
+		return nil, err
+	}
+	private, err := x509.MarshalPKCS8PrivateKey(key)
+	return append(certificatePEM(certificate), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})...), err
+}
+
+func certificatePEM(der []byte) []byte {
+	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})
+}
+
+// Issuer signs tokens for one registry.
+type Issuer struct {
+	// Service is the registry's name, and the audience of the tokens.
+	Service string
+	name    string
+	pair    tls.Certificate
+}
+
+// NewIssuer returns the issuer with the given name and a key from [GenerateKey].
+func NewIssuer(key []byte, name, service string) (*Issuer, error) {
+	pair, err := tls.X509KeyPair(key, key)
+	if err != nil {
+		return nil, fmt.Errorf("reading the registry's signing key: %w", err)
+	}
+	return &Issuer{Service: service, name: name, pair: pair}, nil
+}
+
+// Certificate returns, in PEM, what a registry needs to trust the issuer.
+func (i *Issuer) Certificate() []byte { return certificatePEM(i.pair.Certificate[0]) }
+
+// claims has "aud" as a string, since registries do not agree on a list.
+type claims struct {
+	jwt.RegisteredClaims
+	Audience string   `json:"aud"`
+	Access   []Access `json:"access"`
+}
+
+// Sign returns a token that grants access to a subject.
+func (i *Issuer) Sign(subject string, access []Access, now time.Time) (string, error) {
+	token := jwt.NewWithClaims(jwt.SigningMethodES256, claims{
+		RegisteredClaims: jwt.RegisteredClaims{
+			Issuer: i.name, Subject: subject, ID: uuid.NewString(),
+			IssuedAt: jwt.NewNumericDate(now), NotBefore: jwt.NewNumericDate(now), ExpiresAt: jwt.NewNumericDate(now.Add(TokenLife)),
+		},
+		Audience: i.Service, Access: append([]Access{}, access...),
+	})
+	// Registries disagree on "kid", and all of them read "x5c".
+	token.Header["x5c"] = []string{base64.StdEncoding.EncodeToString(i.pair.Certificate[0])}
+	return token.SignedString(i.pair.PrivateKey)
+}
