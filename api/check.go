@@ -19,6 +19,11 @@ func check(r *request) error {
 	if err != nil {
 		return err
 	}
+	if explain, err := r.flag("explain"); err != nil {
+		return err
+	} else if explain {
+		return r.explain(envelopes, isArray)
+	}
 	decisions, err := r.Hub.Check(r.ctx, &r.call, envelopes)
 	if err != nil {
 		return err
@@ -28,7 +33,7 @@ func check(r *request) error {
 		if i > 0 {
 			out = append(out, ',')
 		}
-		out = append(appendDecision(out, &decisions[i]), '}')
+		out = appendDecision(out, &decisions[i])
 	}
 	if !isArray {
 		return r.send(http.StatusOK, jsonType, out[1:])
@@ -36,8 +41,7 @@ func check(r *request) error {
 	return r.send(http.StatusOK, jsonType, append(out, ']'))
 }
 
-// appendDecision writes a decision without its closing brace. It is by hand
-// because this is the hub's hottest path.
+// appendDecision is by hand because this is the hub's hottest path.
 func appendDecision(out []byte, d *capspec.Decision) []byte {
 	out = strconv.AppendBool(append(out, `{"allowed":`...), d.Allowed)
 	out = append(append(append(out, `,"reason":"`...), d.Reason...), '"')
@@ -47,5 +51,5 @@ func appendDecision(out []byte, d *capspec.Decision) []byte {
 	if omit := d.Omit(); len(omit) > 0 {
 		out = append(append(out, `,"omit":`...), jsondoc.List(omit, func(f capspec.Field) jsondoc.Value { return jsondoc.Quote(string(f)) })...)
 	}
-	return out
+	return append(out, '}')
 }

@@ -2,19 +2,14 @@ package api
 
 import (
 	"cmp"
-	"fmt"
 	"net/http"
-	"strings"
 	"time"
-	"unicode"
 
 	"github.com/google/uuid"
 
 	"github.com/caphub/caphub/capspec"
-	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/jsondoc"
-	"github.com/caphub/caphub/internal/problem"
 )
 
 type deliveryBody struct {
@@ -82,44 +77,4 @@ func (r *request) sendReplayed(replayed hub.Replayed, err error) error {
 		Replayed int   `json:"replayed"`
 		Reopened int64 `json:"reopened"`
 	}{replayed.Deliveries, replayed.Endpoints})
-}
-
-func reportEvent(r *request) error {
-	body, err := r.object("id", "event", "path", "actor", "object")
-	var e hub.Event
-	if err := cmp.Or(err,
-		jsondoc.Required(body, "id", &e.ID, label(255)),
-		jsondoc.Required(body, "event", &e.Operation, crudx.ParseEvent),
-		jsondoc.Required(body, "path", &e.Path, r.parsePath),
-		jsondoc.Optional(body, "actor", &e.Actor, label(2048)),
-	); err != nil {
-		return err
-	}
-	if e.ID == "" {
-		return problem.Invalidf("/id", `"id" is empty: give each event an id of its own`)
-	}
-	if object := body.Member("object"); object != nil {
-		e.Object = new(capspec.Values)
-		if err := e.Object.UnmarshalJSON(object); err != nil {
-			return problem.At("/object", err)
-		}
-	}
-	if err := r.Hub.Report(r.ctx, &r.call, &e); err != nil {
-		return err
-	}
-	return r.sendStatus(http.StatusAccepted)
-}
-
-func (r *request) parsePath(s string) (capspec.Path, error) {
-	return capspec.ParsePath(r.call.Owner, s)
-}
-
-// label returns a parser for one line of text of up to limit bytes.
-func label(limit int) func(string) (string, error) {
-	return func(s string) (string, error) {
-		if len(s) > limit || strings.ContainsFunc(s, unicode.IsControl) {
-			return "", fmt.Errorf("this must be up to %d bytes of text without control characters", limit)
-		}
-		return s, nil
-	}
 }

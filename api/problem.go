@@ -44,6 +44,8 @@ type problemBody struct {
 	Code    problem.Code `json:"code"`
 	Detail  string       `json:"detail"`
 	Pointer string       `json:"pointer,omitzero"`
+	// RequestAccess is where a refused caller can ask.
+	RequestAccess string `json:"request_access,omitzero"`
 }
 
 // classify is the one place where an error becomes what a caller is told.
@@ -82,6 +84,8 @@ func (r *request) fail(err error) {
 			challenge += `, error="invalid_token"`
 		}
 		r.gin.Writer.Header().Add("Www-Authenticate", challenge)
+	case http.StatusForbidden:
+		body.RequestAccess = r.urlOf("requests")
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		r.setHeader("Retry-After", "1")
 	}

@@ -67,16 +67,17 @@ func (r *request) finish(began time.Time) {
 	r.call.Memory.Release()
 	// The route stands for the URL, whose query may hold users' secrets.
 	route, status, took := r.gin.FullPath(), r.gin.Writer.Status(), time.Since(began)
+	r.Hub.Metrics.Request(r.http.Method, route, status, took)
 	if r.Log.Enabled(r.ctx, slog.LevelDebug) {
 		r.Log.Debug("request", "request_id", r.id, "method", r.http.Method, "route", route, "status", status,
 			"owner", r.call.Owner, "caller", r.call.Caller.Name(), "duration", took)
 	}
 }
 
-// requestID returns the caller's own id for the request, if it is harmless, or a new one.
+// requestID returns the caller's own id for the request, or a new one.
 func requestID(r *http.Request) string {
 	id := r.Header.Get(requestIDHeader)
-	if id != "" && len(id) <= 200 && !strings.ContainsFunc(id, func(c rune) bool { return c < ' ' || c > '~' }) {
+	if id != "" && len(id) <= 1024 {
 		return id
 	}
 	var random [8]byte

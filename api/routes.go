@@ -3,6 +3,7 @@ package api
 import (
 	"net/http"
 
+	"github.com/caphub/caphub/internal/authzen"
 	"github.com/caphub/caphub/internal/crew"
 	"github.com/caphub/caphub/internal/problem"
 )
@@ -28,7 +29,7 @@ func (s *server) routes() {
 	s.root(get, "/auth/cert.pem", registryCertificate)
 
 	s.owned(post, "", carryOut)
-	s.owned(post, "/check", check)
+	s.owned(post, "/check", check, "explain")
 	s.owned(get, "/grants", listGrants, "limit", "cursor")
 	for _, specs := range []string{"/capabilities", "/permissions"} {
 		s.owned(get, specs, listSpecs, "path", "did", "search", "limit", "cursor")
@@ -52,6 +53,30 @@ func (s *server) routes() {
 	}
 	s.owned(get, "/secrets/extensions/*path", extensionSecret)
 	s.owned(post, "/secrets/extensions/*path", extensionSecret)
+
+	s.owned(put, "/sources/:name", applySource, "dry_run", "path")
+	s.owned(get, "/audit", listAudit, "kind", "did", "path", "cap_id", "since", "until", "order", "limit", "cursor")
+	s.owned(post, "/requests", askForAccess)
+	s.owned(get, "/requests", listRequests, "status", "limit", "cursor")
+	s.owned(get, "/requests/:id", getRequest, "wait")
+	s.owned(post, "/requests/:id/approve", approveOne)
+	s.owned(post, "/requests/:id/reject", rejectOne)
+	s.owned(post, "/requests/approve", approveSeveral)
+	s.owned(post, "/requests/reject", rejectSeveral)
+
+	s.owned(get, "/access/who", whoCan, "path", "operation", "action", "limit", "cursor")
+	s.owned(get, "/access/what", whatCan, "did", "handle", "user", "groups", "limit", "cursor")
+	s.root(get, "/.well-known/authzen-configuration/.identity/:did", authzenMetadata)
+	s.owned(post, "/"+authzenRoot+"evaluation", evaluate(authzen.ParseEvaluation))
+	s.owned(post, "/"+authzenRoot+"evaluations", evaluate(authzen.ParseEvaluations))
+	for _, entity := range []authzen.Entity{authzen.Subjects, authzen.Resources, authzen.Actions} {
+		s.owned(post, "/"+authzenRoot+"search/"+string(entity), search(entity))
+	}
+
+	s.root(get, "/console", toConsole)
+	s.root(get, "/console/*path", consoleFile)
+	s.owned(post, "/handoffs", handOff)
+	s.owned(post, "/handoffs/claim", claimHandoff)
 
 	s.owned(post, "/events", reportEvent)
 	s.owned(get, "/deliveries", listDeliveries, "cap_id", "status", "limit", "cursor")

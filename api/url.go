@@ -116,14 +116,17 @@ func parameter[T any](r *request, name string, dst *T, parse func(string) (T, er
 	return malformed("the query parameter "+name, err)
 }
 
-// oneOf returns a parser for a choice of words.
-func oneOf[T ~string](choices ...string) func(string) (T, error) {
-	return func(s string) (T, error) {
-		if !slices.Contains(choices, s) {
-			return "", errors.New("it must be one of " + strings.Join(choices, ", "))
-		}
-		return T(s), nil
+// flag reads true or false. A bare name is true: "?dry_run" must not be the real thing.
+func (r *request) flag(name string) (bool, error) {
+	text, given := r.query[name]
+	if text == "" {
+		return given, nil
 	}
+	on, err := strconv.ParseBool(text)
+	if err != nil {
+		return false, problem.New(problem.Malformed, "the query parameter %s must be true or false", name)
+	}
+	return on, nil
 }
 
 func (r *request) paging() (hub.Paging, error) {

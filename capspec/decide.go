@@ -78,13 +78,21 @@ func (e *evaluation) searchNamed(caller *party, found *search) Reason {
 			return ReasonExpired
 		}
 	}
-	for link := range e.ix.chain(spec) {
-		if link != nil && !e.req.Capability.invokes(e.req.Operation, link.Allow) {
-			return ReasonExceedsCapability
-		}
+	if !e.invokes(spec) {
+		return ReasonExceedsCapability
 	}
 	e.consider(spec, found)
 	return ""
+}
+
+// invokes reports whether the request's capability stays within a spec and its ancestors.
+func (e *evaluation) invokes(spec *Spec) bool {
+	for link := range e.ix.chain(spec) {
+		if link != nil && !e.req.Capability.invokes(e.req.Operation, link.Allow) {
+			return false
+		}
+	}
+	return true
 }
 
 func (e *evaluation) searchAll(caller *party, found *search) {

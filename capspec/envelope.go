@@ -1,7 +1,6 @@
 package capspec
 
 import (
-	"cmp"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -14,7 +13,6 @@ import (
 
 const (
 	maxEnvelopes = 1000
-	maxGroups    = 1000
 	maxArguments = 1000
 	actionName   = "action"
 )
@@ -168,59 +166,4 @@ func (e Envelope) MarshalJSON() ([]byte, error) {
 		out.Add("subject", e.Subject.json())
 	}
 	return out.Value(), nil
-}
-
-// MarshalJSON writes the caller as the "subject" of an envelope.
-func (c Caller) MarshalJSON() ([]byte, error) { return c.json(), nil }
-
-// UnmarshalJSON reads the "subject" of an envelope.
-func (c *Caller) UnmarshalJSON(data []byte) error {
-	v, err := jsondoc.Read(data)
-	if err != nil {
-		return err
-	}
-	*c = Caller{}
-	return c.decode(v)
-}
-
-func (c *Caller) json() jsondoc.Value {
-	var out jsondoc.Builder
-	out.AddText("did", string(c.DID))
-	out.AddText("handle", c.Handle)
-	out.AddText("user", c.User)
-	if len(c.Groups) > 0 {
-		out.Add("groups", jsondoc.List(c.Groups, jsondoc.Quote))
-	}
-	return out.Value()
-}
-
-func (c *Caller) decode(v jsondoc.Value) error {
-	parseName := func(s string) (string, error) { return s, checkName(s) }
-	for name, value := range v.Members() {
-		var err error
-		switch string(name) {
-		case "did":
-			c.DID, err = jsondoc.Parse(value, ParseDID)
-		case "handle":
-			c.Handle, err = jsondoc.Parse(value, parseHandle)
-		case "user":
-			c.User, err = jsondoc.Parse(value, parseName)
-		case "groups":
-			c.Groups, err = jsondoc.Each(value, maxGroups, "groups", func(v jsondoc.Value) (string, error) { return jsondoc.Parse(v, parseName) })
-		default:
-			return jsondoc.UnknownMember(string(name), []string{"did", "handle", "user", "groups"})
-		}
-		if err != nil {
-			return problem.At(jsondoc.Pointer(string(name)), err)
-		}
-	}
-	return v.Expect(jsondoc.Object)
-}
-
-// Request returns the question that the envelope asks about caller.
-func (e *Envelope) Request(caller Caller) Request {
-	return Request{
-		Caller: caller, Capability: e.Capability, Operation: e.Operation, Path: e.Path,
-		Action: cmp.Or(e.Action, e.Operation.Name()), Arguments: e.Arguments,
-	}
 }

@@ -25,8 +25,7 @@ func Example() {
 		if err != nil {
 			log.Fatal(err)
 		}
-		request := envelope.Request(capspec.Caller{DID: "did:web:clinic.example"})
-		request.Now = time.Now()
+		request := envelope.Request(capspec.Caller{DID: "did:web:clinic.example"}, time.Now())
 		decision := index.Decide(&request)
 		fmt.Println(operation, decision.Allowed, decision.Reason)
 	}

@@ -21,6 +21,8 @@ const (
 	TestParent Test = "parent"
 	// TestIssuer fails when a deny covers an issuer in a chain of delegations.
 	TestIssuer Test = "issuer"
+	// TestHandle fails when a deny may cover the caller, whose handle or PDS is unknown.
+	TestHandle Test = "handle"
 	// TestCapability fails when the request names another spec, or other levels.
 	TestCapability Test = "capability"
 )

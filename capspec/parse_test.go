@@ -33,13 +33,7 @@ func spec(t require.TestingT, n int, members string) *capspec.Spec {
 func request(t require.TestingT, members string) *capspec.Request {
 	e, err := capspec.ParseEnvelope(owner, []byte("{"+members+"}"))
 	require.NoError(t, err, members)
-	r := e.Request(capspec.Caller{})
-	if r.Now = now; e.Subject != nil {
-		r.Caller = *e.Subject
-	}
-	if e.Object != nil {
-		r.Object = &capspec.Object{Control: *e.Object}
-	}
+	r := e.Request(capspec.Caller{}, now)
 	return &r
 }
 

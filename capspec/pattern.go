@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"strings"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // Pattern is the "path" of a spec: the paths that it covers, relative to the
@@ -100,6 +102,20 @@ func (p *Pattern) matchInDeny(path Path) bool { return p.match(path.text, '/') }
 // Prefix returns the segments before the first wildcard. Everything that the
 // pattern matches is that path or lies below it.
 func (p Pattern) Prefix() Path { return Path{p.lead} }
+
+// Example returns a path that the pattern matches, with the wildcards filled in
+// by text that only wildcards can match.
+func (p Pattern) Example() Path {
+	var path strings.Builder
+	for i := 0; i < len(p.text); i++ {
+		if c := p.text[i : i+1]; c != `\` {
+			path.WriteString(anonymize(c))
+		} else if i++; i < len(p.text) {
+			path.WriteByte(p.text[i])
+		}
+	}
+	return Path{norm.NFC.String(path.String())}
+}
 
 // Field returns the field after the "#", which is empty if there is none.
 func (p Pattern) Field() Field { return p.field }

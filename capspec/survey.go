@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/google/uuid"
+
 	"github.com/caphub/caphub/crudx"
 )
 
@@ -55,3 +57,45 @@ func (ix *Index) Reaching(req *Request) (allows, denies []*Spec) {
 }
 
 func compareIDs(a, b *Spec) int { return bytes.Compare(a.ID[:], b.ID[:]) }
+
+// Covering asks whether one direct grant of the request's caller plainly holds
+// all that wanted would allow. It may say no where several grants together do.
+// Only Caller, Accounts and Now of the request count.
+func (ix *Index) Covering(req *Request, wanted *Spec) Decision {
+	refusal := Decision{Reason: ReasonNoGrant}
+	if len(wanted.Ext.Callbacks) > 0 {
+		return refusal
+	}
+	sample := Request{
+		Caller: req.Caller, Accounts: req.Accounts, Now: req.Now, Path: wanted.Path.Example(), Object: &Object{Control: wanted.ObjectFilters},
+		Arguments: wanted.ArgumentFilters, Action: wanted.ArgumentFilters.Get(actionName).String(),
+	}
+	for sample.Operation = range wanted.Allow.Levels() {
+		if d := ix.Decide(&sample); d.Reason != ReasonGranted || len(d.Missing.Accounts) > 0 {
+			return d
+		}
+	}
+	var found *Spec
+	caller, path := newParty(&req.Caller, req.Accounts), splitPath(sample.Path.text)
+	caller.candidates(ix, allowing, &path, func(spec *Spec) bool {
+		if caller.allowedAs(&spec.Grantee) && spec.holdsAllOf(wanted) && !spec.Expired(req.Now) {
+			found = first(found, spec)
+		}
+		return true
+	})
+	if found == nil {
+		return refusal
+	}
+	return Decision{Allowed: true, Reason: ReasonGranted, CapID: found.ID}
+}
+
+func (s *Spec) holdsAllOf(other *Spec) bool {
+	within := func(ours, theirs Values) bool {
+		return !slices.ContainsFunc(ours.members, func(m member) bool { return !m.value.equals(theirs.Get(m.name)) })
+	}
+	lasts := s.ExpiresAt.IsZero() || !other.ExpiresAt.IsZero() && !other.ExpiresAt.After(s.ExpiresAt)
+	roomy := (s.Ext.MaxSize == nil || other.Ext.MaxSize != nil && *other.Ext.MaxSize <= *s.Ext.MaxSize) &&
+		(s.Ext.MinSize == nil || other.Ext.MinSize != nil && *other.Ext.MinSize >= *s.Ext.MinSize)
+	return s.Parent == uuid.Nil && s.Allow.Has(other.Allow) && s.Path.Contains(other.Path) && lasts && roomy &&
+		within(s.ObjectFilters, other.ObjectFilters) && within(s.ArgumentFilters, other.ArgumentFilters)
+}

@@ -56,6 +56,8 @@ type Error struct {
 	Detail string `json:"detail"`
 	// Pointer is a JSON Pointer to the member at fault, or empty.
 	Pointer string `json:"pointer,omitempty"`
+	// RequestAccess, in a 403, is the URL at which to ask for access. [Client.Ask] does.
+	RequestAccess string `json:"request_access,omitempty"`
 }
 
 func (e *Error) Error() string {

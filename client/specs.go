@@ -59,3 +59,27 @@ func (c *Client) Revoke(ctx context.Context, id uuid.UUID) error {
 
 // headers returns those of the headers (name, value, name, value) that have a value.
 func headers(pairs ...string) http.Header { return http.Header(query(pairs...)) }
+
+// Difference is what [Client.Apply] does. A spec that changes in place is in both lists.
+type Difference struct {
+	Added     []*capspec.Spec `json:"added"`
+	Removed   []*capspec.Spec `json:"removed"`
+	Unchanged int             `json:"unchanged"`
+}
+
+// Apply makes the named source have exactly the given specs, in one transaction.
+// Those that do not change keep their ids, and no other spec is touched.
+func (c *Client) Apply(ctx context.Context, source string, specs []*capspec.Spec) (Difference, error) {
+	return c.apply(ctx, source, specs, "")
+}
+
+// Preview returns what [Client.Apply] would do.
+func (c *Client) Preview(ctx context.Context, source string, specs []*capspec.Spec) (Difference, error) {
+	return c.apply(ctx, source, specs, "true")
+}
+
+func (c *Client) apply(ctx context.Context, source string, specs []*capspec.Spec, dryRun string) (Difference, error) {
+	put := segmentsCall(http.MethodPut, "sources", source)
+	put.query = query("dry_run", dryRun)
+	return exchange[Difference](ctx, c, put, append([]*capspec.Spec{}, specs...))
+}

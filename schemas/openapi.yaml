@@ -57,7 +57,8 @@ paths:
     post:
       operationId: check
       summary: Ask whether one envelope, or each of up to 1,000, is allowed
-      description: Changes nothing. A `subject` needs X on `.hub/check`.
+      description: Changes nothing. A `subject` and an explanation need X on `.hub/check`.
+      parameters: [{name: explain, in: query, description: "Say why, for up to 20 envelopes", schema: {type: boolean}}]
       requestBody:
         required: true
         content:
@@ -386,6 +387,238 @@ paths:
       responses: *schedule
     delete: {operationId: deleteSchedule, summary: Stop syncing on a schedule, responses: *gone}
 
+  /.identity/{did}/sources/{name}:
+    parameters: [{$ref: "#/components/parameters/Owner"}, {name: name, in: path, required: true, schema: {type: string}}]
+    put:
+      operationId: applySource
+      summary: Replace the specs of a named source, in one transaction
+      description: Needs C, U and D on `.hub/capabilities`. A spec that does not change keeps its id.
+      parameters: [{name: dry_run, in: query, schema: {type: boolean}}, {$ref: "#/components/parameters/Base"}]
+      requestBody: {required: true, content: {application/json: {schema: *specList}}}
+      responses:
+        "200":
+          description: The difference. A spec that changes in place is in both lists.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [added, removed, unchanged]
+                properties: {added: *specList, removed: *specList, unchanged: {type: integer}}
+        <<: *problems
+  /.identity/{did}/audit:
+    parameters: *owner
+    get:
+      operationId: listAudit
+      summary: List the audit trail
+      description: Needs R on `.hub/audit`. The cursor is the `seq` of the last entry that was seen.
+      parameters:
+        - {name: kind, in: query, description: "A kind, or the part before its dot", schema: {type: string}}
+        - {name: did, in: query, description: The actor or the subject, schema: {type: string}}
+        - {name: path, in: query, description: At or below this path, schema: {type: string}}
+        - {name: cap_id, in: query, schema: *uuid}
+        - {name: since, in: query, schema: *time}
+        - {name: until, in: query, schema: *time}
+        - {name: order, in: query, schema: {type: string, enum: [newest, oldest], default: newest}}
+        - *limit
+        - *cursor
+      responses:
+        "200": {description: A page, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/AuditEntry"}}}}}
+        <<: *problems
+  /.identity/{did}/requests:
+    parameters: *owner
+    post:
+      operationId: askForAccess
+      summary: Ask for a spec for oneself
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [path]
+              properties:
+                <<: &wish
+                  path: {type: string}
+                  allow: {$ref: "#/components/schemas/Levels"}
+                  role: {type: string, enum: [read, write, admin]}
+                  object_filters: {$ref: "#/components/schemas/Filters"}
+                  argument_filters: {$ref: "#/components/schemas/Filters"}
+                  ext: {$ref: "#/components/schemas/Ext"}
+                  expires_at: *time
+                did: {description: "The caller, if given", type: string}
+                message: {type: string, maxLength: 1000}
+      responses:
+        "200":
+          description: A grant covers it already
+          content:
+            application/json:
+              schema: {type: object, additionalProperties: false, required: [status], properties: {status: {type: string, enum: [granted]}, cap_id: *uuid}}
+        "202": &request {description: The request, content: {application/json: {schema: {$ref: "#/components/schemas/AccessRequest"}}}}
+        <<: *problems
+    get:
+      operationId: listRequests
+      summary: List the access requests, oldest first
+      description: Needs R or U on `.hub/requests`.
+      parameters: [{name: status, in: query, schema: &requestStatus {type: string, enum: [pending, approved, rejected, expired]}}, *limit, *cursor]
+      responses: &requests
+        "200": {description: The requests, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/AccessRequest"}}}}}
+        <<: *problems
+  /.identity/{did}/requests/{id}:
+    parameters: *ownerAndID
+    get:
+      operationId: getRequest
+      summary: Read a request, as its requester or an admin
+      parameters: [{name: wait, in: query, description: "How long to wait for a decision, up to `60s`", schema: {type: string}}]
+      responses: &oneRequest {"200": *request, <<: *problems}
+  /.identity/{did}/requests/{id}/approve:
+    parameters: *ownerAndID
+    post:
+      operationId: approveRequest
+      summary: Grant what was asked, with any members replaced
+      description: Needs U on `.hub/requests`.
+      requestBody: {content: {application/json: {schema: {type: object, additionalProperties: false, properties: *wish}}}}
+      responses: *oneRequest
+  /.identity/{did}/requests/{id}/reject:
+    parameters: *ownerAndID
+    post:
+      operationId: rejectRequest
+      summary: Reject a request
+      description: Needs U on `.hub/requests`.
+      requestBody: {content: {application/json: {schema: {type: object, additionalProperties: false, properties: {reason: &reason {type: string, maxLength: 1000}}}}}}
+      responses: *oneRequest
+  /.identity/{did}/requests/approve:
+    parameters: *owner
+    post:
+      operationId: approveRequests
+      summary: Approve several requests as they are, all or none
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, additionalProperties: false, required: [ids], properties: {ids: &ids {type: array, maxItems: 1000, items: *uuid}}}}}
+      responses: *requests
+  /.identity/{did}/requests/reject:
+    parameters: *owner
+    post:
+      operationId: rejectRequests
+      summary: Reject several requests, all or none
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, additionalProperties: false, required: [ids], properties: {ids: *ids, reason: *reason}}}}
+      responses: *requests
+
+  /.identity/{did}/access/who:
+    parameters: *owner
+    get:
+      operationId: whoCan
+      summary: List the owner and the grantees that may do an operation, one for each spec
+      description: Needs X on `.hub/check` or R on `.hub/capabilities`.
+      parameters:
+        - {name: path, in: query, required: true, schema: {type: string}}
+        - {name: operation, in: query, schema: {type: string}}
+        - {name: action, in: query, schema: {type: string}}
+        - *limit
+        - *cursor
+      responses:
+        "200": {description: A page, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Holder"}}}}}
+        <<: *problems
+  /.identity/{did}/access/what:
+    parameters: *owner
+    get:
+      operationId: whatCan
+      summary: List the specs in force that are about one caller, through patterns too
+      description: Needs X on `.hub/check` or R on `.hub/capabilities`. Without parameters the caller is anonymous.
+      parameters:
+        - {name: did, in: query, schema: {type: string}}
+        - {name: handle, in: query, schema: {type: string}}
+        - {name: user, in: query, schema: {type: string}}
+        - {name: groups, in: query, description: Names with commas between, schema: {type: string}}
+        - *limit
+        - *cursor
+      responses: *specs
+  /.well-known/authzen-configuration/.identity/{did}:
+    parameters: *owner
+    get:
+      operationId: authzenMetadata
+      summary: The AuthZEN metadata of an owner
+      responses:
+        "200":
+          description: The endpoints
+          content: {application/json: {schema: {type: object, required: [policy_decision_point, access_evaluation_endpoint]}}}
+        <<: *problems
+  /.identity/{did}/access/v1/evaluation:
+    parameters: *owner
+    post:
+      operationId: evaluation
+      summary: An AuthZEN access evaluation
+      description: Needs X on `.hub/check`, as do the other AuthZEN routes.
+      requestBody: &authzen {required: true, content: {application/json: {schema: {description: As the AuthZEN Authorization API 1.0 has it, type: object}}}}
+      responses:
+        "200": {description: The decision, content: {application/json: {schema: &evaluation {$ref: "#/components/schemas/Evaluation"}}}}
+        <<: *problems
+  /.identity/{did}/access/v1/evaluations:
+    parameters: *owner
+    post:
+      operationId: evaluations
+      summary: Up to 1,000 AuthZEN access evaluations
+      requestBody: *authzen
+      responses:
+        "200":
+          description: The decisions, or one for a request without `evaluations`
+          content:
+            application/json:
+              schema: {oneOf: [*evaluation, {type: object, required: [evaluations], properties: {evaluations: {type: array, items: *evaluation}}}]}
+        <<: *problems
+  /.identity/{did}/access/v1/search/{entity}:
+    parameters: [{$ref: "#/components/parameters/Owner"}, {name: entity, in: path, required: true, schema: {type: string, enum: [subject, resource, action]}}]
+    post:
+      operationId: search
+      summary: An AuthZEN search
+      requestBody: *authzen
+      responses:
+        "200":
+          description: A page of results
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [page, context, results]
+                properties:
+                  page: {type: object, required: [next_token, count], properties: {next_token: {type: string}, count: {type: integer}}}
+                  context:
+                    description: "`complete` is false where a pattern or a group may allow more than can be listed."
+                    type: object
+                    required: [complete]
+                    properties: {complete: {type: boolean}, reason: {type: string}, unlisted: &strings {type: array, items: {type: string}}}
+                  results: {type: array, items: {type: object, properties: {type: {type: string}, id: {type: string}, name: {type: string}}}}
+        <<: *problems
+
+  /console:
+    get: {operationId: toConsole, summary: Go to the web console, responses: {"308": {description: It is at `/console/`}, <<: *problems}}
+  /console/{path}:
+    parameters: [{$ref: "#/components/parameters/Path"}]
+    get: {operationId: consoleFile, summary: The web console and its files, responses: {"200": {description: A file, content: *anyContent}, <<: *problems}}
+  /.identity/{did}/handoffs:
+    parameters: *owner
+    post:
+      operationId: handOff
+      summary: Get a one-time code for the token that this request is sent with
+      responses:
+        "201":
+          description: The code
+          content: {application/json: {schema: {type: object, required: [code, expires_in], properties: {code: {type: string}, expires_in: {type: integer}}}}}
+        <<: *problems
+  /.identity/{did}/handoffs/claim:
+    parameters: *owner
+    post:
+      operationId: claimHandoff
+      summary: Exchange a one-time code for its token
+      requestBody: {required: true, content: {application/json: {schema: {type: object, required: [code], properties: {code: {type: string}}}}}}
+      responses:
+        "200": {description: The token, content: {application/json: {schema: {type: object, required: [token], properties: {token: {type: string}}}}}}
+        <<: *problems
+
   /auth/token:
     get:
       operationId: registryToken
@@ -393,7 +626,7 @@ paths:
       description: With Basic, the password is a token for this hub and the user name is ignored.
       parameters:
         - {name: service, in: query, schema: {type: string}}
-        - {name: scope, in: query, schema: &strings {type: array, items: {type: string}}}
+        - {name: scope, in: query, schema: *strings}
       responses: &registryToken
         "200":
           description: A token with the part of the scopes that is allowed
@@ -474,6 +707,7 @@ components:
             too_large, invalid, rate_limited, internal, upstream_failed, unavailable, overloaded, upstream_timeout, loop_detected]
         detail: {type: string, minLength: 1}
         pointer: {description: A JSON Pointer to the member at fault, type: string}
+        request_access: {description: "In a 403, the URL at which to ask for access", type: string}
     Levels:
       description: Letters out of CRUDX, or a number in which C is 1 and X is 16. The hub writes five characters, as in `CR--X`.
       oneOf: [{type: string}, {type: integer, minimum: 0, maximum: 31}]
@@ -566,6 +800,26 @@ components:
         reason: {$ref: "#/components/schemas/Reason"}
         cap_id: *uuid
         omit: *strings
+        explanation: {type: string}
+        trace_omitted: {description: How many near specs the trace leaves out, type: integer}
+        trace:
+          description: The near specs, nearest first
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [cap_id, did, path, effect, levels, detail]
+            properties:
+              cap_id: *uuid
+              did: {$ref: "#/components/schemas/Grantee"}
+              path: {type: string}
+              effect: {type: string, enum: [allow, deny]}
+              levels: {type: string}
+              failed:
+                description: The first test that the spec failed. Without it, the spec applies.
+                type: string
+                enum: [grantee, path, expiry, operation, argument_filters, object_filters, parent, capability, issuer, handle]
+              detail: {type: string}
     Asset:
       type: object
       additionalProperties: false
@@ -608,3 +862,75 @@ components:
         expiresAt: {type: string}
         public: {type: boolean}
         allowAllCrew: {type: boolean}
+    AccessRequest:
+      type: object
+      additionalProperties: false
+      required: [id, status, requester, spec, created_at, pending_until]
+      properties:
+        id: *uuid
+        status: *requestStatus
+        requester: {type: string}
+        spec: &specRef {$ref: "#/components/schemas/Spec"}
+        message: {type: string}
+        warnings: {description: What an approver should know, type: array, items: {type: string}}
+        created_at: *time
+        pending_until: *time
+        decided_at: *time
+        decided_by: {type: string}
+        reason: {type: string}
+        cap_id: *uuid
+    AuditEntry:
+      type: object
+      additionalProperties: false
+      required: [seq, at, kind]
+      properties:
+        seq: {type: integer}
+        at: *time
+        kind:
+          type: string
+          enum: [spec.created, spec.updated, spec.deleted, request.created, request.approved, request.rejected,
+            decision.refused, decision.allowed, decision.checked, decision.dropped]
+        actor: {type: string}
+        subject: {type: string}
+        handle: {type: string}
+        operation: {type: string}
+        path: {type: string}
+        reason: {$ref: "#/components/schemas/Reason"}
+        cap_id: *uuid
+        request_id: *uuid
+        before: *specRef
+        after: *specRef
+        count: {description: How many decisions were not recorded, type: integer}
+    Holder:
+      type: object
+      additionalProperties: false
+      required: [did, reason]
+      properties:
+        did: &grantee {$ref: "#/components/schemas/Grantee"}
+        reason: {type: string, enum: [owner, granted]}
+        cap_id: *uuid
+        omit: *strings
+        arguments: *filters
+        object: *filters
+        except:
+          description: The denies that take members out of a pattern, a group or everyone
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [did, cap_id]
+            properties: {did: *grantee, cap_id: *uuid, object_filters: *filters, argument_filters: *filters}
+    Evaluation:
+      type: object
+      additionalProperties: false
+      required: [decision]
+      properties:
+        decision: {type: boolean}
+        context:
+          type: object
+          additionalProperties: false
+          properties:
+            reason: {$ref: "#/components/schemas/Reason"}
+            cap_id: *uuid
+            omit: *strings
+            error: {type: object, required: [status, message], properties: {status: {type: integer}, message: {type: string}}}

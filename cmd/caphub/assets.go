@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"mime"
 	"net/http"
-	"os"
 	"path/filepath"
 	"strings"
 
@@ -97,10 +96,8 @@ With --json it prints the control object too.`, func(ctx context.Context, hub *c
 		case err != nil:
 		case a.json:
 			err = printAssetJSON(target.Path, content)
-		case isTerminal(os.Stdout):
-			_, err = fmt.Println(printableLines(strings.TrimSuffix(strings.ReplaceAll(string(content.Bytes), "\r\n", "\n"), "\n")))
 		default:
-			_, err = os.Stdout.Write(content.Bytes)
+			err = printContent(content.Bytes)
 		}
 		return err
 	})

@@ -37,6 +37,7 @@ func (a *app) checkCommand() *cobra.Command {
 	var f requestFlags
 	var object valuesFlag
 	var subject []string
+	var explain bool
 	cmd := a.remote("check OPERATION PATH", `Ask whether an operation is allowed
 
 OPERATION is one letter of CRUDX, or its name. The exit status is 0 if it is
@@ -48,17 +49,22 @@ allowed, 1 if it is refused, and 2 if the hub gave no answer.`, func(ctx context
 		if err != nil {
 			return err
 		}
+		if explain {
+			x, err := hub.Explain(ctx, envelope)
+			if err != nil {
+				return err
+			}
+			return noIf(!x.Allowed, a.printExplanation(x))
+		}
 		decision, err := hub.Check(ctx, envelope)
 		if err != nil {
 			return err
 		}
-		if err := printResult(a, decision, describeDecision(decision)); err != nil || decision.Allowed {
-			return err
-		}
-		return errNo
+		return noIf(!decision.Allowed, printResult(a, decision, describeDecision(decision)))
 	})
 	cmd.Example = "  caphub check read profile --subject did:web:clinic.example"
 	f.bind(cmd.Flags())
+	cmd.Flags().BoolVar(&explain, "explain", false, "say why, and how each near spec fared")
 	cmd.Flags().Var(&object, "object", "a member of the control object, in place of the stored one: "+valuesHelp)
 	cmd.Flags().StringArrayVar(&subject, "subject", nil, "ask about `someone` else: a DID or key, anyone, or user:, group: or handle: with a name; may be repeated")
 	return cmd

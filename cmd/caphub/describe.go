@@ -34,19 +34,23 @@ func describeGrantee(g capspec.Grantee) string {
 	return g.String()
 }
 
+func describeFilters(object, arguments capspec.Values) (notes []string) {
+	for name, value := range object.All() {
+		notes = append(notes, fmt.Sprintf("object %s=%s", name, value))
+	}
+	for name, value := range arguments.All() {
+		notes = append(notes, fmt.Sprintf("arg %s=%s", name, value))
+	}
+	return notes
+}
+
 // describeSpec sums up what a table has no column for.
 func describeSpec(s *capspec.Spec) string {
-	var notes []string
+	notes := describeFilters(s.ObjectFilters, s.ArgumentFilters)
 	add := func(when bool, format string, args ...any) {
 		if when {
 			notes = append(notes, fmt.Sprintf(format, args...))
 		}
-	}
-	for name, value := range s.ObjectFilters.All() {
-		add(true, "object %s=%s", name, value)
-	}
-	for name, value := range s.ArgumentFilters.All() {
-		add(true, "arg %s=%s", name, value)
 	}
 	if s.Ext.MinSize != nil {
 		add(true, "min %d bytes", *s.Ext.MinSize)
@@ -64,4 +68,19 @@ func describeSpec(s *capspec.Spec) string {
 	add(s.Parent != uuid.Nil, "delegated from %s", s.Parent)
 	add(s.Source != "", "from %s", s.Source)
 	return strings.Join(notes, ", ")
+}
+
+// summarize puts a spec in one line.
+func summarize(s *capspec.Spec, name func(string) string) string {
+	line := name(describeGrantee(s.Grantee)) + " " + s.Path.String()
+	if s.Allow != crudx.None {
+		line += " allow " + s.Allow.String()
+	}
+	if s.Deny != crudx.None {
+		line += " deny " + s.Deny.String()
+	}
+	if notes := describeSpec(s); notes != "" {
+		line += " (" + notes + ")"
+	}
+	return line
 }

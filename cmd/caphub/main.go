@@ -12,6 +12,9 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/client"
 )
 
 // A "no" is told apart from a failure to find out, as grep does.
@@ -22,6 +25,14 @@ const (
 
 // errNo ends a command whose answer, already printed, is no.
 var errNo = errors.New("no")
+
+// noIf returns the error of printing an answer, or else errNo if the answer was no.
+func noIf(no bool, printing error) error {
+	if printing == nil && no {
+		return errNo
+	}
+	return printing
+}
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -43,6 +54,9 @@ func main() {
 func withHint(err error) string {
 	if _, remote := errors.AsType[*url.Error](err); remote && errors.Is(err, syscall.ECONNREFUSED) {
 		return err.Error() + "\nStart a hub with \"caphub serve\", or name one with --url."
+	}
+	if refusal, ok := errors.AsType[*client.Error](err); ok && refusal.Code == string(capspec.ReasonNoGrant) {
+		return err.Error() + "\nAsk the owner with \"caphub request PATH LEVELS\"."
 	}
 	return err.Error()
 }
@@ -75,6 +89,9 @@ Each global flag can also be set as CAPHUB_NAME in the environment.`,
 	group("Running a hub", a.serveCommand())
 	group("Identities", a.keyCommand(), a.tokenCommand())
 	group("Rules", a.grantCommand(), a.listCommand(), a.revokeCommand(), a.checkCommand())
+	group("Rules as files", a.applyCommand(), a.exportCommand(), a.testCommand(), a.lintCommand())
+	group("Asking for access", a.requestCommand(), a.requestsCommand())
+	group("Seeing and proving", a.whoCommand(), a.whatCommand(), a.auditCommand(), a.consoleCommand())
 	group("Assets", a.putCommand(), a.getCommand(), a.deleteCommand())
 	group("Callbacks", a.listenCommand(), a.secretCommand(), a.deliveriesCommand())
 	group("Holds and registries", a.crewCommand(), a.registryConfigCommand(), a.credentialHelperCommand())

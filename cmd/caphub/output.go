@@ -36,9 +36,13 @@ func escapeAllBut(s, kept string) string {
 	return out.String()
 }
 
-func isTerminal(f *os.File) bool {
-	info, err := f.Stat()
-	return err == nil && info.Mode()&os.ModeCharDevice != 0
+// printContent writes bytes as they are to a file or a pipe, and as text to a terminal.
+func printContent(content []byte) error {
+	if info, err := os.Stdout.Stat(); err == nil && info.Mode()&os.ModeCharDevice != 0 {
+		content = []byte(printableLines(strings.TrimSuffix(strings.ReplaceAll(string(content), "\r\n", "\n"), "\n")) + "\n")
+	}
+	_, err := os.Stdout.Write(content)
+	return err
 }
 
 // note tells a person something, away from what a script reads.

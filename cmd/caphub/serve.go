@@ -27,7 +27,7 @@ import (
 
 type serveFlags struct {
 	node.Config
-	listen                string
+	listen, metricsListen string
 	owners, allowOutbound []string
 	rulesMiB              int
 	logLevel              slog.Level
@@ -36,6 +36,7 @@ type serveFlags struct {
 
 func (s *serveFlags) bind(flags *pflag.FlagSet) {
 	flags.StringVar(&s.listen, "listen", defaultListen, "the `address` to serve on")
+	flags.StringVar(&s.metricsListen, "metrics-listen", "", "a private `address` for Prometheus metrics and Go's profiles")
 	flags.StringVar(&s.PublicURL, "public-url", "", "the `URL` that callers use, and the audience of their tokens (default: from --listen)")
 	flags.StringVar(&s.DatabaseURL, "database-url", "", "the `URL` of a PostgreSQL 15 or later, also DATABASE_URL (default: a private one in --data-dir)")
 	flags.StringSliceVar(&s.owners, "owners", nil, "the `DIDs` and DID patterns that may keep data here, or * for all (default: the local identity)")
@@ -48,6 +49,8 @@ func (s *serveFlags) bind(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&s.allowOutbound, "allow-outbound", nil, "the `CIDRs` that callbacks and lookups may reach although they are not public")
 	flags.DurationSliceVar(&s.RetrySchedule, "retry-schedule", courier.StandardSchedule(), "the `waits` between the attempts of a delivery")
 	flags.DurationVar(&s.DeliveryRetention, "delivery-retention", 7*24*time.Hour, "how long the delivery log is kept")
+	flags.DurationVar(&s.AuditRetention, "audit-retention", 90*24*time.Hour, "how long the audit trail is kept")
+	flags.BoolVar(&s.AuditDecisions, "audit-decisions", false, "put allows and the answers of checks in the audit trail too")
 	flags.IntVar(&s.rulesMiB, "rules-memory", 1024, "the `MiB` of rules to keep in memory before idle owners are dropped")
 	flags.TextVar(&s.logLevel, "log-level", slog.LevelInfo, "the lowest `level` to log: debug, which has every request, info, warn or error")
 	flags.StringVar(&s.logFormat, "log-format", "text", "the `format` of the log: text or json")
@@ -151,6 +154,12 @@ func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
 		return fmt.Errorf("%w; choose another address with --listen", err)
 	}
 	defer listener.Close()
+	if s.metricsListen != "" {
+		if s.Metrics, err = net.Listen("tcp", s.metricsListen); err != nil {
+			return fmt.Errorf("%w; choose another address with --metrics-listen", err)
+		}
+		defer s.Metrics.Close()
+	}
 	n, err := node.New(ctx, s.Config, listener)
 	if err != nil {
 		return err

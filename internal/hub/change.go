@@ -1,6 +1,7 @@
 package hub
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/google/uuid"
@@ -17,6 +18,8 @@ type change struct {
 	put     []*capspec.Spec
 	staged  map[uuid.UUID]*capspec.Spec // put, by id
 	removed []uuid.UUID
+	events  []*capspec.Request
+	entries []AuditEntry
 }
 
 // changeRules runs plan under the lock, and commits what it stages. The call is
@@ -80,9 +83,18 @@ func (c *change) store(input *capspec.Spec) *capspec.Spec {
 func (c *change) remove(ids ...uuid.UUID) { c.removed = append(c.removed, ids...) }
 
 func (c *change) commit(ctx context.Context) error {
-	if len(c.put) == 0 && len(c.removed) == 0 {
-		return nil
+	if len(c.put) > 0 || len(c.removed) > 0 {
+		if err := c.writeSpecs(ctx); err != nil {
+			return err
+		}
 	}
+	if err := c.announce(ctx, c.tx, c.events...); err != nil {
+		return err
+	}
+	return c.tx.Audit(ctx, c.entries...)
+}
+
+func (c *change) writeSpecs(ctx context.Context) error {
 	if err := c.cascade(ctx); err != nil {
 		return err
 	}
@@ -90,31 +102,30 @@ func (c *change) commit(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var events []*capspec.Request
+	describe := func(op crudx.Set, before, after *capspec.Spec) {
+		c.events = append(c.events, c.specEvent(op, cmp.Or(after, before), revision))
+		c.entries = append(c.entries, c.specEntry("spec."+op.Event(), before, after))
+	}
 	for _, spec := range c.put {
-		op := crudx.Create
-		if c.rules.Get(spec.ID) != nil {
-			op = crudx.Update
+		if old := c.rules.Get(spec.ID); old != nil {
+			describe(crudx.Update, old, spec)
+		} else {
+			describe(crudx.Create, nil, spec)
 		}
-		events = append(events, c.specEvent(op, spec, revision))
 	}
 	for _, id := range c.removed {
-		events = append(events, c.specEvent(crudx.Delete, c.rules.Get(id), revision))
+		describe(crudx.Delete, c.rules.Get(id), nil)
 	}
-	return c.announce(ctx, c.tx, events...)
+	return nil
 }
 
 // specEvent describes a change of one spec. Its object leaves out "ext", whose
 // callback headers are credentials.
 func (c *change) specEvent(op crudx.Set, spec *capspec.Spec, revision int64) *capspec.Request {
 	event := c.request(op, capabilitiesPath)
-	grantee := spec.Grantee.String()
-	if keys := spec.Grantee.Keys(); spec.Grantee.DID() == "" && len(keys) > 0 {
-		grantee = string(keys[0])
-	}
 	event.Object = &capspec.Object{Control: capspec.NewValues(map[string]capspec.Value{
 		idKey: capspec.Text(spec.ID.String()), versionKey: capspec.Int(revision), authorKey: textIfAny(spec.Issuer),
-		"did": capspec.Text(grantee), "path": capspec.Text(spec.Path.String()), "source": textIfAny(spec.Source),
+		"did": capspec.Text(granteeName(spec.Grantee)), "path": capspec.Text(spec.Path.String()), "source": textIfAny(spec.Source),
 		"allow": capspec.Text(spec.Allow.String()), "deny": capspec.Text(spec.Deny.String()),
 	})}
 	return event

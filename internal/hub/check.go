@@ -1,10 +1,12 @@
 package hub
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/store"
 )
 
@@ -24,63 +26,62 @@ func (h *Hub) Check(ctx context.Context, call *Call, envelopes []capspec.Envelop
 	}
 	decisions := make([]capspec.Decision, len(envelopes))
 	for i := range envelopes {
-		var req capspec.Request
-		if decisions[i], err = j.check(ctx, &envelopes[i], &req); err != nil {
+		req := j.question(&envelopes[i])
+		if decisions[i], err = j.check(ctx, &req, nil); err != nil {
 			return nil, err
 		}
+		j.record(audit.Checked, &req, &decisions[i])
 	}
 	return decisions, nil
 }
 
-// check answers one envelope, and leaves in req the request with all its facts.
-func (j *judge) check(ctx context.Context, e *capspec.Envelope, req *capspec.Request) (capspec.Decision, error) {
-	if *req = e.Request(j.call.Caller); e.Subject != nil {
-		req.Caller = *e.Subject
-	} else if req.Capability.IsZero() {
+// question returns what a check of the envelope asks.
+func (j *judge) question(e *capspec.Envelope) capspec.Request {
+	req := e.Request(j.call.Caller, j.now)
+	if e.Subject == nil && req.Capability.IsZero() {
 		req.Capability = j.call.Capability
 	}
-	switch {
-	case e.Operation == crudx.Create:
-		req.Object = j.wouldCreate(e, req.Caller)
-	case e.Object != nil:
-		req.Object = &capspec.Object{Control: *e.Object}
-	}
+	return req
+}
+
+// check decides a question, with the stored control object if a spec looks at it
+// and the question has none. Overlay, if any, is laid over that object. The
+// question is left with all the facts that it was decided by.
+func (j *judge) check(ctx context.Context, req *capspec.Request, overlay *capspec.Values) (capspec.Decision, error) {
 	d, err := j.decide(ctx, req)
 	if err != nil || !d.Missing.Object {
 		return d, err
 	}
-	asset, err := j.tree().Asset(ctx, e.Path, -1)
-	if err != nil || asset == nil {
+	asset, err := j.stored(ctx, req.Path)
+	if err != nil {
 		return d, err
 	}
-	j.supply(req, asset)
-	return j.decide(ctx, req)
-}
-
-// supply gives a request the stored asset that it is about.
-func (j *judge) supply(req *capspec.Request, asset *store.Asset) {
-	if req.Object = objectOf(asset); req.Operation == crudx.Update {
+	switch req.Object = objectOf(asset); {
+	case overlay != nil:
+		req.Object = cmp.Or(req.Object, &capspec.Object{})
+		req.Object.Control = req.Object.Control.Merge(*overlay)
+	case asset == nil:
+		return d, nil
+	case req.Operation == crudx.Update:
 		updated := *asset
 		updated.Version, updated.UpdatedBy, updated.UpdatedAt = asset.Version+1, req.Caller.Name(), j.now
 		req.Updated = objectOf(&updated)
 	}
+	return j.decide(ctx, req)
 }
 
-// wouldCreate returns the object that a create would store. The envelope's
-// "object" may say anything of it but who wrote it.
-func (j *judge) wouldCreate(e *capspec.Envelope, writer capspec.Caller) *capspec.Object {
-	asset := store.Asset{Version: 1, CreatedAt: j.now, UpdatedAt: j.now}
-	object := objectOf(&asset)
-	if e.Data != nil {
-		asset.ContentType, asset.Size, asset.Opaque = jsonType, int64(len(e.Data)), e.Data[0] != '{'
-		object = objectOf(&asset)
-	} else {
-		object.Control = object.Control.With(sizeKey, capspec.Value{})
+// stored returns the asset at path without its content, or nil. It remembers the
+// last one, which many questions in a row may be about.
+func (j *judge) stored(ctx context.Context, path capspec.Path) (*store.Asset, error) {
+	if !path.InAssetTree() {
+		return nil, nil
 	}
-	if e.Object != nil {
-		object.Control = object.Control.Merge(*e.Object)
+	if path != j.lastPath {
+		asset, err := j.tree().Asset(ctx, path, -1)
+		if err != nil {
+			return nil, err
+		}
+		j.lastPath, j.lastAsset = path, asset
 	}
-	name := textIfAny(writer.Name())
-	object.Control = object.Control.With(authorKey, name).With(updatedByKey, name)
-	return object
+	return j.lastAsset, nil
 }

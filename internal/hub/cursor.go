@@ -13,26 +13,26 @@ import (
 
 var errBadCursor = problem.New(problem.Malformed, `the cursor is not one of this list's: follow the "next" link as it is`)
 
-// cursors seals the place where a filtered listing stopped, which may be a path
+// sealer hides text, such as the place where a filtered listing stopped: a path
 // that the caller must not learn.
-type cursors struct{ aead cipher.AEAD }
+type sealer struct{ aead cipher.AEAD }
 
-func newCursors(key []byte) (cursors, error) {
+func newSealer(key []byte) (sealer, error) {
 	block, err := aes.NewCipher(key)
 	if err != nil {
-		return cursors{}, err
+		return sealer{}, err
 	}
 	aead, err := cipher.NewGCMWithRandomNonce(block)
-	return cursors{aead}, err
+	return sealer{aead}, err
 }
 
-func (c cursors) seal(place string) string {
+func (c sealer) seal(place string) string {
 	const step = 64 // hides the length
 	padded := append([]byte(place), make([]byte, step-len(place)%step)...)
 	return base64.RawURLEncoding.EncodeToString(c.aead.Seal(nil, nil, padded, nil))
 }
 
-func (c cursors) open(cursor string) (string, error) {
+func (c sealer) open(cursor string) (string, error) {
 	if cursor == "" {
 		return "", nil
 	}

@@ -29,7 +29,7 @@ func (j *judge) issued(spec *capspec.Spec) bool {
 func (c *change) checkDelegation(spec *capspec.Spec) (root uuid.UUID, err error) {
 	parent := c.get(spec.Parent)
 	refuse := func(reason capspec.Reason, pointer, why string) error {
-		return problem.At(pointer, c.refuse(c.request(crudx.Create, capabilitiesPath), reason, why))
+		return problem.At(pointer, c.refuse(c.request(crudx.Create, capabilitiesPath), capspec.Decision{Reason: reason}, why))
 	}
 	switch {
 	case parent == nil || !parent.Delegable:

@@ -5,6 +5,7 @@ import (
 	"context"
 
 	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/fields"
 	"github.com/caphub/caphub/internal/store"
 )
@@ -49,6 +50,7 @@ func (h *Hub) Delete(ctx context.Context, call *Call, t *Target) (out *Asset, er
 		if err := tx.DeleteAsset(ctx, t.Path, asset.Version); err != nil {
 			return err
 		}
+		j.record(audit.Allowed, req, &d)
 		out, req.Object = present(asset, &d), objectOf(asset)
 		return j.announce(ctx, tx, req)
 	})

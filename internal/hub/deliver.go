@@ -24,11 +24,13 @@ func (h *Hub) Deliver(ctx context.Context, job store.Job) time.Duration {
 	// The turn comes first, so that no wait lies between the permission and the attempt.
 	turn, later := h.gate.Enter(ctx, job.Target)
 	if turn == nil {
+		h.Metrics.Postponed()
 		return later
 	}
 	outcome, err := h.attempt(ctx, job)
 	turn.Leave(outcome == nil || outcome.Attempt.Status != 0 || outcome.Status == store.DeliveryCancelled)
 	if outcome != nil {
+		h.Metrics.Attempt(string(outcome.Status), time.Duration(outcome.Attempt.DurationMS)*time.Millisecond)
 		err = h.Store.Record(context.WithoutCancel(ctx), job, *outcome)
 	}
 	switch {

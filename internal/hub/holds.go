@@ -179,7 +179,7 @@ func (j *judge) authorizeRecord(ctx context.Context, ref crew.Ref, stored []Hold
 		if reserved, err := j.isForOwners(ctx, r); err != nil {
 			return err
 		} else if reserved {
-			return j.refuse(j.request(crudx.Execute, ref.Management), capspec.ReasonNoGrant,
+			return j.refuse(j.request(crudx.Execute, ref.Management), capspec.Decision{Reason: capspec.ReasonNoGrant},
 				"only the role owner may change the captain record or an owner's, and bar an owner or a pattern")
 		}
 	}

@@ -8,7 +8,10 @@ import (
 	"log/slog"
 	"net/netip"
 
+	"github.com/caphub/caphub/internal/metrics"
+
 	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/budget"
 	"github.com/caphub/caphub/internal/courier"
 	"github.com/caphub/caphub/internal/identity"
@@ -25,6 +28,10 @@ type Config struct {
 	Accounts *identity.Accounts
 	Courier  *courier.Courier
 	Registry *registry.Issuer
+	Metrics  *metrics.Metrics
+	Recorder *audit.Recorder
+	// AuditDecisions has allows and the answers of checks recorded too, beside refusals.
+	AuditDecisions bool
 	// Owners are those who may keep data here.
 	Owners []capspec.Grantee
 	// CursorKey is 32 bytes that seal the cursors of listings.
@@ -35,16 +42,18 @@ type Config struct {
 // Hub carries out requests for any number of owners.
 type Hub struct {
 	Config
-	cursors cursors
+	cursors sealer
 	gate    courier.Gate
-	// lookups limits, by network, the handles that anyone can have the hub resolve.
-	lookups *ratelimit.Limiter[netip.Addr]
+	waiters waiters
+	// strangers limits, by network, what takes no grant and yet makes the hub
+	// store something or ask another server.
+	strangers *ratelimit.Limiter[netip.Addr]
 }
 
 // New returns a hub.
 func New(config Config) (*Hub, error) {
-	cursors, err := newCursors(config.CursorKey)
-	return &Hub{Config: config, cursors: cursors, lookups: ratelimit.New[netip.Addr](200, 2000)}, err
+	cursors, err := newSealer(config.CursorKey)
+	return &Hub{Config: config, cursors: cursors, strangers: ratelimit.New[netip.Addr](200, 2000)}, err
 }
 
 // Call is what every request brings.
@@ -109,6 +118,8 @@ var (
 	capabilitiesPath = adminPath("capabilities")
 	checkPath        = adminPath("check")
 	deliveriesPath   = adminPath("deliveries")
+	auditPath        = adminPath("audit")
+	requestsPath     = adminPath("requests")
 	eventsPath       = adminPath("events")
 )
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/rules"
 	"github.com/caphub/caphub/internal/store"
 )
@@ -19,6 +20,9 @@ type judge struct {
 	rules    *rules.Snapshot
 	now      time.Time
 	accounts map[capspec.DID]capspec.Account
+
+	lastPath  capspec.Path
+	lastAsset *store.Asset
 
 	tx        *store.Tx     // while one is open
 	postponed []capspec.DID // lookups that wait for the transaction to end
@@ -76,16 +80,21 @@ func (j *judge) decide(ctx context.Context, req *capspec.Request) (capspec.Decis
 func (j *judge) enforce(ctx context.Context, req *capspec.Request) (capspec.Decision, error) {
 	d, err := j.decide(ctx, req)
 	if err == nil && !d.Allowed {
-		err = j.refuse(req, d.Reason, j.explainRefusal(req, d))
+		err = j.refuse(req, d, j.explainRefusal(req, d))
 	}
 	return d, err
 }
 
-// require enforces each level of ops on an administrative path.
+// require enforces each level of ops on a path that has no control object.
 func (j *judge) require(ctx context.Context, ops crudx.Set, path capspec.Path) error {
 	for op := range ops.Levels() {
-		if _, err := j.enforce(ctx, j.request(op, path)); err != nil {
+		req := j.request(op, path)
+		d, err := j.enforce(ctx, req)
+		if err != nil {
 			return err
+		}
+		if j.tx == nil { // under a lock it is the second asking
+			j.record(audit.Allowed, req, &d)
 		}
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/budget"
 	"github.com/caphub/caphub/internal/fields"
 	"github.com/caphub/caphub/internal/store"
@@ -60,6 +61,7 @@ func (j *judge) open(ctx context.Context, op crudx.Set, t *Target) (o opened, er
 			return o, errNoAsset(t.Path)
 		}
 		if o.Size <= maxContent {
+			j.record(audit.Allowed, o.request, &o.decision)
 			return o, nil
 		}
 	}

@@ -4,18 +4,21 @@ import (
 	"fmt"
 
 	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/problem"
 )
 
-var errAnonymous = problem.New(problem.Unauthenticated, `this needs a caller: send "Authorization: Bearer" with a token, such as "caphub token" prints`)
+// ErrAnonymous refuses a caller without a token.
+var ErrAnonymous = problem.New(problem.Unauthenticated, `this needs a caller: send "Authorization: Bearer" with a token, such as "caphub token" prints`)
 
-// refuse returns the error for a request that is not carried out. Its code is the
-// reason, but for a caller with no token, who may do better with one.
-func (j *judge) refuse(req *capspec.Request, reason capspec.Reason, why string) error {
+// refuse records a request that is not carried out, and returns its error.
+// The code is the reason, but for a caller with no token, who may do better with one.
+func (j *judge) refuse(req *capspec.Request, d capspec.Decision, why string) error {
+	j.record(audit.Refused, req, &d)
 	if !req.Caller.Authenticated() {
-		return errAnonymous
+		return ErrAnonymous
 	}
-	return problem.New(problem.Code(reason), "%s may not %s %q: %s", req.Caller.Name(), req.Operation.Name(), req.Path, why)
+	return problem.New(problem.Code(d.Reason), "%s may not %s %q: %s", req.Caller.Name(), req.Operation.Name(), req.Path, why)
 }
 
 // explainRefusal says no more than the caller could find out with its own grants.

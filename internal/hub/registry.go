@@ -71,7 +71,7 @@ func (h *Hub) repositoryOwner(ctx context.Context, call *Call, name string) (cap
 	if hyphenated {
 		return "", nil
 	}
-	if !h.lookups.Allow(ratelimit.Network(call.Remote)) {
+	if !h.strangers.Allow(ratelimit.Network(call.Remote)) {
 		return "", problem.New(problem.RateLimited, "too many repositories were named by handle from this address: wait a second, or name them by DID")
 	}
 	did, _ = h.Accounts.ResolveHandle(ctx, name) // without an owner the scope grants nothing, and spoils no other
@@ -85,7 +85,7 @@ func (h *Hub) allowedLevels(ctx context.Context, call *Call, levels crudx.Set, p
 		return crudx.None, err
 	}
 	for op := range levels.Levels() {
-		if _, err := j.enforce(ctx, j.request(op, path)); err == nil {
+		if err := j.require(ctx, op, path); err == nil {
 			allowed |= op
 		} else if problem.CodeOf(err) == "" {
 			return crudx.None, err

@@ -41,7 +41,7 @@ func (h *Hub) Specs(ctx context.Context, call *Call, filter SpecFilter, paging P
 // without the headers of their callbacks.
 func (h *Hub) Grants(ctx context.Context, call *Call, paging Paging) (Page[*capspec.Spec], error) {
 	if !call.Caller.Authenticated() {
-		return Page[*capspec.Spec]{}, errAnonymous
+		return Page[*capspec.Spec]{}, ErrAnonymous
 	}
 	if err := h.Ready(ctx); err != nil { // a standby could list what is revoked
 		return Page[*capspec.Spec]{}, err
@@ -155,6 +155,8 @@ func errDeleted(id uuid.UUID) error {
 	return problem.New(problem.Conflict, "the spec %s was deleted, and an id is never used again: leave the id out for a new one", id)
 }
 
+var errNewParent = problem.Invalidf("/parent", "a spec keeps the parent it has: store a new spec instead")
+
 // Replace changes a stored spec.
 func (h *Hub) Replace(ctx context.Context, call *Call, id uuid.UUID, spec *capspec.Spec, conditions Conditions) (stored *capspec.Spec, err error) {
 	if spec.ID != uuid.Nil && spec.ID != id {
@@ -175,7 +177,7 @@ func (h *Hub) Replace(ctx context.Context, call *Call, id uuid.UUID, spec *capsp
 			return nil
 		}
 		if spec.Parent != old.Parent {
-			return problem.Invalidf("/parent", "a spec keeps the parent it has: store a new spec instead")
+			return errNewParent
 		}
 		if spec.Parent != uuid.Nil {
 			if _, err := c.checkDelegation(spec); err != nil {

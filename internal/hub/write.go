@@ -9,6 +9,7 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/fields"
 	"github.com/caphub/caphub/internal/jsondoc"
 	"github.com/caphub/caphub/internal/problem"
@@ -81,6 +82,7 @@ func (h *Hub) Write(ctx context.Context, call *Call, w *Write) (out *Asset, err 
 		if err := tx.PutAsset(ctx, next); err != nil {
 			return err
 		}
+		j.record(audit.Allowed, req, &d)
 		out = present(next, &d)
 		out.Created = old == nil
 		return j.announce(ctx, tx, req)
@@ -135,7 +137,7 @@ func (j *judge) planUpdate(ctx context.Context, w *draft) (*capspec.Request, err
 			return req, err
 		}
 	}
-	return nil, j.refuse(req, capspec.ReasonDenied, "which of its fields are denied depends on the size that the write comes to")
+	return nil, j.refuse(req, capspec.Decision{Reason: capspec.ReasonDenied}, "which of its fields are denied depends on the size that the write comes to")
 }
 
 // composeContent makes the content of an update from what was sent and what is stored.
@@ -189,7 +191,7 @@ func (j *judge) refuseField(req *capspec.Request, objection error) error {
 	if objection == nil {
 		return nil
 	}
-	return j.refuse(req, capspec.ReasonDenied, objection.Error())
+	return j.refuse(req, capspec.Decision{Reason: capspec.ReasonDenied}, objection.Error())
 }
 
 // enforceQuota counts a write towards its store, and has it decided with the new total.

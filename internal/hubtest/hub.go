@@ -43,7 +43,7 @@ func Start(tb testing.TB, changes ...func(*node.Config)) *Hub {
 		RegistryService: "registry", PLCURL: directory.URL, HandleResolver: directory.URL,
 		AllowOutbound:     []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")},
 		RetrySchedule:     []time.Duration{50 * time.Millisecond, 50 * time.Millisecond},
-		DeliveryRetention: time.Hour, RulesMemory: 1 << 30,
+		DeliveryRetention: time.Hour, AuditRetention: time.Hour, RulesMemory: 1 << 30,
 		Log: slog.New(slog.NewTextHandler(tb.Output(), nil)),
 	}}
 	return template.Another(changes...)

@@ -31,13 +31,17 @@ type Config struct {
 
 	RetrySchedule     []time.Duration
 	DeliveryRetention time.Duration
+	AuditRetention    time.Duration
+	AuditDecisions    bool
 	RulesMemory       int
 
 	// Hold is reconciled at the start, if it has an owner.
 	Hold         crew.Hold
 	AllowAllCrew bool
 
-	Log *slog.Logger
+	// Metrics, if set, serves metrics and profiles. They need no token, so it must not be public.
+	Metrics net.Listener
+	Log     *slog.Logger
 }
 
 // Check refuses a configuration that cannot work or would be unsafe.
@@ -54,7 +58,7 @@ func (c *Config) Check() error {
 		return errors.New("--oidc-issuer and --oidc-audience go together: without an audience, a token meant for any other service would be accepted here")
 	case slices.ContainsFunc(c.RetrySchedule, func(wait time.Duration) bool { return wait <= 0 }):
 		return errors.New("each wait of --retry-schedule must be above zero")
-	case c.DeliveryRetention <= 0 || c.RulesMemory <= 0:
+	case c.DeliveryRetention <= 0 || c.AuditRetention <= 0 || c.RulesMemory <= 0:
 		return errors.New("a retention and --rules-memory must be above zero")
 	}
 	return nil

@@ -18,6 +18,8 @@ func (n *Node) keepHouse(ctx context.Context) {
 		now := time.Now()
 		n.hub.Rules.DropIdle(now.Add(-idleOwner))
 		n.report(ctx, "prune the delivery log", n.hub.Store.PruneDeliveries(ctx, now.Add(-n.config.DeliveryRetention)))
+		n.report(ctx, "prune the audit trail", n.hub.Store.PruneAudit(ctx, now.Add(-n.config.AuditRetention)))
+		n.report(ctx, "prune the sign-in codes", n.hub.Store.PruneHandoffs(ctx, now))
 		select {
 		case <-ctx.Done():
 			return

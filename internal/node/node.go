@@ -11,10 +11,13 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/caphub/caphub/internal/metrics"
+
 	"golang.org/x/sync/errgroup"
 
 	"github.com/caphub/caphub/api"
 	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/courier"
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/identity"
@@ -87,6 +90,7 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 	}
 	n.hub, err = hub.New(hub.Config{
 		Store: db, Rules: rules.NewCache(db, config.RulesMemory), Owners: config.Owners, CursorKey: cursorKey, Registry: issuer, Log: config.Log,
+		Metrics: metrics.New(), Recorder: audit.NewRecorder(db, config.Log), AuditDecisions: config.AuditDecisions,
 		Accounts: identity.NewAccounts(identity.AccountsConfig{Resolver: resolver, Outbound: out, HandleResolverURL: config.HandleResolver}),
 		Courier:  &courier.Courier{Outbound: out, Resolver: resolver, DID: at.did, Key: key, Schedule: config.RetrySchedule},
 	})
@@ -124,10 +128,21 @@ func sharedKey(ctx context.Context, db *store.Store, name, algorithm string) (*k
 func (n *Node) Run(ctx context.Context) error {
 	defer n.hub.Store.Close()
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return serve(ctx, n.listener, n.handler, n.config.Log) })
+	context.AfterFunc(ctx, n.hub.StopWaiting)
+	// The recorder outlives the requests, whose last refusals it still has to write.
+	recording, served := context.WithCancel(context.WithoutCancel(ctx))
+	group.Go(func() error { n.hub.Recorder.Run(recording); return nil })
+	group.Go(func() error {
+		defer served()
+		return serve(ctx, n.listener, n.handler, n.config.Log)
+	})
 	group.Go(func() error { return n.hub.Store.RunQueue(ctx, n.hub.Deliver) })
 	group.Go(func() error { n.keepHouse(ctx); return nil })
 	group.Go(func() error { n.hub.RunSyncs(ctx); return nil })
+	if n.config.Metrics != nil {
+		n.watch()
+		group.Go(func() error { return n.serveMetrics(ctx) })
+	}
 	if err := group.Wait(); !errors.Is(err, context.Canceled) {
 		return err
 	}

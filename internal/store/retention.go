@@ -31,3 +31,12 @@ func (s *Store) prune(ctx context.Context, table, condition string, cutoff time.
 		}
 	}
 }
+
+// PruneAudit forgets the entries of the audit trail from before the cutoff, and
+// the access requests whose time had run out by then.
+func (s *Store) PruneAudit(ctx context.Context, cutoff time.Time) error {
+	if err := s.prune(ctx, "audit", "at < $1", cutoff); err != nil {
+		return err
+	}
+	return s.prune(ctx, "requests", "expires_at < $1", cutoff)
+}

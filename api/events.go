@@ -1,0 +1,38 @@
+package api
+
+import (
+	"cmp"
+	"net/http"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+func reportEvent(r *request) error {
+	body, err := r.object("id", "event", "path", "actor", "object")
+	var e hub.Event
+	if err := cmp.Or(err,
+		jsondoc.Required(body, "id", &e.ID, label(255)),
+		jsondoc.Required(body, "event", &e.Operation, crudx.ParseEvent),
+		jsondoc.Required(body, "path", &e.Path, r.parsePath),
+		jsondoc.Optional(body, "actor", &e.Actor, label(2048)),
+	); err != nil {
+		return err
+	}
+	if e.ID == "" {
+		return problem.Invalidf("/id", `"id" is empty: give each event an id of its own`)
+	}
+	if object := body.Member("object"); object != nil {
+		e.Object = new(capspec.Values)
+		if err := e.Object.UnmarshalJSON(object); err != nil {
+			return problem.At("/object", err)
+		}
+	}
+	if err := r.Hub.Report(r.ctx, &r.call, &e); err != nil {
+		return err
+	}
+	return r.sendStatus(http.StatusAccepted)
+}

@@ -1,0 +1,196 @@
+package api
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+const (
+	maxMessage = 1000
+	maxWait    = time.Minute
+)
+
+// wishMembers are the parts of a spec that a requester asks for, and an approver may replace.
+var wishMembers = []string{"path", "allow", "role", "object_filters", "argument_filters", "ext", "expires_at"}
+
+type requestBody struct {
+	ID           uuid.UUID         `json:"id"`
+	Status       hub.RequestStatus `json:"status"`
+	Requester    string            `json:"requester"`
+	Spec         *capspec.Spec     `json:"spec"`
+	Message      string            `json:"message,omitzero"`
+	Warnings     []string          `json:"warnings,omitzero"`
+	CreatedAt    time.Time         `json:"created_at"`
+	PendingUntil time.Time         `json:"pending_until"`
+	DecidedAt    *time.Time        `json:"decided_at,omitzero"`
+	DecidedBy    string            `json:"decided_by,omitzero"`
+	Reason       string            `json:"reason,omitzero"`
+	CapID        *uuid.UUID        `json:"cap_id,omitzero"`
+}
+
+func requestView(r *hub.AccessRequest) requestBody {
+	body := requestBody{
+		ID: r.ID, Status: r.Status, Requester: r.Spec.Grantee.String(), Spec: r.Spec, Message: r.Message,
+		CreatedAt: r.CreatedAt.UTC(), PendingUntil: r.ExpiresAt.UTC(), DecidedAt: r.DecidedAt, DecidedBy: r.DecidedBy, Reason: r.Reason, CapID: r.CapID,
+	}
+	if r.Spec.Path.Prefix().IsAdministrative() {
+		body.Warnings = append(body.Warnings, "It reaches .hub, the hub's administration: whoever may write specs or approve requests can grant anything.")
+	}
+	for _, callback := range r.Spec.Ext.Callbacks {
+		body.Warnings = append(body.Warnings, fmt.Sprintf("It holds a callback: %s would be told of what anyone does there.", callback.Target()))
+	}
+	return body
+}
+
+// amend returns the spec with those of wishMembers that body has in place of its own.
+func (r *request) amend(spec, body jsondoc.Value) (*capspec.Spec, error) {
+	for _, name := range wishMembers {
+		if value := body.Member(name); value != nil && name != "role" {
+			spec = spec.With([]string{name}, value)
+		}
+	}
+	if body.Member("role") != nil {
+		var role crudx.Role
+		if jsondoc.Required(body, "role", &role, crudx.ParseRole) != nil || role == crudx.RoleOwner || body.Member("allow") != nil {
+			return nil, problem.Invalidf("/role", `"role" is read, write or admin, and takes the place of "allow"; to administer the hub, ask for the path ".hub/*"`)
+		}
+		spec = spec.With([]string{"allow"}, jsondoc.Quote(role.Data().String()))
+	}
+	amended, err := capspec.ParseSpec(r.call.Owner, capspec.Path{}, spec)
+	if err == nil && amended.Allow == crudx.None && len(amended.Ext.Callbacks) == 0 {
+		err = problem.Invalidf("/allow", `this would allow nothing: give levels in "allow", or a "role"`)
+	}
+	return amended, err
+}
+
+func askForAccess(r *request) error {
+	requester := r.call.Caller.Name()
+	if requester == "" {
+		return hub.ErrAnonymous
+	}
+	body, err := r.object(append(slices.Clone(wishMembers), "message", "did")...)
+	var message string
+	if err := cmp.Or(err, jsondoc.Optional(body, "message", &message, prose(maxMessage))); err != nil {
+		return err
+	}
+	if did := body.Member("did"); did != nil && did.Text() != requester {
+		return problem.Invalidf("/did", `a request is for oneself: leave "did" out`)
+	}
+	var start jsondoc.Builder
+	start.AddText("did", requester)
+	spec, err := r.amend(start.Value(), body)
+	if err != nil {
+		return err
+	}
+	asked, err := r.Hub.Ask(r.ctx, &r.call, spec, message)
+	switch {
+	case err != nil:
+		return err
+	case asked.Status == hub.Granted:
+		return sendJSON(r, http.StatusOK, struct {
+			Status hub.RequestStatus `json:"status"`
+			CapID  uuid.UUID         `json:"cap_id,omitzero"`
+		}{asked.Status, *asked.CapID})
+	}
+	r.setHeader("Location", r.urlOf("requests/"+asked.ID.String()))
+	return sendJSON(r, http.StatusAccepted, requestView(asked))
+}
+
+func listRequests(r *request) error {
+	var status hub.RequestStatus
+	paging, err := r.paging()
+	if err := cmp.Or(err, parameter(r, "status", &status, oneOf[hub.RequestStatus]("pending", "approved", "rejected", "expired"))); err != nil {
+		return err
+	}
+	page, err := r.Hub.Requests(r.ctx, &r.call, status, paging)
+	if err != nil {
+		return err
+	}
+	return sendPage(r, page, requestView)
+}
+
+func getRequest(r *request) error {
+	var wait time.Duration
+	id, err := r.pathID()
+	if err := cmp.Or(err, parameter(r, "wait", &wait, parseWait)); err != nil {
+		return err
+	}
+	found, err := r.Hub.Request(r.ctx, &r.call, id, wait)
+	if err != nil {
+		return err
+	}
+	return sendJSON(r, http.StatusOK, requestView(found))
+}
+
+func parseWait(s string) (time.Duration, error) {
+	if _, err := strconv.Atoi(s); err == nil {
+		s += "s"
+	}
+	wait, err := time.ParseDuration(s)
+	if err != nil || wait < 0 || wait > maxWait {
+		return 0, errors.New(`it must be a time of up to "60s"; ask again to wait longer`)
+	}
+	return wait, nil
+}
+
+func approveOne(r *request) error {
+	body, err := r.object(wishMembers...)
+	return r.decideOne(err, hub.Verdict{Approve: func(asked *capspec.Spec) (*capspec.Spec, error) {
+		return r.amend(asked.MarshalUnder(capspec.Path{}), body)
+	}})
+}
+
+func rejectOne(r *request) error {
+	var verdict hub.Verdict
+	body, err := r.object("reason")
+	err = cmp.Or(err, jsondoc.Optional(body, "reason", &verdict.Reason, prose(maxMessage)))
+	return r.decideOne(err, verdict)
+}
+
+// decideOne carries out a verdict, unless reading it gave an error.
+func (r *request) decideOne(readErr error, verdict hub.Verdict) error {
+	id, err := r.pathID()
+	if err := cmp.Or(err, readErr); err != nil {
+		return err
+	}
+	decided, err := r.Hub.Decide(r.ctx, &r.call, []uuid.UUID{id}, verdict)
+	if err != nil {
+		return err
+	}
+	return sendJSON(r, http.StatusOK, requestView(decided[0]))
+}
+
+func approveSeveral(r *request) error {
+	return r.decideSeveral(hub.Verdict{Approve: func(asked *capspec.Spec) (*capspec.Spec, error) { return asked, nil }}, "ids")
+}
+
+func rejectSeveral(r *request) error { return r.decideSeveral(hub.Verdict{}, "ids", "reason") }
+
+func (r *request) decideSeveral(verdict hub.Verdict, members ...string) error {
+	body, err := r.object(members...)
+	if err := cmp.Or(err, jsondoc.Optional(body, "reason", &verdict.Reason, prose(maxMessage))); err != nil {
+		return err
+	}
+	ids, err := jsondoc.Each(body.Member("ids"), maxLimit, "ids", func(v jsondoc.Value) (uuid.UUID, error) { return jsondoc.Parse(v, capspec.ParseID) })
+	if err != nil {
+		return problem.At("/ids", err)
+	}
+	decided, err := r.Hub.Decide(r.ctx, &r.call, ids, verdict)
+	if err != nil {
+		return err
+	}
+	return sendJSON(r, http.StatusOK, views(decided, requestView))
+}

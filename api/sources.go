@@ -1,0 +1,52 @@
+package api
+
+import (
+	"cmp"
+	"net/http"
+	"regexp"
+	"strconv"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/problem"
+)
+
+// maxSourceSpecs is more than a POST takes, since a source cannot be sent in parts.
+const maxSourceSpecs = 100_000
+
+var sourceName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$`)
+
+func applySource(r *request) error {
+	name := r.gin.Param("name")
+	if !sourceName.MatchString(name) {
+		return problem.New(problem.Invalid, `the name of a source is up to 128 letters, digits, ".", "_" and "-", and starts with a letter or a digit`)
+	}
+	dryRun, err := r.flag("dry_run")
+	base, baseErr := r.base()
+	if err := cmp.Or(err, baseErr); err != nil {
+		return err
+	}
+	body, err := r.body(maxBody, parsedCopies)
+	if err != nil {
+		return err
+	}
+	list, err := jsondoc.Read(body)
+	if err != nil {
+		return problem.Recode(err, problem.RepeatedMember, problem.Invalid)
+	}
+	specs, err := jsondoc.Each(list, maxSourceSpecs, "specs", func(v jsondoc.Value) (*capspec.Spec, error) {
+		return capspec.ParseSpec(r.call.Owner, base, v)
+	})
+	if err != nil {
+		return err
+	}
+	diff, err := r.Hub.Apply(r.ctx, &r.call, name, specs, dryRun)
+	if err != nil {
+		return err
+	}
+	var out jsondoc.Builder
+	out.Add("added", jsondoc.List(diff.Added, under(base)))
+	out.Add("removed", jsondoc.List(diff.Removed, under(base)))
+	out.Add("unchanged", jsondoc.Value(strconv.Itoa(diff.Unchanged)))
+	return r.send(http.StatusOK, jsonType, out.Value())
+}

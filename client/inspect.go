@@ -1,0 +1,85 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+)
+
+// Explanation is a decision, and why.
+type Explanation struct {
+	Decision
+	// Sentence says which spec decided, or which came nearest and what it lacked.
+	Sentence string `json:"explanation"`
+	// Trace has the near specs, nearest first. Omitted counts those beyond it.
+	Trace   []Step `json:"trace"`
+	Omitted int    `json:"trace_omitted,omitempty"`
+}
+
+// Step is how one spec fared.
+type Step struct {
+	CapID   uuid.UUID       `json:"cap_id"`
+	Grantee capspec.Grantee `json:"did"`
+	Path    string          `json:"path"`
+	// Effect is "allow" or "deny".
+	Effect string    `json:"effect"`
+	Levels crudx.Set `json:"levels"`
+	// Failed is the first test that the spec failed, or "" if it applies.
+	Failed capspec.Test `json:"failed,omitempty"`
+	Detail string       `json:"detail"`
+}
+
+// Explain is like [Client.Check], and says why. It needs X on ".hub/check".
+func (c *Client) Explain(ctx context.Context, envelope capspec.Envelope) (Explanation, error) {
+	return exchange[Explanation](ctx, c, call{method: http.MethodPost, path: "check", query: query("explain", "true")}, envelope)
+}
+
+// Holder is a grantee that may do an operation.
+type Holder struct {
+	Grantee capspec.Grantee `json:"did"`
+	Reason  capspec.Reason  `json:"reason"`
+	CapID   uuid.UUID       `json:"cap_id,omitzero"`
+	Omit    []capspec.Field `json:"omit,omitempty"`
+	// Arguments and Object are what its request must come with, if anything.
+	Arguments capspec.Values  `json:"arguments,omitzero"`
+	Object    *capspec.Values `json:"object,omitempty"`
+	// Except are the denies that take members out of a pattern, a group or everyone.
+	Except []Exception `json:"except,omitempty"`
+}
+
+// Exception is a deny that cuts into a [Holder].
+type Exception struct {
+	Grantee         capspec.Grantee `json:"did"`
+	CapID           uuid.UUID       `json:"cap_id"`
+	ObjectFilters   capspec.Values  `json:"object_filters,omitzero"`
+	ArgumentFilters capspec.Values  `json:"argument_filters,omitzero"`
+}
+
+// Who lists the owner and the grantees that may do an operation on a path, one for each spec.
+func (c *Client) Who(ctx context.Context, operation crudx.Set, path capspec.Path) iter.Seq2[Holder, error] {
+	return pages[Holder](ctx, c, list("access/who", "operation", operation.Name(), "path", path.String()))
+}
+
+// What lists the specs in force that are about a subject, through patterns too.
+func (c *Client) What(ctx context.Context, subject capspec.Caller) iter.Seq2[*capspec.Spec, error] {
+	first := list("access/what", "did", string(subject.DID), "handle", subject.Handle, "user", subject.User, "groups", strings.Join(subject.Groups, ","))
+	if strings.Contains(strings.Join(subject.Groups, ""), ",") {
+		first.err = errors.New("a group whose name has a comma cannot be asked about here: use a check")
+	}
+	return pages[*capspec.Spec](ctx, c, first)
+}
+
+// ConsoleURL returns a link that signs a browser in to the web console with the
+// client's token. It works once, for two minutes, and does not hold the token.
+func (c *Client) ConsoleURL(ctx context.Context) (string, error) {
+	handoff, err := receive[struct{ Code string }](ctx, c, call{method: http.MethodPost, path: "handoffs"})
+	return strings.TrimSuffix(c.URL, "/") + "/console/#" + url.Values{"owner": {string(c.Owner)}, "code": {handoff.Code}}.Encode(), err
+}

@@ -1,0 +1,117 @@
+package client
+
+import (
+	"context"
+	"iter"
+	"net/http"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/jsondoc"
+)
+
+// RequestStatus is where an access request stands.
+type RequestStatus string
+
+// A request is pending until it is approved, rejected or has expired. It is
+// granted, and not stored, if a grant covers it already.
+const (
+	RequestPending  RequestStatus = "pending"
+	RequestApproved RequestStatus = "approved"
+	RequestRejected RequestStatus = "rejected"
+	RequestExpired  RequestStatus = "expired"
+	RequestGranted  RequestStatus = "granted"
+)
+
+// AccessRequest is someone's wish for a spec.
+type AccessRequest struct {
+	ID        uuid.UUID     `json:"id,omitzero"`
+	Status    RequestStatus `json:"status"`
+	Requester string        `json:"requester,omitempty"`
+	Spec      *capspec.Spec `json:"spec,omitempty"`
+	Message   string        `json:"message,omitempty"`
+	// Warnings are what an approver should know.
+	Warnings     []string  `json:"warnings,omitempty"`
+	CreatedAt    time.Time `json:"created_at,omitzero"`
+	PendingUntil time.Time `json:"pending_until,omitzero"`
+	DecidedAt    time.Time `json:"decided_at,omitzero"`
+	DecidedBy    string    `json:"decided_by,omitempty"`
+	// Reason is what the admin said in rejecting it.
+	Reason string `json:"reason,omitempty"`
+	// CapID is the spec that grants it.
+	CapID uuid.UUID `json:"cap_id,omitzero"`
+}
+
+// wish returns the parts of a spec that are set, of those that can be asked for.
+func wish(spec *capspec.Spec) *jsondoc.Builder {
+	var body jsondoc.Builder
+	if spec == nil {
+		return &body
+	}
+	body.AddText("path", spec.Path.String())
+	if spec.Allow != crudx.None {
+		body.AddText("allow", spec.Allow.String())
+	}
+	whole := jsondoc.Value(spec.MarshalUnder(capspec.Path{}))
+	for _, name := range []string{"object_filters", "argument_filters", "ext", "expires_at"} {
+		body.Add(name, whole.Member(name))
+	}
+	return &body
+}
+
+// Ask asks the owner for a spec for the caller. Its path, Allow, filters, Ext and expiry count.
+func (c *Client) Ask(ctx context.Context, spec *capspec.Spec, message string) (AccessRequest, error) {
+	body := wish(spec)
+	body.AddText("message", message)
+	return receive[AccessRequest](ctx, c, call{method: http.MethodPost, path: "requests", body: body.Value()})
+}
+
+// Requests lists the access requests with a status, or with "" all, oldest first.
+func (c *Client) Requests(ctx context.Context, status RequestStatus) iter.Seq2[AccessRequest, error] {
+	return pages[AccessRequest](ctx, c, list("requests", "status", string(status)))
+}
+
+// Request returns an access request as it stands.
+func (c *Client) Request(ctx context.Context, id uuid.UUID) (AccessRequest, error) {
+	return receive[AccessRequest](ctx, c, call{method: http.MethodGet, path: "requests/" + id.String()})
+}
+
+// Await returns an access request once it is no longer pending, or fails when ctx ends.
+func (c *Client) Await(ctx context.Context, id uuid.UUID) (AccessRequest, error) {
+	for {
+		pause := time.After(time.Second) // a busy hub answers at once
+		r, err := receive[AccessRequest](ctx, c, call{method: http.MethodGet, path: "requests/" + id.String(), query: query("wait", "30s")})
+		if err != nil || r.Status != RequestPending {
+			return r, err
+		}
+		select {
+		case <-pause:
+		case <-ctx.Done():
+			return r, ctx.Err()
+		}
+	}
+}
+
+// Approve grants a request. The parts that are set in instead, which may be nil,
+// replace those that were asked for.
+func (c *Client) Approve(ctx context.Context, id uuid.UUID, instead *capspec.Spec) (AccessRequest, error) {
+	return receive[AccessRequest](ctx, c, call{method: http.MethodPost, path: "requests/" + id.String() + "/approve", body: wish(instead).Value()})
+}
+
+type verdict struct {
+	IDs    []uuid.UUID `json:"ids"`
+	Reason string      `json:"reason,omitempty"`
+}
+
+// ApproveAll grants requests as they were asked, all or none.
+func (c *Client) ApproveAll(ctx context.Context, ids ...uuid.UUID) ([]AccessRequest, error) {
+	return exchange[[]AccessRequest](ctx, c, call{method: http.MethodPost, path: "requests/approve"}, verdict{IDs: ids})
+}
+
+// Reject rejects requests, all or none. The requesters can read the reason.
+func (c *Client) Reject(ctx context.Context, reason string, ids ...uuid.UUID) ([]AccessRequest, error) {
+	return exchange[[]AccessRequest](ctx, c, call{method: http.MethodPost, path: "requests/reject"}, verdict{ids, reason})
+}

@@ -1,0 +1,56 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/client"
+)
+
+func (a *app) auditCommand() *cobra.Command {
+	var filter client.AuditFilter
+	var who string
+	var limit int
+	cmd := a.remote("audit [PATH]", "List the audit trail, newest first", func(ctx context.Context, hub *client.Client, args []string) (err error) {
+		if filter.Under, err = capspec.ParseBase(hub.Owner, optional(args, 0)); err == nil && who != "" {
+			var grantee capspec.Grantee
+			grantee, err = a.grantee(who)
+			filter.Who = grantee.String()
+		}
+		if err != nil {
+			return err
+		}
+		name := a.namer()
+		return printList(a, limited(hub.Audit(ctx, filter), limit), "No such entries.", "SEQ\tTIME\tKIND\tACTOR\tWHAT", func(e client.AuditEntry) []string {
+			return []string{strconv.FormatInt(e.Seq, 10), formatTime(e.At), e.Kind, name(e.Actor), describeEntry(e, name)}
+		})
+	})
+	cmd.Flags().StringVar(&filter.Kind, "kind", "", "only this `kind`: spec, request or decision, or one such as decision.refused")
+	cmd.Flags().StringVar(&who, "who", "", "only what `someone` did, or what is about them")
+	cmd.Flags().Var(parsed(&filter.CapID, capspec.ParseID), "cap", "only what is about the spec with this `cap_id`")
+	cmd.Flags().Var(parsed(&filter.Since, timeFromNow(-1)), "since", "from this `time`: RFC 3339, or a span such as 2h or 7d")
+	cmd.Flags().Var(parsed(&filter.Until, timeFromNow(-1)), "until", "before this `time`")
+	cmd.Flags().IntVar(&limit, "limit", 100, "the `number` to show, or 0 for all")
+	return cmd
+}
+
+func describeEntry(e client.AuditEntry, name func(string) string) string {
+	switch {
+	case e.Count > 0:
+		return fmt.Sprintf("%d decisions were not recorded", e.Count)
+	case e.Before != nil && e.After != nil:
+		return summarize(e.Before, name) + " -> " + summarize(e.After, name)
+	case e.Before != nil || e.After != nil:
+		return summarize(cmp.Or(e.Before, e.After), name)
+	}
+	text := fmt.Sprintf("%s %s: %s", e.Operation, e.Path, e.Reason)
+	if about := cmp.Or(e.Handle, name(e.Subject)); about != "" {
+		text += " (" + about + ")"
+	}
+	return text
+}

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/google/uuid"
+	"github.com/spf13/cobra"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/client"
+)
+
+func (a *app) printExplanation(x client.Explanation) error {
+	if err := printResult(a, x, describeDecision(x.Decision), x.Sentence); err != nil || a.json || len(x.Trace) == 0 {
+		return err
+	}
+	if x.Omitted > 0 {
+		defer note("%d more specs came less near.", x.Omitted)
+	}
+	name := a.namer()
+	return printTable(a, x.Trace, "", "\nCAP_ID\tGRANTEE\tPATH\tEFFECT\tFAILED\tWHY", func(s client.Step) []string {
+		return []string{s.CapID.String(), name(describeGrantee(s.Grantee)), s.Path, s.Effect + " " + s.Levels.String(), string(s.Failed), s.Detail}
+	})
+}
+
+func (a *app) whoCommand() *cobra.Command {
+	return a.remote("who OPERATION PATH", "List who may do an operation on a path", func(ctx context.Context, hub *client.Client, args []string) error {
+		envelope, err := new(requestFlags).envelope(hub.Owner, args[0], args[1])
+		if err != nil {
+			return err
+		}
+		name := a.namer()
+		return printList(a, hub.Who(ctx, envelope.Operation, envelope.Path), "Nobody.", "WHO\tBY\tONLY WITH\tEXCEPT", func(h client.Holder) []string {
+			by := string(h.Reason)
+			if h.CapID != uuid.Nil {
+				by = h.CapID.String()
+			}
+			var except []string
+			for _, e := range h.Except {
+				filters := describeFilters(e.ObjectFilters, e.ArgumentFilters)
+				except = append(except, strings.Join(append([]string{name(describeGrantee(e.Grantee))}, filters...), " with "))
+			}
+			for _, field := range h.Omit {
+				except = append(except, fmt.Sprintf("the field %s", field))
+			}
+			conditions := describeFilters(*cmp.Or(h.Object, new(capspec.Values)), h.Arguments)
+			if h.Object != nil && h.Object.IsZero() {
+				conditions = append(conditions, "a known object")
+			}
+			return []string{name(describeGrantee(h.Grantee)), by, strings.Join(conditions, ", "), strings.Join(except, ", ")}
+		})
+	})
+}
+
+func (a *app) whatCommand() *cobra.Command {
+	return a.remote("what WHO...", `List the specs in force that are about one caller, through patterns too
+
+WHO is a DID or a local key's name, anyone, or user:, group: or handle: with a name.`, func(ctx context.Context, hub *client.Client, args []string) error {
+		subject, err := a.subject(args)
+		if err != nil {
+			return err
+		}
+		if subject.DID == hub.Owner {
+			note("That is the owner, who may do everything.")
+		}
+		return printList(a, hub.What(ctx, *subject), "No spec is about that caller.", specHeader, a.specRow())
+	})
+}

@@ -1,0 +1,94 @@
+package acl
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/jsondoc"
+)
+
+// Export writes specs, oldest first, as a file that [Parse] reads. They keep their
+// ids, so that capabilities and delegations work wherever the file is applied.
+func Export(source string, specs []*capspec.Spec, asTOML bool) ([]byte, error) {
+	allowed := map[uuid.UUID]crudx.Set{}
+	portable := make([]*capspec.Spec, len(specs))
+	for i, stored := range specs {
+		spec := *stored
+		spec.CreatedAt, spec.Issuer, spec.Source = time.Time{}, "", ""
+		// A parent that was narrowed later would not bear its child a second time.
+		if within, ok := allowed[spec.Parent]; ok && spec.Parent != uuid.Nil {
+			spec.Allow &= within
+		}
+		allowed[spec.ID], portable[i] = spec.Allow, &spec
+	}
+	if !asTOML {
+		return exportJSON(source, portable), nil
+	}
+	text := exportTOML(source, portable)
+	again, err := Parse("export.toml", text, "")
+	if err != nil || !slices.EqualFunc(again.Specs, portable, (*capspec.Spec).SameRule) {
+		return nil, errors.New("a spec holds a null or a number that TOML cannot keep exactly: export JSON instead")
+	}
+	return text, nil
+}
+
+// exportJSON gives each spec a line, so that two exports compare well.
+func exportJSON(source string, specs []*capspec.Spec) []byte {
+	out := []byte("{\n")
+	if source != "" {
+		out = fmt.Appendf(out, "  \"source\": %s,\n", jsondoc.Quote(source))
+	}
+	out = append(out, `  "specs": [`...)
+	for _, spec := range specs {
+		out = fmt.Appendf(out, "\n    %s,", spec.MarshalUnder(capspec.Path{}))
+	}
+	return append(bytes.TrimSuffix(out, []byte(",")), "\n  ]\n}\n"...)
+}
+
+func exportTOML(source string, specs []*capspec.Spec) (out []byte) {
+	if source != "" {
+		out = fmt.Appendf(out, "source = %s\n", tomlValue(jsondoc.Quote(source)))
+	}
+	for _, spec := range specs {
+		out = fmt.Appendf(out, "\n[[specs]]\n%s\n", strings.Join(tomlPairs(spec.MarshalUnder(capspec.Path{})), "\n"))
+	}
+	return bytes.TrimPrefix(out, []byte("\n"))
+}
+
+var bareKey = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
+
+func tomlPairs(object jsondoc.Value) (pairs []string) {
+	for name, value := range object.Members() {
+		key := string(name)
+		if !bareKey.MatchString(key) {
+			key = tomlValue(jsondoc.Quote(key))
+		}
+		pairs = append(pairs, key+" = "+tomlValue(value))
+	}
+	return pairs
+}
+
+func tomlValue(v jsondoc.Value) string {
+	switch v.Kind() {
+	case jsondoc.Object:
+		return "{" + strings.Join(tomlPairs(v), ", ") + "}"
+	case jsondoc.Array:
+		var items []string
+		for _, item := range v.Elements() {
+			items = append(items, tomlValue(item))
+		}
+		return "[" + strings.Join(items, ", ") + "]"
+	case jsondoc.String:
+		return strings.ReplaceAll(string(jsondoc.Quote(v.Text())), "\x7f", `\u007f`)
+	}
+	return string(v)
+}

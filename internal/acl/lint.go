@@ -1,0 +1,91 @@
+package acl
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+)
+
+// Finding is something about a spec that its owner probably does not mean.
+type Finding struct {
+	CapID uuid.UUID `json:"cap_id,omitzero"`
+	Line  int       `json:"line,omitzero"`
+	// Kind is expired, shadowed, duplicate, open_write or open_admin.
+	Kind   string `json:"kind"`
+	Detail string `json:"detail"`
+}
+
+// Lint looks at all the specs of an index. Lines, which may be nil, says where in
+// a file each stands, and takes the place of its id.
+func Lint(index *capspec.Index, lines map[uuid.UUID]int, now time.Time) (findings []Finding) {
+	name := func(id uuid.UUID) string {
+		if lines != nil {
+			return fmt.Sprint("the spec at line ", lines[id])
+		}
+		return "the spec " + id.String()
+	}
+	earlier := map[[2]string][]*capspec.Spec{}
+	for _, spec := range slices.SortedFunc(index.All(), func(a, b *capspec.Spec) int {
+		return cmp.Or(lines[a.ID]-lines[b.ID], a.CreatedAt.Compare(b.CreatedAt), slices.Compare(a.ID[:], b.ID[:]))
+	}) {
+		report := func(kind, format string, args ...any) {
+			f := Finding{Line: lines[spec.ID], Kind: kind, Detail: fmt.Sprintf("%s on %s ", spec.Grantee, spec.Path) + fmt.Sprintf(format, args...)}
+			if lines == nil {
+				f.CapID = spec.ID
+			}
+			findings = append(findings, f)
+		}
+		if spec.Expired(now) {
+			report("expired", "expired on %s", spec.ExpiresAt.Format(time.DateOnly))
+			continue
+		}
+		key := [2]string{spec.Grantee.String(), spec.Path.String()}
+		if at := slices.IndexFunc(earlier[key], spec.SameRule); at >= 0 {
+			report("duplicate", "says the same as %s, so revoking one changes nothing", name(earlier[key][at].ID))
+			continue
+		}
+		earlier[key] = append(earlier[key], spec)
+		if deny, ok := shadow(index, spec, now); ok {
+			report("shadowed", "allows nothing, because %s denies it", name(deny))
+			continue
+		}
+		switch writes := spec.Allow & (crudx.Create | crudx.Update | crudx.Delete); {
+		case !spec.Grantee.IsEveryone():
+		case spec.Path.Prefix().IsAdministrative() && (spec.Allow != crudx.None || len(spec.Ext.Callbacks) > 0):
+			report("open_admin", "opens the hub's administration to everyone, since anyone can make a DID")
+		case writes != crudx.None:
+			report("open_write", "lets everyone write (%s), since anyone can make a DID", writes)
+		}
+	}
+	return findings
+}
+
+// shadow returns a deny that takes away a level of a spec for good, if every level is.
+func shadow(index *capspec.Index, spec *capspec.Spec, now time.Time) (id uuid.UUID, ok bool) {
+	for level := range spec.Allow.Levels() {
+		for _, caller := range spec.Grantee.Callers() {
+			req := capspec.Request{
+				Caller: caller, Operation: level, Path: spec.Path.Example(), Now: now, Object: &capspec.Object{Control: spec.ObjectFilters},
+				Arguments: spec.ArgumentFilters, Action: spec.ArgumentFilters.Get("action").String(),
+			}
+			d := decideOffline(index, &req)
+			if d.Reason != capspec.ReasonDenied {
+				return id, false
+			}
+			// The example stands for the whole only if the deny is no narrower, in path or in time.
+			deny := index.Get(d.CapID)
+			lasts := deny.ExpiresAt.IsZero() || !spec.ExpiresAt.IsZero() && !deny.ExpiresAt.Before(spec.ExpiresAt)
+			if !lasts || deny.Path.String() != "*" && !deny.Path.Contains(spec.Path) {
+				return id, false
+			}
+			id, ok = deny.ID, true
+		}
+	}
+	return id, ok
+}

@@ -1,0 +1,87 @@
+package hub
+
+import (
+	"cmp"
+	"context"
+	"net/url"
+	"strconv"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/audit"
+	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/store"
+)
+
+// The audit trail, as the store has it.
+type (
+	// AuditEntry is one entry of the trail.
+	AuditEntry = store.AuditEntry
+	// AuditFilter narrows the trail.
+	AuditFilter = store.AuditFilter
+)
+
+// Audit returns a page of the audit trail.
+func (h *Hub) Audit(ctx context.Context, call *Call, filter AuditFilter, paging Paging) (page Page[AuditEntry], err error) {
+	j, err := h.admin(ctx, call, crudx.Read, auditPath)
+	if err != nil {
+		return page, err
+	}
+	last, err := after(paging, parsePosition)
+	if err != nil {
+		return page, err
+	}
+	found, err := j.tree().AuditTrail(ctx, filter, last, paging.Limit)
+	return pageOf(found, func(e AuditEntry) string { return strconv.FormatInt(e.Seq, 10) }), err
+}
+
+// record counts a decision, and queues it for the trail. Its arguments stay out, since they may be secrets.
+func (j *judge) record(kind string, req *capspec.Request, d *capspec.Decision) {
+	j.hub.Metrics.Decision(d.Reason)
+	if kind != audit.Refused && !j.hub.AuditDecisions {
+		return
+	}
+	entry := AuditEntry{
+		At: j.now, Kind: kind, Actor: j.call.actor(), Handle: req.Caller.Handle,
+		Operation: req.Operation.Name(), Path: req.Path.String(), Reason: d.Reason, CapID: d.CapID,
+	}
+	if subject := req.Caller.Name(); subject != j.call.Caller.Name() {
+		entry.Subject = cmp.Or(subject, "anyone")
+	}
+	// No lookup is made for the trail's sake: a flood of refusals would become one of lookups.
+	if account, ok := j.hub.Accounts.Cached(req.Caller.DID); ok && entry.Handle == "" {
+		entry.Handle = account.Handle
+	}
+	j.hub.Recorder.Record(j.call.Owner, entry)
+}
+
+// specEntry describes a spec that is stored, changed or deleted. Before or after is nil.
+func (j *judge) specEntry(kind string, before, after *capspec.Spec) AuditEntry {
+	spec := cmp.Or(after, before)
+	return AuditEntry{
+		At: j.now, Kind: kind, Actor: j.call.actor(), Subject: granteeName(spec.Grantee), Path: spec.Path.String(), CapID: spec.ID,
+		Before: withoutSecrets(before), After: withoutSecrets(after),
+	}
+}
+
+// granteeName shortens an inline document to its first key.
+func granteeName(g capspec.Grantee) string {
+	if keys := g.Keys(); g.DID() == "" && len(keys) > 0 {
+		return string(keys[0])
+	}
+	return g.String()
+}
+
+// withoutSecrets leaves of a callback's URI only the origin: many services put a secret in the rest.
+func withoutSecrets(spec *capspec.Spec) jsondoc.Value {
+	if spec == nil {
+		return nil
+	}
+	bare := withoutHeaders(spec)
+	for i, callback := range bare.Ext.Callbacks {
+		if u, err := url.Parse(callback.URI); err == nil && u.Host != "" {
+			bare.Ext.Callbacks[i].URI = u.Scheme + "://" + u.Host
+		}
+	}
+	return bare.MarshalUnder(capspec.Path{})
+}

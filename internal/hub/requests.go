@@ -1,0 +1,220 @@
+package hub
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/problem"
+	"github.com/caphub/caphub/internal/ratelimit"
+	"github.com/caphub/caphub/internal/store"
+)
+
+// Access requests, as the store has them.
+type (
+	// AccessRequest is someone's wish for a spec.
+	AccessRequest = store.AccessRequest
+	// RequestStatus is where a request stands.
+	RequestStatus = store.RequestStatus
+)
+
+// Granted is the status of a request that was not needed, and is not stored.
+const Granted RequestStatus = "granted"
+
+const (
+	requestLife = 7 * 24 * time.Hour
+
+	// The most requests that may be pending with one owner.
+	pendingPerRequester = 20
+	pendingPerNetwork   = 250
+	pendingPerOwner     = 1000
+)
+
+// Ask files a request for a spec, whose grantee is the caller. Nothing is granted by it.
+func (h *Hub) Ask(ctx context.Context, call *Call, spec *capspec.Spec, message string) (r *AccessRequest, err error) {
+	network := ratelimit.Network(call.Remote)
+	if !h.strangers.Allow(network) {
+		return nil, problem.New(problem.RateLimited, "too many requests for access come from this address: wait a second")
+	}
+	j, err := h.judge(ctx, call)
+	if err != nil {
+		return nil, err
+	}
+	// Asking needs no grant, but a deny stops it.
+	asking := j.request(crudx.Create, requestsPath)
+	if d, err := j.decide(ctx, asking); err != nil {
+		return nil, err
+	} else if d.Reason == capspec.ReasonDenied {
+		return nil, j.refuse(asking, d, j.explainRefusal(asking, d))
+	}
+	if d, err := j.covered(ctx, spec); err != nil || d.Allowed {
+		return &AccessRequest{Status: Granted, CapID: &d.CapID}, err
+	}
+	r = &AccessRequest{ID: uuid.Must(uuid.NewV7()), Spec: spec, Message: message, CreatedAt: j.now, ExpiresAt: j.now.Add(requestLife), Status: store.RequestPending}
+	err = j.transact(ctx, func(ctx context.Context, tx *store.Tx) error {
+		pending, err := tx.LockRequests(ctx, r, network.String())
+		if err == nil && pending.Same != nil { // a retry
+			r, err = tx.Request(ctx, *pending.Same)
+			return err
+		}
+		if err := cmp.Or(err, checkPending(pending)); err != nil {
+			return err
+		}
+		if err := tx.AddRequest(ctx, r, network.String()); err != nil {
+			return err
+		}
+		if err := j.announce(ctx, tx, j.requestEvent(crudx.Create, r)); err != nil {
+			return err
+		}
+		return tx.Audit(ctx, j.requestEntry("request.created", r, nil, spec))
+	})
+	return r, err
+}
+
+// covered asks whether one of the caller's grants plainly holds all of a spec.
+func (j *judge) covered(ctx context.Context, spec *capspec.Spec) (capspec.Decision, error) {
+	for {
+		d := j.rules.Covering(&capspec.Request{Caller: j.call.Caller, Now: j.now, Accounts: j.accounts}, spec)
+		if len(d.Missing.Accounts) == 0 {
+			return d, nil
+		}
+		if err := j.lookUp(ctx, d.Missing.Accounts); err != nil {
+			return capspec.Decision{}, err
+		}
+	}
+}
+
+func checkPending(p store.Pending) error {
+	var full string
+	switch {
+	case p.OfRequester >= pendingPerRequester:
+		full = fmt.Sprintf("you have %d", p.OfRequester)
+	case p.OfNetwork >= pendingPerNetwork:
+		full = fmt.Sprintf("your address has %d", p.OfNetwork)
+	case p.OfOwner >= pendingPerOwner:
+		full = fmt.Sprintf("there are %d", p.OfOwner)
+	default:
+		return nil
+	}
+	return problem.New(problem.RateLimited, "%s pending requests with this owner, which is the limit: wait until some are decided", full)
+}
+
+func (j *judge) requestEvent(op crudx.Set, r *AccessRequest) *capspec.Request {
+	version := int64(1)
+	if op == crudx.Update {
+		version = 2
+	}
+	event := j.request(op, requestsPath)
+	event.Object = &capspec.Object{Control: capspec.NewValues(map[string]capspec.Value{
+		idKey: capspec.Text(r.ID.String()), versionKey: capspec.Int(version), authorKey: capspec.Text(r.Spec.Grantee.String()),
+		"status": capspec.Text(string(r.Status)), "path": capspec.Text(r.Spec.Path.String()), "allow": capspec.Text(r.Spec.Allow.String()),
+	})}
+	return event
+}
+
+func (j *judge) requestEntry(kind string, r *AccessRequest, before, after *capspec.Spec) AuditEntry {
+	entry := j.specEntry(kind, before, after)
+	entry.RequestID = r.ID
+	return entry
+}
+
+// requireApprover lets those read requests who may read or decide them.
+func (j *judge) requireApprover(ctx context.Context) error {
+	if may, err := j.may(ctx, crudx.Update, requestsPath); may || err != nil {
+		return err
+	}
+	return j.require(ctx, crudx.Read, requestsPath)
+}
+
+// Requests returns a page of the access requests with a status, or with "" of all, oldest first.
+func (h *Hub) Requests(ctx context.Context, call *Call, status RequestStatus, paging Paging) (page Page[*AccessRequest], err error) {
+	j, err := h.judge(ctx, call)
+	if err != nil {
+		return page, err
+	}
+	last, err := after(paging, capspec.ParseID)
+	if err := cmp.Or(j.requireApprover(ctx), err); err != nil {
+		return page, err
+	}
+	found, err := j.tree().Requests(ctx, status, last, paging.Limit)
+	return pageOf(found, func(r *AccessRequest) string { return r.ID.String() }), err
+}
+
+// Request returns an access request to an admin or to its requester, once it is
+// no longer pending or the wait is over.
+func (h *Hub) Request(ctx context.Context, call *Call, id uuid.UUID, wait time.Duration) (*AccessRequest, error) {
+	for deadline := time.Now().Add(wait); ; {
+		decided := h.waiters.next()
+		j, err := h.judge(ctx, call)
+		if err != nil {
+			return nil, err
+		}
+		r, err := j.tree().Request(ctx, id)
+		if err == nil && (r == nil || !r.Spec.Grantee.Names(call.Caller)) {
+			err = j.requireApprover(ctx)
+		}
+		if err != nil || r == nil {
+			return nil, cmp.Or(err, errNoRequest(id))
+		}
+		if r.Status != store.RequestPending || !h.waiters.wait(ctx, decided, time.Until(deadline)) {
+			return r, nil
+		}
+	}
+}
+
+func errNoRequest(id uuid.UUID) error {
+	return problem.New(problem.NotFound, "there is no access request %s", id)
+}
+
+// Verdict is a decision on access requests.
+type Verdict struct {
+	// Approve returns the spec to grant for the one that was asked. Nil rejects.
+	Approve func(asked *capspec.Spec) (*capspec.Spec, error)
+	Reason  string
+}
+
+// Decide approves or rejects requests, all or none. The first decision on one stands.
+func (h *Hub) Decide(ctx context.Context, call *Call, ids []uuid.UUID, verdict Verdict) (decided []*AccessRequest, err error) {
+	defer h.waiters.wake()
+	err = h.changeRules(ctx, call, needs(crudx.Update, requestsPath), func(ctx context.Context, c *change) error {
+		decided = make([]*AccessRequest, len(ids))
+		for i, id := range ids {
+			var err error
+			if decided[i], err = c.decideRequest(ctx, id, verdict); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return decided, err
+}
+
+func (c *change) decideRequest(ctx context.Context, id uuid.UUID, verdict Verdict) (*AccessRequest, error) {
+	r, err := c.tx.Request(ctx, id)
+	if err != nil || r == nil {
+		return nil, cmp.Or(err, errNoRequest(id))
+	}
+	if r.Status != store.RequestPending {
+		return nil, problem.New(problem.Conflict, "the request %s is %s already", id, r.Status)
+	}
+	r.Status, r.DecidedAt, r.DecidedBy, r.Reason = store.RequestRejected, &c.now, c.call.actor(), verdict.Reason
+	var granted *capspec.Spec
+	if verdict.Approve != nil {
+		if granted, err = verdict.Approve(r.Spec); err != nil {
+			return nil, err
+		}
+		if granted.Expired(c.now) {
+			return nil, problem.Invalidf("/expires_at", "the spec of the request %s would have expired already: approve it with a later time", id)
+		}
+		granted = c.store(granted)
+		r.Status, r.CapID = store.RequestApproved, &granted.ID
+	}
+	c.events = append(c.events, c.requestEvent(crudx.Update, r))
+	c.entries = append(c.entries, c.requestEntry("request."+string(r.Status), r, r.Spec, granted))
+	return r, c.tx.DecideRequest(ctx, r)
+}

@@ -1,0 +1,113 @@
+// Package metrics is what a node tells Prometheus. No label holds a DID or a path,
+// so the series are few and give nothing away.
+package metrics
+
+import (
+	"net/http"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/caphub/caphub/capspec"
+)
+
+const namespace = "caphub"
+
+// Metrics is safe for concurrent use.
+type Metrics struct {
+	registry *prometheus.Registry
+	factory  promauto.Factory
+
+	requests   series[route, prometheus.Observer]
+	decisions  series[capspec.Reason, prometheus.Counter]
+	deliveries *prometheus.HistogramVec
+	postponed  prometheus.Counter
+}
+
+type route struct {
+	method, pattern string
+	status          int
+}
+
+// series finds a labelled series without the allocations of the library's own lookup.
+type series[K comparable, V any] struct {
+	make  func(K) V
+	mu    sync.RWMutex
+	known map[K]V
+}
+
+func (s *series[K, V]) get(key K) V {
+	s.mu.RLock()
+	found, ok := s.known[key]
+	s.mu.RUnlock()
+	if !ok {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if s.known == nil {
+			s.known = map[K]V{}
+		}
+		found = s.make(key)
+		s.known[key] = found
+	}
+	return found
+}
+
+// New returns metrics with a registry of their own.
+func New() *Metrics {
+	m := &Metrics{registry: prometheus.NewRegistry()}
+	m.factory = promauto.With(m.registry)
+	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	histogram := func(name, help string, labels ...string) *prometheus.HistogramVec {
+		return m.factory.NewHistogramVec(prometheus.HistogramOpts{
+			Namespace: namespace, Name: name, Help: help, Buckets: prometheus.ExponentialBuckets(0.00025, 4, 9),
+		}, labels)
+	}
+	requests := histogram("request_duration_seconds", "HTTP requests, by route and status.", "method", "route", "status")
+	m.requests.make = func(r route) prometheus.Observer {
+		return requests.WithLabelValues(r.method, r.pattern, strconv.Itoa(r.status))
+	}
+	decisions := m.factory.NewCounterVec(prometheus.CounterOpts{Namespace: namespace, Name: "decisions_total", Help: "Decisions, by reason."}, []string{"reason"})
+	m.decisions.make = func(reason capspec.Reason) prometheus.Counter { return decisions.WithLabelValues(string(reason)) }
+	m.deliveries = histogram("delivery_attempt_duration_seconds", "Attempts to deliver a callback, by the status that they left it in.", "status")
+	m.postponed = m.factory.NewCounter(prometheus.CounterOpts{Namespace: namespace, Name: "deliveries_postponed_total", Help: "Deliveries put off because their endpoint had its share of the workers."})
+	return m
+}
+
+// Request counts an HTTP request. One that matched no route has no pattern.
+func (m *Metrics) Request(method, pattern string, status int, took time.Duration) {
+	if pattern == "" {
+		method = "" // anyone can make one up
+	}
+	m.requests.get(route{method, pattern, status}).Observe(took.Seconds())
+}
+
+// Decision counts a decision.
+func (m *Metrics) Decision(reason capspec.Reason) { m.decisions.get(reason).Inc() }
+
+// Attempt counts an attempt to deliver a callback.
+func (m *Metrics) Attempt(status string, took time.Duration) {
+	m.deliveries.WithLabelValues(status).Observe(took.Seconds())
+}
+
+// Postponed counts a delivery that had to wait for its endpoint.
+func (m *Metrics) Postponed() { m.postponed.Inc() }
+
+// Gauge reports a level that is read at each scrape.
+func (m *Metrics) Gauge(name, help string, read func() int) {
+	m.factory.NewGaugeFunc(prometheus.GaugeOpts{Namespace: namespace, Name: name, Help: help}, func() float64 { return float64(read()) })
+}
+
+// Counter reports a count that is read at each scrape.
+func (m *Metrics) Counter(name, help string, read func() int64) {
+	m.factory.NewCounterFunc(prometheus.CounterOpts{Namespace: namespace, Name: name, Help: help}, func() float64 { return float64(read()) })
+}
+
+// Handler serves the metrics.
+func (m *Metrics) Handler() http.Handler {
+	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
+}
