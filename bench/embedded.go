@@ -1,0 +1,71 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"runtime"
+	"time"
+)
+
+// library is one engine in this process.
+type library struct {
+	name        string
+	build       func(population, []question) (decider, error)
+	nanoseconds samples
+}
+
+func (lib *library) String() string { return lib.name }
+
+func runEmbedded(ctx context.Context, l *lab) error {
+	p := population{tenEach, 100_000}
+	questions := p.questions()
+	own, cedar, casbin := &library{name: "capspec", build: newCapspec}, &library{name: "cedar-go", build: newCedar}, &library{name: "Casbin", build: newCasbin}
+	all := []*library{own, cedar, casbin}
+	if err := interleave(ctx, l.short.rounds, all, func(lib *library) error { return lib.measure(p, questions, l.short.length) }); err != nil {
+		return err
+	}
+
+	section("Embedded", "100,000 rules for 10,000 DIDs on one goroutine, 200,000 prebuilt requests in random order, every answer verified; rounds: %s. "+
+		"cedar-go and Casbin have one policy set or enforcer for each DID, and are handed the collection's name, while capspec matches the path.", l.short)
+	table("library", "ns a decision")
+	for _, lib := range all {
+		row(lib.name, lib.nanoseconds)
+	}
+	targets()
+	atLeast("rate, capspec ÷ cedar-go", cedar.nanoseconds.over(own.nanoseconds), 8)
+	untargeted("rate, capspec ÷ Casbin", casbin.nanoseconds.over(own.nanoseconds))
+	return nil
+}
+
+// measure builds the engine anew, so that it never pays for collecting another's heap.
+func (lib *library) measure(p population, questions []question, length time.Duration) error {
+	decide, err := lib.build(p, questions)
+	if err != nil {
+		return err
+	}
+	ask := func(from, to int) error {
+		for n := from; n < to; n++ {
+			i := n % len(questions)
+			if allowed, err := decide(i); err != nil || allowed != questions[i].allowed {
+				return cmp.Or(err, fmt.Errorf("the answer to %s is wrong", questions[i].envelope()))
+			}
+		}
+		return nil
+	}
+	// Casbin compiles an enforcer's matcher on first use, and this reaches nearly every DID.
+	warm := len(questions) / 4
+	if err := ask(0, warm); err != nil {
+		return err
+	}
+	runtime.GC()
+	const stride = 1000 // decisions between two looks at the clock
+	next, began := warm, time.Now()
+	for ; next == warm || time.Since(began) < length; next += stride {
+		if err := ask(next, next+stride); err != nil {
+			return err
+		}
+	}
+	lib.nanoseconds.add(float64(time.Since(began)) / float64(next-warm))
+	return nil
+}

@@ -1,0 +1,112 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/caphub/caphub/internal/localpg"
+)
+
+// lab is what the suites share: a temporary folder and a durable PostgreSQL.
+type lab struct {
+	options
+	dir             string
+	postgres        *localpg.Server
+	postgresVersion string
+	// plc stands in for the public directory, and knows no DID.
+	plc       *httptest.Server
+	databases int
+}
+
+func openLab(ctx context.Context, o options) (_ *lab, err error) {
+	l := &lab{options: o}
+	if l.dir, err = os.MkdirTemp("", "caphub-bench-"); err != nil {
+		return nil, err
+	}
+	l.plc = httptest.NewServer(http.NotFoundHandler())
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, l.close())
+		}
+	}()
+	if err := l.install(ctx, "..", "./cmd/caphub"); err != nil {
+		return nil, err
+	}
+	if l.postgres, err = localpg.Start(ctx, localpg.Options{Dir: l.dir, MaxConnections: 200, Progress: os.Stderr}); err != nil {
+		return nil, err
+	}
+	conn, err := pgx.Connect(ctx, l.postgres.URL())
+	if err != nil {
+		return nil, err
+	}
+	l.postgresVersion = conn.PgConn().ParameterStatus("server_version")
+	return l, conn.Close(ctx)
+}
+
+func (l *lab) close() (err error) {
+	l.plc.Close()
+	if l.postgres != nil {
+		err = l.postgres.Stop()
+	}
+	return errors.Join(err, os.RemoveAll(l.dir))
+}
+
+func (l *lab) binDir() string { return filepath.Join(l.dir, "bin") }
+
+// install builds a program. One named with "@version" gets exactly the
+// dependencies of its own release, and none of them enters this module.
+func (l *lab) install(ctx context.Context, from, pkg string) error {
+	log.Print("building ", pkg)
+	cmd := exec.CommandContext(ctx, "go", "install", pkg)
+	cmd.Dir, cmd.Stderr = from, os.Stderr
+	cmd.Env = append(cmd.Environ(), "GOBIN="+l.binDir(), "CGO_ENABLED=0")
+	if err := cmd.Run(); err != nil {
+		return fmt.Errorf("building %s: %w; run this command in the bench folder", pkg, err)
+	}
+	return nil
+}
+
+// database is the URL of one server's own database.
+type database string
+
+// newDatabase returns an empty database. Dropping it spares later rounds its vacuuming.
+func (l *lab) newDatabase(ctx context.Context) (db database, drop func(), err error) {
+	u, err := url.Parse(l.postgres.URL())
+	if err != nil {
+		return "", nil, err
+	}
+	l.databases++
+	admin, name := database(l.postgres.URL()), fmt.Sprint("bench", l.databases)
+	u.Path = "/" + name
+	drop = func() {
+		if err := admin.exec(ctx, "DROP DATABASE "+name+" WITH (FORCE)"); err != nil && ctx.Err() == nil {
+			log.Print(err)
+		}
+	}
+	return database(u.String()), drop, admin.exec(ctx, "CREATE DATABASE "+name)
+}
+
+// settle does now what PostgreSQL would otherwise do in the midst of a round.
+func (db database) settle(ctx context.Context) error {
+	return errors.Join(db.exec(ctx, "VACUUM ANALYZE"), db.exec(ctx, "CHECKPOINT"))
+}
+
+func (db database) exec(ctx context.Context, sql string) error {
+	conn, err := pgx.Connect(ctx, string(db))
+	if err != nil {
+		return err
+	}
+	defer conn.Close(ctx)
+	_, err = conn.Exec(ctx, sql)
+	return err
+}

@@ -1,0 +1,51 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"runtime"
+	"strings"
+
+	"github.com/caphub/caphub/internal/rules"
+	"github.com/caphub/caphub/internal/store"
+)
+
+// heapPerSpec loads the hub's rules into this process, from its database and
+// through the server's own cache, and returns the bytes of live heap that each adds.
+func (h *hub) heapPerSpec(ctx context.Context) (float64, error) {
+	db, err := store.Open(ctx, string(h.db), slog.New(slog.DiscardHandler))
+	if err != nil {
+		return 0, err
+	}
+	defer db.Close()
+	// The connections' own buffers are not the rules'.
+	if _, err := db.Version(ctx, h.owner.Owner); err != nil {
+		return 0, err
+	}
+	before := liveHeap()
+	snapshot, err := rules.NewCache(db, 1<<30).Fresh(ctx, h.owner.Owner)
+	if err != nil {
+		return 0, err
+	}
+	grown := liveHeap() - before
+	runtime.KeepAlive(snapshot)
+	return grown / float64(snapshot.Len()), nil
+}
+
+func liveHeap() float64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.GC() // a sync.Pool lets go only at the second
+	runtime.ReadMemStats(&stats)
+	return float64(stats.HeapAlloc)
+}
+
+// peakMiB returns the most memory that the process has had resident. Only Linux tells.
+func (p *process) peakMiB() (peak float64, known bool) {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid))
+	_, line, _ := strings.Cut(string(status), "VmHWM:")
+	_, err := fmt.Sscan(line, &peak)
+	return peak / 1024, err == nil
+}
