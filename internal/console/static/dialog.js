@@ -1,0 +1,41 @@
+// Modal dialogs. The browser keeps the focus inside one, and returns it on closing.
+
+import { h, newID } from "./dom.js";
+import { form } from "./form.js";
+import { announce, sentence } from "./notice.js";
+import { actions, button } from "./widgets.js";
+
+// Without a field to start in, the focus is on the title: Enter then confirms nothing unread.
+function open(title, ...content) {
+  const heading = h("h2", { id: newID(), tabindex: -1 }, title);
+  const dialog = h("dialog", { "aria-labelledby": heading.id, onclose: () => dialog.remove() }, heading, content);
+  (dialog.querySelector("input, select, textarea") ?? heading).autofocus = true;
+  document.body.append(dialog);
+  dialog.showModal();
+  return dialog;
+}
+
+export function show(title, ...content) {
+  const dialog = open(title, h("div.fields", content), actions(button("Close", () => dialog.close())));
+}
+
+// ask opens a form. Once submit has returned the outcome in words, the dialog closes and done is called.
+export function ask({ title, intro, submit, done, ...options }) {
+  const dialog = open(title, intro && h("div.fields", intro), form({
+    ...options,
+    cancel: button("Cancel", () => dialog.close()),
+    async submit() {
+      const outcome = await submit().catch((error) => {
+        if (!dialog.open) announce(sentence(error.message)); // it was closed while the call was out
+        throw error;
+      });
+      dialog.close();
+      announce(outcome);
+      await done();
+    },
+  }));
+}
+
+export function closeDialogs() {
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+}
