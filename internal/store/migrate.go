@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
@@ -26,11 +27,7 @@ func (s *Store) migrate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// The lock belongs to a transaction, not a session, so that it holds behind a pooler too.
-	return pgx.BeginFunc(ctx, s.pool, func(lock pgx.Tx) error {
-		if _, err := lock.Exec(ctx, `SELECT pg_advisory_xact_lock($1)`, migrationLock); err != nil {
-			return fmt.Errorf("waiting for another node's migration: %w", err)
-		}
+	return s.inTurn(ctx, func() error {
 		stored, known, err := provider.GetVersions(ctx)
 		if err != nil {
 			return fmt.Errorf("reading the schema's version: %w", err)
@@ -43,6 +40,29 @@ func (s *Store) migrate(ctx context.Context) error {
 		}
 		return nil
 	})
+}
+
+// inTurn runs fn under the migration lock. The lock belongs to a transaction, not
+// a session, so that it holds behind a pooler too. It is polled, because nodes
+// that queued for it would use up the pooler's connections, which fn needs.
+func (s *Store) inTurn(ctx context.Context, fn func() error) error {
+	for ticker := time.Tick(100 * time.Millisecond); ; {
+		var held bool
+		err := pgx.BeginFunc(ctx, s.pool, func(lock pgx.Tx) error {
+			if err := lock.QueryRow(ctx, `SELECT pg_try_advisory_xact_lock($1)`, migrationLock).Scan(&held); err != nil || !held {
+				return err
+			}
+			return fn()
+		})
+		if err != nil || held {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return fmt.Errorf("waiting for another node's migration: %w", ctx.Err())
+		case <-ticker:
+		}
+	}
 }
 
 // riverMigration is our migration that takes River's tables to its version target.

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
@@ -81,10 +82,18 @@ type Changes struct {
 	Remove []uuid.UUID
 }
 
+var errSilent = errors.New("the database stopped answering while rules were loaded")
+
 // Changes returns what has happened to the rules since a version.
 func (t Tree) Changes(ctx context.Context, since Version) (c Changes, err error) {
 	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
 	defer cancel()
+	// All of the owner's requests wait for this load, so a host that has gone
+	// without closing the connection must not get the time of a large one.
+	ctx, giveUp := context.WithCancelCause(ctx)
+	defer giveUp(nil)
+	silence := time.AfterFunc(t.store.loadSilence, func() { giveUp(errSilent) })
+	defer silence.Stop()
 	// One statement sees one state of the database. Its first row is the owner's.
 	rows, err := t.db.Query(ctx, `
 		WITH head AS (
@@ -99,6 +108,7 @@ func (t Tree) Changes(ctx context.Context, since Version) (c Changes, err error)
 		t.key, since.Revision, since.Stamp)
 	c.Whole = true
 	err = eachRow(rows, err, func(row pgx.CollectableRow) error {
+		silence.Reset(t.store.loadSilence)
 		raw := row.RawValues()
 		if document := raw[4]; document != nil {
 			spec, err := decodeSpec(document)
@@ -115,6 +125,9 @@ func (t Tree) Changes(ctx context.Context, since Version) (c Changes, err error)
 		}
 		return errStandby
 	})
+	if errors.Is(err, context.Canceled) {
+		err = context.Cause(ctx)
+	}
 	return c, err
 }
 

@@ -36,6 +36,8 @@ type Store struct {
 	// fast serves only the shared read of revisions, so that no queue of writes can delay a decision.
 	fast *pgxpool.Pool
 	log  *slog.Logger
+	// loadSilence is how long a load of rules waits for its next row.
+	loadSilence time.Duration
 
 	queue      *queue
 	versions   *batch.Group[capspec.DID, Version]
@@ -49,13 +51,14 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{log: log}
+	s := &Store{log: log, loadSilence: queryTimeout}
 	s.versions, s.deliveries, s.outcomes = batch.New(s.readVersions), batch.New(s.readDue), batch.New(s.writeOutcomes)
 	if s.pool, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), config); err != nil {
 		return nil, err
 	}
 	config = config.Copy()
-	config.MaxConns, config.MinConns, config.MinIdleConns = 1, 0, 0
+	// One connection is used at a time, but one to a silent host takes 15 seconds to close.
+	config.MaxConns, config.MinConns, config.MinIdleConns = 2, 0, 0
 	if s.fast, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), config); err != nil {
 		s.pool.Close()
 		return nil, err

@@ -1,0 +1,35 @@
+package store
+
+import (
+	"log/slog"
+	"os"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/caphub/caphub/internal/pgtest"
+)
+
+func TestMain(m *testing.M) { os.Exit(pgtest.Main(m)) }
+
+// open returns a store that is closed when the test ends.
+func open(t *testing.T, url string) (*Store, error) {
+	s, err := Open(t.Context(), url, slog.New(slog.NewTextHandler(t.Output(), nil)))
+	if err == nil {
+		t.Cleanup(s.Close)
+	}
+	return s, err
+}
+
+func mustOpen(t *testing.T, url string) *Store {
+	s, err := open(t, url)
+	require.NoError(t, err)
+	return s
+}
+
+func TestABadURLIsNotQuoted(t *testing.T) {
+	t.Parallel()
+	_, err := open(t, "postgres://caphub:swordfish@127.0.0.1:port/caphub")
+	require.ErrorContains(t, err, "the database URL cannot be read")
+	require.NotContains(t, err.Error(), "swordfish")
+}
