@@ -4,6 +4,7 @@ linters:
   enable:
     - bodyclose
     - copyloopvar
+    - depguard
     - errorlint
     - gocritic
     - misspell
@@ -14,9 +15,56 @@ linters:
     - unparam
     - usestdlibvars
   settings:
+    misspell:
+      ignore-rules: [cancelled, misspelt]
     nolintlint:
       require-explanation: true
       require-specific: true
+    # The direction of imports. docs/architecture.md says why each layer is there.
+    depguard:
+      rules:
+        leaves:
+          files: ["**/crudx/*.go", "**/schemas/*.go", "**/migrations/*.go", "**/internal/problem/*.go", "**/internal/batch/*.go", "!$test"]
+          list-mode: strict
+          allow: [$gostd]
+        model:
+          files: ["**/capspec/*.go", "**/internal/jsondoc/*.go", "**/internal/keys/*.go", "**/internal/fields/*.go", "**/internal/acl/*.go", "**/internal/authzen/*.go", "**/internal/registry/*.go", "**/callbacks/*.go", "**/client/*.go", "!$test"]
+          list-mode: lax
+          allow:
+            - github.com/caphub/caphub/capspec
+            - github.com/caphub/caphub/crudx
+            - github.com/caphub/caphub/schemas
+            - github.com/caphub/caphub/internal/jsondoc
+            - github.com/caphub/caphub/internal/keys
+            - github.com/caphub/caphub/internal/problem
+          deny:
+            - {pkg: github.com/caphub/caphub, desc: only the model may be imported here}
+        pure:
+          files: ["**/capspec/*.go", "**/internal/fields/*.go", "!$test"]
+          deny:
+            - {pkg: os, desc: the evaluator does no I/O}
+            - {pkg: net/http, desc: the evaluator does no I/O}
+            - {pkg: context, desc: the evaluator waits for nothing}
+        sql:
+          files: [$all, "!$test", "!**/internal/store/*.go", "!**/internal/localpg/*.go", "!**/internal/pgtest/*.go", "!**/bench/**"]
+          deny:
+            - {pkg: github.com/jackc/pgx, desc: SQL belongs in internal/store}
+            - {pkg: database/sql, desc: SQL belongs in internal/store}
+            - {pkg: github.com/riverqueue, desc: the queue belongs in internal/store}
+        routes:
+          files: ["**/api/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/caphub/caphub/internal/store, desc: a route makes one call to the hub}
+            - {pkg: github.com/caphub/caphub/internal/rules, desc: a route makes one call to the hub}
+            - {pkg: github.com/caphub/caphub/client, desc: the server does not depend on its client}
+        downward:
+          files: ["**/internal/**/*.go", "!$test", "!**/internal/node/*.go", "!**/internal/hubtest/*.go"]
+          deny:
+            - {pkg: github.com/caphub/caphub/api, desc: imports go downward}
+            - {pkg: github.com/caphub/caphub/client, desc: imports go downward}
+            - {pkg: github.com/caphub/caphub/internal/hub$, desc: imports go downward}
+            - {pkg: github.com/caphub/caphub/internal/node, desc: imports go downward}
+            - {pkg: github.com/gin-gonic, desc: HTTP routing belongs in api}
   exclusions:
     presets:
       - std-error-handling

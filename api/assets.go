@@ -138,7 +138,11 @@ func (r *request) readContent(w *hub.Write) (err error) {
 	if err != nil || len(w.ContentType) > 255 || strings.ContainsFunc(w.ContentType, func(c rune) bool { return c > '~' }) {
 		return problem.New(problem.Malformed, `the Content-Type header is not a media type of up to 255 characters, such as "image/png"`)
 	}
-	if w.Content, err = r.body(maxBody, hub.ContentCopies); err != nil {
+	copies := int64(hub.ContentCopies)
+	if w.Patch {
+		copies = parsedCopies
+	}
+	if w.Content, err = r.body(maxBody, copies); err != nil {
 		return err
 	}
 	switch {

@@ -3,7 +3,9 @@ package api
 import (
 	"errors"
 	"io"
+	"net/http"
 	"os"
+	"time"
 
 	"github.com/caphub/caphub/internal/budget"
 	"github.com/caphub/caphub/internal/hub"
@@ -17,6 +19,8 @@ const (
 	maxSmallBody = 1 << 20
 	// parsedCopies is how many times its size a body may take up once it is parsed.
 	parsedCopies = 6
+	// slowestSender is in bytes a second.
+	slowestSender = 128 << 10
 )
 
 // body reads up to limit bytes, and sets memory aside for the given number of copies.
@@ -30,6 +34,7 @@ func (r *request) body(limit, copies int64) ([]byte, error) {
 	} else if expected < 0 {
 		expected = limit
 	}
+	r.allowTimeFor(budget.Free)
 	// The buffer grows with what has arrived, so that a declared length holds no memory.
 	data := make([]byte, 0, min(expected+1, budget.Free))
 	for {
@@ -39,6 +44,7 @@ func (r *request) body(limit, copies int64) ([]byte, error) {
 		case int64(len(data)) > limit:
 			return nil, errBodyTooLarge(limit)
 		case errors.Is(err, io.EOF):
+			r.setReadDeadline(time.Time{}) // or it would cancel the request while it is worked on
 			return data, r.call.Memory.Hold(r.ctx, int64(len(data)), copies)
 		case errors.Is(err, os.ErrDeadlineExceeded):
 			return nil, problem.New(problem.Timeout, "the body arrived too slowly")
@@ -49,9 +55,19 @@ func (r *request) body(limit, copies int64) ([]byte, error) {
 			if err := r.arrived.Hold(r.ctx, size, 1); err != nil {
 				return nil, err
 			}
+			r.allowTimeFor(size)
 			data = append(make([]byte, 0, size+1), data...) // one more, to see the end or an excess
 		}
 	}
+}
+
+// allowTimeFor gives the sender time for so many more bytes.
+func (r *request) allowTimeFor(bytes int64) {
+	r.setReadDeadline(time.Now().Add(10*time.Second + time.Duration(bytes)*time.Second/slowestSender))
+}
+
+func (r *request) setReadDeadline(at time.Time) {
+	_ = http.NewResponseController(r.gin.Writer).SetReadDeadline(at) // a broken connection fails the read itself
 }
 
 func errBodyTooLarge(limit int64) error {

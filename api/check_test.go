@@ -54,7 +54,7 @@ func runLine(t *testing.T, owner *hubtest.Caller, line string) {
 	}
 	question, want, _ := strings.Cut(rest, " -> ")
 	words := strings.Fields(question)
-	members := append(words[2:], fmt.Sprintf(`"subject":%s,"operation":"%s","path":"%s"`, subject, words[0], words[1]))
+	members := append([]string{fmt.Sprintf(`"subject":%s,"operation":"%s","path":"%s"`, subject, words[0], words[1])}, words[2:]...)
 	answer := owner.Do("POST", "check", "{"+strings.Join(members, ",")+"}").Is(200)
 	require.Equal(t, want, verdict(answer.Body), line)
 	require.Equal(t, strings.HasPrefix(want, "granted") || want == "owner", answer.Get("allowed") == "true", line)

@@ -12,9 +12,10 @@ import (
 )
 
 const (
-	maxEnvelopes = 1000
-	maxArguments = 1000
-	actionName   = "action"
+	maxEnvelopes   = 1000
+	maxArguments   = 1000
+	maxObjectBytes = 1 << 20
+	actionName     = "action"
 )
 
 // Envelope is a request as it is sent: an operation on a path, to be checked or
@@ -85,8 +86,7 @@ func parseEnvelope(owner DID, v jsondoc.Value) (Envelope, error) {
 		case "data":
 			e.Data = json.RawMessage(value)
 		case "object":
-			object := valuesOf(value)
-			e.Object, err = &object, value.Expect(jsondoc.Object)
+			e.Object, err = parseObject(value)
 		case "subject":
 			e.Subject = new(Caller)
 			err = e.Subject.decode(value)
@@ -104,6 +104,13 @@ func parseEnvelope(owner DID, v jsondoc.Value) (Envelope, error) {
 	var err error
 	e.Operation, err = ResolveOperation(e.Operation, e.Action)
 	return e, err
+}
+
+func parseObject(v jsondoc.Value) (*Values, error) {
+	if len(v) > maxObjectBytes {
+		return nil, problem.New(problem.TooLarge, `"object" is over the limit of 1 MiB: put the content in "data"`)
+	}
+	return new(valuesOf(v)), v.Expect(jsondoc.Object)
 }
 
 func (e *Envelope) addArgument(envelope jsondoc.Value, name string, value jsondoc.Value) error {

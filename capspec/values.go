@@ -117,7 +117,10 @@ func NewValues(values map[string]Value) Values {
 }
 
 func valuesOf(object jsondoc.Value) Values {
-	var members []member
+	if object.Kind() != jsondoc.Object || len(object) == len("{}") {
+		return Values{}
+	}
+	members := make([]member, 0, object.Len())
 	for name, value := range object.Members() {
 		members = append(members, member{string(name), valueOf(value)})
 	}

@@ -44,7 +44,7 @@ func (a *app) crewCommand() *cobra.Command {
 	})
 	bar.Flags().StringVar(&f.record.Reason, "reason", "", "the `reason`, of up to 300 characters")
 	for _, cmd := range []*cobra.Command{add, bar} {
-		cmd.Flags().StringVar(&f.key, "rkey", "", "the record's `key` (default: made from WHO)")
+		cmd.Flags().StringVar(&f.key, "rkey", "", "the record's `key` (default: that of WHO's record, or a new one)")
 		cmd.Flags().Var(parsed(&f.expires, timeFromNow(1)), "expires", "the `time` when it ends: RFC 3339, or a span such as 90m or 7d")
 	}
 	cmd := family("crew", "Say who may use a hold", add, bar, f.listCommand(), f.removeCommand(), f.captainCommand(), f.syncCommand())
@@ -64,7 +64,24 @@ func (f *crewFlags) about(who string) (record client.Record, err error) {
 
 var notInKeys = regexp.MustCompile(`[^A-Za-z0-9.]+`)
 
-// recordKey is the same for the same member, so that adding one again changes its record.
+func sameMember(a, b client.Record) bool {
+	return a.Member != "" && a.Member == b.Member || a.MemberPattern != "" && strings.EqualFold(a.MemberPattern, b.MemberPattern)
+}
+
+// keyFor returns the key of the member's record if it has one, so that a lower
+// role replaces a higher one rather than standing beside it.
+func (f *crewFlags) keyFor(ctx context.Context, hub *client.Client, kind client.RecordKind, record client.Record) (string, error) {
+	entries, err := f.entries(ctx, hub, kind)
+	entries = slices.DeleteFunc(entries, func(e crewEntry) bool { return !sameMember(record, e.Value) })
+	if len(entries) == 0 {
+		return recordKey(record), err
+	}
+	for _, other := range entries[1:] {
+		note("The record %s is about the same member, and holds too.", other.Key)
+	}
+	return entries[0].Key, nil
+}
+
 func recordKey(r client.Record) string {
 	who := cmp.Or(string(r.Member), strings.ToLower(r.MemberPattern))
 	digest := sha256.Sum256([]byte(who))
@@ -80,7 +97,12 @@ func (f *crewFlags) put(ctx context.Context, hub *client.Client, kind client.Rec
 	if !f.expires.IsZero() {
 		record.ExpiresAt = f.expires.UTC().Format(time.RFC3339)
 	}
-	key := cmp.Or(f.key, recordKey(record))
+	key := f.key
+	if key == "" {
+		if key, err = f.keyFor(ctx, hub, kind, record); err != nil {
+			return err
+		}
+	}
 	if err := hub.PutRecord(ctx, f.hold, kind, key, record); err != nil {
 		return err
 	}
@@ -139,9 +161,7 @@ func (f *crewFlags) removeCommand() *cobra.Command {
 		who, _ := f.about(args[0]) // it may be a record's key instead
 		removed := []string{}
 		for _, e := range entries {
-			same := e.Key == args[0] || who.Member != "" && who.Member == e.Value.Member ||
-				who.MemberPattern != "" && strings.EqualFold(who.MemberPattern, e.Value.MemberPattern)
-			if !same || slices.Contains(removed, e.Key) {
+			if e.Key != args[0] && !sameMember(who, e.Value) || slices.Contains(removed, e.Key) {
 				continue
 			}
 			if err := hub.DeleteRecord(ctx, f.hold, kind, e.Key); err != nil {

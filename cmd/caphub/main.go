@@ -86,7 +86,7 @@ Each global flag can also be set as CAPHUB_NAME in the environment.`,
 			root.AddCommand(cmd)
 		}
 	}
-	group("Running a hub", a.serveCommand())
+	group("Running a hub", a.serveCommand(), a.backupCommand(), a.restoreCommand(), a.versionCommand())
 	group("Identities", a.keyCommand(), a.tokenCommand())
 	group("Rules", a.grantCommand(), a.listCommand(), a.revokeCommand(), a.checkCommand())
 	group("Rules as files", a.applyCommand(), a.exportCommand(), a.testCommand(), a.lintCommand())

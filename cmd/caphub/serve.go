@@ -126,6 +126,7 @@ func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
 	if err := s.complete(a); err != nil {
 		return err
 	}
+	defer tuneCollector()()
 	// A hub with its own database and its own owners needs no folder at all.
 	local := s.DatabaseURL == "" || len(s.Owners) == 0
 	var first bool
@@ -169,7 +170,7 @@ func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
 			s.Log.Warn("the other commands will need --url", "error", err)
 		}
 	}
-	s.Log.Info("caphub is ready", "url", n.PublicURL, "listen", listener.Addr().String(), "owners", fmt.Sprint(s.Owners))
+	s.Log.Info("caphub is ready", "version", readBuildInfo().Version, "url", n.PublicURL, "listen", listener.Addr().String(), "owners", fmt.Sprint(s.Owners))
 	if first {
 		a.welcome()
 	}
@@ -177,11 +178,11 @@ func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
 }
 
 func (a *app) startDatabase(ctx context.Context) (*localpg.Server, error) {
-	dir, err := a.dir()
+	options, err := a.databaseOptions()
 	if err != nil {
 		return nil, err
 	}
-	return localpg.Start(ctx, localpg.Options{Dir: dir, Progress: os.Stderr})
+	return localpg.Start(ctx, options)
 }
 
 // localIdentity returns the DID of the local key, and whether it was made just now.

@@ -111,11 +111,10 @@ func (f *File) Lines() []int {
 // as a hub answers with. It is nil if the pointer leads to no spec.
 func (f *File) Locate(pointer, detail string) error {
 	index, rest, _ := strings.Cut(strings.TrimPrefix(pointer, "/"), "/")
-	i, err := strconv.Atoi(index)
-	if err != nil || i < 0 || i >= len(f.origins) {
-		return nil
+	if i, err := strconv.Atoi(index); err == nil && i >= 0 && i < len(f.origins) {
+		return f.document.locate(problem.Invalidf(strings.TrimSuffix(f.origins[i]+"/"+rest, "/"), "%s", detail))
 	}
-	return f.document.locate(problem.Invalidf(strings.TrimSuffix(f.origins[i]+"/"+rest, "/"), "%s", detail))
+	return nil
 }
 
 // texts reads a list of strings, or one string by itself, through parse.

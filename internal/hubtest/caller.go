@@ -19,7 +19,7 @@ import (
 
 var (
 	transport  = &http.Transport{MaxIdleConnsPerHost: 64}
-	httpClient = &http.Client{Transport: transport, Timeout: 2 * time.Minute}
+	httpClient = &http.Client{Transport: transport, Timeout: 2 * time.Minute, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 )
 
 // Caller is someone who sends requests about one owner's data.

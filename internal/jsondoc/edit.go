@@ -1,6 +1,9 @@
 package jsondoc
 
-import "strconv"
+import (
+	"bytes"
+	"strconv"
+)
 
 // Child returns the member or element that one token of a JSON Pointer names, or nil.
 func (v Value) Child(token string) Value {
@@ -28,18 +31,18 @@ func (v Value) With(tokens []string, value Value) Value {
 	}
 	switch v.Kind() {
 	case Array:
-		var elements []Value
+		out := append(make(Value, 0, len(v)), '[')
 		for i, element := range v.Elements() {
 			if strconv.Itoa(i) == tokens[0] {
 				element = element.With(tokens[1:], value)
 			}
 			if element != nil {
-				elements = append(elements, element)
+				out = append(append(out, element...), ',')
 			}
 		}
-		return List(elements, func(element Value) Value { return element })
+		return append(bytes.TrimSuffix(out, []byte(",")), ']')
 	case Object:
-		var out Builder
+		out := Builder{out: make([]byte, 0, len(v))}
 		found := false
 		for name, member := range v.Members() {
 			if string(name) == tokens[0] {
@@ -60,21 +63,19 @@ func MergePatch(target, patch Value) Value {
 	if patch.Kind() != Object {
 		return patch
 	}
-	var out Builder
-	changes := patch.index()
-	merge := func(name string, old Value) {
-		if change := changes[name]; change == nil {
-			out.Add(name, old)
-		} else if change.Kind() != Null {
-			out.Add(name, MergePatch(old, change))
-		}
-		delete(changes, name)
-	}
+	out := Builder{out: make([]byte, 0, max(len(target), len(patch)))}
+	had, changes := target.lookup(), patch.lookup()
 	for name, old := range target.Members() {
-		merge(string(name), old)
+		if change := changes(name); change == nil {
+			out.Add(string(name), old)
+		} else if change.Kind() != Null {
+			out.Add(string(name), MergePatch(old, change))
+		}
 	}
-	for name := range patch.Members() {
-		merge(string(name), nil)
+	for name, change := range patch.Members() {
+		if had(name) == nil && change.Kind() != Null {
+			out.Add(string(name), MergePatch(nil, change))
+		}
 	}
 	return out.Value()
 }

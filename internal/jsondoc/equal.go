@@ -21,34 +21,27 @@ func Equal(a, b Value) bool {
 	case Number:
 		return SameNumber(string(a), string(b))
 	case Array:
-		var elements []Value
+		at := b.skip(1)
 		for _, element := range a.Elements() {
-			elements = append(elements, element)
-		}
-		for i, element := range b.Elements() {
-			if i >= len(elements) || !Equal(elements[i], element) {
+			if b[at] == ']' {
+				return false
+			}
+			other, end := b.next(at)
+			if at = b.skip(end); !Equal(element, other) {
 				return false
 			}
 		}
-		return len(elements) == b.Len()
+		return b[at] == ']'
 	case Object:
-		members := a.index()
+		member := a.lookup()
 		for name, value := range b.Members() {
-			if !Equal(members[string(name)], value) {
+			if !Equal(member(name), value) {
 				return false
 			}
 		}
-		return len(members) == b.Len()
+		return a.Len() == b.Len()
 	}
 	return bytes.Equal(a.unquoted(), b.unquoted())
-}
-
-func (v Value) index() map[string]Value {
-	members := map[string]Value{}
-	for name, value := range v.Members() {
-		members[string(name)] = value
-	}
-	return members
 }
 
 // IsNumber reports whether text is a JSON number.

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -77,7 +79,7 @@ func TestMergePatch(t *testing.T) {
 
 // FuzzWalk rebuilds a document from its walk, and has the standard library compare.
 func FuzzWalk(f *testing.F) {
-	for _, seed := range []string{`{ "a" : [1 , {"b\"":"}"} ,null], "":{} }`, `-1.5e3`, "\xff\xfe1\x00", `[[],[[]]]`} {
+	for _, seed := range []string{`{ "a" : [1 , {"b\"":"}"} ,null], "":{} }`, `-1.5e3`, "\xff\xfe1\x00", `[[],[[]]]`, `[{"a":{"a":1},"b" :[{"a":2}],"a":3}]`, `{"a":"b","b":"a"}`} {
 		f.Add([]byte(seed))
 	}
 	decode := func(t *testing.T, data []byte) (out any) {
@@ -87,7 +89,11 @@ func FuzzWalk(f *testing.F) {
 		return out
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if v, err := jsondoc.Read(data); err == nil {
+		v, err := jsondoc.Read(data)
+		if text, textErr := jsondoc.Text(data); textErr == nil && problem.CodeOf(err) != problem.Invalid {
+			require.Equal(t, jsontext.Value(text).IsValid(), err == nil, "the library judges otherwise: %v", err)
+		}
+		if err == nil {
 			require.Equal(t, decode(t, v), decode(t, rebuild(v)))
 			require.True(t, jsondoc.Equal(v, rebuild(v)))
 		}

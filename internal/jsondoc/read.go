@@ -17,61 +17,60 @@ import (
 const MaxDepth = 64
 
 // Read checks that data is one JSON value with no repeated member.
-func Read(data []byte) (Value, error) { return read(data) }
+func Read(data []byte) (Value, error) {
+	text, repeated, err := read(data, lenient)
+	if err == nil && repeated > 0 {
+		return nil, errRepeated(text, repeated)
+	}
+	return bytes.TrimSpace(text), err
+}
 
 // CheckSyntax is like [Read] for a document that is only stored: repeated
 // members and lone surrogates pass.
 func CheckSyntax(data []byte) error {
-	_, err := read(data, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+	_, _, err := read(data, jsontext.AllowInvalidUTF8(true))
 	return err
 }
 
-func read(data []byte, options ...jsontext.Options) (Value, error) {
-	text, err := Text(data)
-	if err != nil {
-		return nil, err
-	}
-	if tooDeep(text) {
-		return nil, problem.New(problem.Invalid, "the JSON is nested more than %d levels deep: flatten it", MaxDepth)
-	}
-	if !jsontext.Value(text).IsValid(options...) {
-		return nil, diagnose(text, options)
-	}
-	return bytes.TrimSpace(text), nil
-}
+// lenient leaves repeated members to [scan], since the library keeps a map of
+// each object's names, which can be ten times the size of the document.
+var lenient = jsontext.AllowDuplicateNames(true)
 
-func tooDeep(text []byte) bool {
-	depth := 0
-	for at := 0; at < len(text); at++ {
-		switch text[at] {
-		case '"':
-			at = stringEnd(text, at) - 1
-		case '{', '[':
-			if depth++; depth > MaxDepth {
-				return true
-			}
-		case '}', ']':
-			depth--
-		}
+func read(data []byte, option jsontext.Options) (text []byte, repeated int, err error) {
+	if text, err = Text(data); err != nil {
+		return nil, 0, err
 	}
-	return false
+	repeated, tooDeep := scan(text)
+	if tooDeep {
+		return nil, 0, problem.New(problem.Invalid, "the JSON is nested more than %d levels deep: flatten it", MaxDepth)
+	}
+	if !jsontext.Value(text).IsValid(lenient, option) {
+		return nil, 0, diagnose(text, option)
+	}
+	return text, repeated, nil
 }
 
 // diagnose says why text is not valid.
-func diagnose(text []byte, options []jsontext.Options) error {
-	decoder := jsontext.NewDecoder(bytes.NewBuffer(text), options...)
+func diagnose(text []byte, option jsontext.Options) error {
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(text), lenient, option)
 	_, err := decoder.ReadValue()
 	if errors.Is(err, io.EOF) {
 		return problem.New(problem.Malformed, "the text is empty: JSON is needed here")
 	}
-	syntax, ok := errors.AsType[*jsontext.SyntacticError](err)
-	if !ok {
-		return problem.New(problem.Malformed, "line %d: there is more text after the JSON value: put several values in an array", Line(text, int(decoder.InputOffset())))
+	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		return problem.New(problem.Malformed, "line %d: this is not valid JSON: %v", Line(text, int(syntax.ByteOffset)), syntax.Err)
 	}
-	line := Line(text, int(syntax.ByteOffset))
-	if errors.Is(err, jsontext.ErrDuplicateName) {
-		return problem.At(string(syntax.JSONPointer),
-			problem.New(problem.RepeatedMember, "line %d: the member %q is repeated: give it once", line, syntax.JSONPointer.LastToken()))
+	return problem.New(problem.Malformed, "line %d: there is more text after the JSON value: put several values in an array", Line(text, int(decoder.InputOffset())))
+}
+
+// errRepeated names the member of a valid document whose name starts at offset.
+func errRepeated(text []byte, offset int) error {
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(text), lenient)
+	for decoder.InputOffset() <= int64(offset) {
+		if _, err := decoder.ReadToken(); err != nil {
+			return err
+		}
 	}
-	return problem.New(problem.Malformed, "line %d: this is not valid JSON: %v", line, syntax.Err)
+	pointer := decoder.StackPointer()
+	return problem.At(string(pointer), problem.New(problem.RepeatedMember, "line %d: the member %.100q is repeated: give it once", Line(text, offset), pointer.LastToken()))
 }

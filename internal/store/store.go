@@ -23,6 +23,7 @@ const (
 	connectTimeout = 5 * time.Second
 	// quickTimeout bounds the reads that every request waits for.
 	quickTimeout = 3 * time.Second
+	beginTimeout = 10 * time.Second
 	queryTimeout = 30 * time.Second
 	// loadTimeout bounds reading all of an owner's rules.
 	loadTimeout = 5 * time.Minute

@@ -48,11 +48,18 @@ const beginWrite = `BEGIN ISOLATION LEVEL READ COMMITTED;
 func (t Tree) Transact(ctx context.Context, fn func(context.Context, *Tx) error) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*queryTimeout)
 	defer cancel()
-	tx := &Tx{Tree: t}
-	err := pgx.BeginTxFunc(ctx, t.store.pool, pgx.TxOptions{BeginQuery: beginWrite}, func(inner pgx.Tx) error {
-		tx.tx, tx.db = inner, inner
-		return fn(ctx, tx)
-	})
+	// A database that has fallen silent, or a long queue for a connection, is soon a 503.
+	beginning, stop := context.WithTimeout(ctx, beginTimeout)
+	inner, err := t.store.pool.BeginTx(beginning, pgx.TxOptions{BeginQuery: beginWrite})
+	if stop(); err != nil {
+		return err
+	}
+	defer inner.Rollback(ctx) //nolint:errcheck // it does nothing after a commit, and else closes a connection that it fails on
+	tx := &Tx{Tree: t, tx: inner}
+	tx.db = inner
+	if err = fn(ctx, tx); err == nil {
+		err = inner.Commit(ctx)
+	}
 	if err == nil && tx.enqueued {
 		t.store.queue.wake()
 	}

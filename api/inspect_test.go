@@ -1,0 +1,170 @@
+package api_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/client"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/hubtest"
+	"github.com/caphub/caphub/internal/proptest"
+)
+
+func TestWhoNamesConditionsAndExceptions(t *testing.T) {
+	_, owner, _ := start(t)
+	owner.Store(`"did":"did:web:*.a.test","path":"docs/*","allow":"CR"`)
+	owner.Store(`"did":"did:web:bad.a.test","path":"*","allow":"R","deny":"R"`)
+	owner.Store(`"did":"did:web:bad.b.test","path":"*","deny":"R"`)
+	owner.Store(`"did":"did:web:?.a.test","path":"*","deny":"R"`)
+	owner.Store(`"did":"group:ops","path":"docs/1","allow":"R","object_filters":{"tags":"ops"},"argument_filters":{"why":"audit"}`)
+	owner.Store(`"did":"*","path":"docs/*","allow":"C","object_filters":{"author":"did:example:kim"}`)
+
+	who := owner.Do("GET", "access/who?path=docs/1&operation=read", "").Is(200)
+	require.Equal(t, []string{string(owner.DID), "did:web:*.a.test", "group:ops"}, who.Each("did"))
+	require.ElementsMatch(t, []string{"did:web:bad.a.test", "did:web:?.a.test", ""}, []string{who.Get("1/except/0/did"), who.Get("1/except/1/did"), who.Get("1/except/2/did")})
+	require.Equal(t, "ops audit", who.Get("2/object/tags")+" "+who.Get("2/arguments/why"))
+	require.ElementsMatch(t, []string{string(owner.DID), "did:example:kim", "did:web:*.a.test"}, owner.List("access/who?path=docs/1&operation=C&limit=1", "did"))
+	owner.Do("GET", "access/who?path=docs/1", "").Fails(400, "malformed")
+}
+
+// world is a random set of rules and assets, with the callers and questions to try on it.
+type world struct {
+	*rapid.T
+	owner *hubtest.Caller
+}
+
+var (
+	worldCallers = []capspec.Caller{{DID: "did:key:a"}, {DID: "did:key:b"}, {User: "u"}}
+	worldIDs     = []string{"1", "2", "sub/3"}
+	worldActions = []string{"read", "update", "create", "publish"}
+)
+
+func newWorld(r *rapid.T, h *hubtest.Hub) world {
+	w := world{r, h.NewOwner()}
+	pick := func(choices ...string) string { return rapid.SampledFrom(choices).Draw(r, "choice") }
+	for _, id := range worldIDs {
+		w.owner.Do("PUT", "collections/"+id, "{}", `Hub-Object: {"tags":"`+pick("red", "blue")+`"}`).Is(201)
+	}
+	for range 5 {
+		w.owner.Store(`"did":%q,"path":"collections/%s",%s%s`, pick("did:key:a", "did:key:a", "did:key:b", "user:u", "user:u", "*", "did:key:*"),
+			pick("*", "*", "1", "?", "sub/*"), pick(`"allow":"CRUX"`, `"allow":"CRUX"`, `"allow":"R"`, `"deny":"RX"`),
+			pick("", "", "", `,"object_filters":{"tags":"red"}`, `,"argument_filters":{"action":"publish"}`, `,"expires_at":"2001-01-01T00:00:00Z"`))
+	}
+	return w
+}
+
+func (w world) check(caller capspec.Caller, action, id string) client.Decision {
+	path, err := capspec.ParsePath("", "collections/"+id)
+	require.NoError(w, err)
+	envelope := capspec.Envelope{Subject: &caller, Action: action, Path: path}
+	d, err := w.owner.Check(w.Context(), envelope)
+	require.NoError(w, err)
+	x, err := w.owner.Explain(w.Context(), envelope)
+	require.NoError(w, err)
+	require.Equal(w, d, x.Decision)
+	return d
+}
+
+func TestSurveysAndSearchesAgreeWithCheck(t *testing.T) {
+	h := hubtest.Start(t)
+	granted := 0
+	proptest.Check(t, 20, func(r *rapid.T) {
+		w := newWorld(r, h)
+		allowed := map[[3]string]bool{}
+		for _, caller := range worldCallers {
+			what, err := client.Collect(w.owner.What(r.Context(), caller))
+			require.NoError(r, err)
+			for _, action := range worldActions {
+				for _, id := range worldIDs {
+					if d := w.check(caller, action, id); d.Allowed {
+						granted, allowed[[3]string{caller.Name(), action, id}] = granted+1, true
+						require.True(r, slices.ContainsFunc(what, func(s *capspec.Spec) bool { return s.ID == d.CapID }), "what-can lacks the spec")
+					}
+				}
+			}
+		}
+		w.requireWho(allowed)
+		w.requireSearches(allowed)
+	})
+	require.Greater(t, granted, 100)
+}
+
+// requireWho reads who-can as a person would: a grantee covers the caller, and no exception does.
+func (w world) requireWho(allowed map[[3]string]bool) {
+	for _, op := range []crudx.Set{crudx.Read, crudx.Update} {
+		for _, id := range worldIDs {
+			path, err := capspec.ParsePath("", "collections/"+id)
+			require.NoError(w, err)
+			holders, err := client.Collect(w.owner.Who(w.Context(), op, path))
+			require.NoError(w, err)
+			for _, caller := range worldCallers {
+				listed := slices.ContainsFunc(holders, func(h client.Holder) bool {
+					return h.Grantee.Covers(caller) && !slices.ContainsFunc(h.Except, func(e client.Exception) bool { return e.Grantee.Covers(caller) })
+				})
+				require.Equal(w, allowed[[3]string{caller.Name(), op.Name(), id}], listed, "who may %s %s: %s", op.Name(), id, caller.Name())
+			}
+		}
+	}
+}
+
+func (w world) requireSearches(allowed map[[3]string]bool) {
+	for _, caller := range worldCallers {
+		kind, name := "did", string(caller.DID)
+		if caller.User != "" {
+			kind, name = "user", caller.User
+		}
+		for _, action := range worldActions {
+			request := func(id string) string {
+				return fmt.Sprintf(`"subject":{"type":%q,"id":%q},"action":{"name":%q},"resource":{"type":"collections","id":%q}`, kind, name, action, id)
+			}
+			resources, _ := searchAll(w.owner, "resource", request(""), 2)
+			for _, id := range worldIDs {
+				want := allowed[[3]string{caller.Name(), action, id}]
+				require.Equal(w, want, slices.Contains(resources, id), request(id))
+				for entity, sought := range map[string]string{"subject": name, "action": action} {
+					found, complete := searchAll(w.owner, entity, request(id), 100)
+					listed := slices.Contains(found, sought)
+					require.True(w, listed == want || want && !complete, "%s search of %s: %v", entity, request(id), found)
+				}
+			}
+		}
+	}
+}
+
+// searchAll follows an AuthZEN search to its end.
+func searchAll(c *hubtest.Caller, entity, members string, limit int) (found []string, complete bool) {
+	for token := ""; ; {
+		page := c.Do("POST", "access/v1/search/"+entity, fmt.Sprintf(`{%s,"page":{"limit":%d,"token":%q}}`, members, limit, token)).Is(200)
+		for _, result := range page.Body.Member("results").Elements() {
+			found = append(found, result.Member("id").Text()+result.Member("name").Text())
+		}
+		if token = page.Get("page/next_token"); token == "" {
+			return found, page.Get("context/complete") == "true"
+		}
+	}
+}
+
+func TestAHandoffWorksOnce(t *testing.T) {
+	h, owner, _ := start(t)
+	link, err := owner.ConsoleURL(t.Context())
+	require.NoError(t, err)
+	_, code, _ := strings.Cut(strings.Split(link, "&")[0], "code=")
+	claim := func() *hubtest.Response {
+		return owner.Anonymous().At(h.Another()).Do("POST", "handoffs/claim", `{"code":"`+code+`"}`)
+	}
+	token := claim().Is(200).Get("token")
+	require.NotContains(t, link, token)
+	require.Equal(t, "owner", owner.With("", client.Token(token)).Reason("R", "a"))
+	claim().Fails(404, "not_found")
+
+	code = owner.Do("POST", "handoffs", "").Is(201).Get("code")
+	_, err = connect(t, h).Exec(t.Context(), `UPDATE handoffs SET expires_at = expires_at - interval '2 minutes'`)
+	require.NoError(t, err)
+	claim().Fails(404, "not_found")
+}

@@ -1,0 +1,96 @@
+//go:build linux
+
+package e2e
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/caphub/caphub/internal/pgtest"
+)
+
+// The server's peak of resident memory stands in for a cap, which a test may not have the right to set.
+func TestFiftyLargeRequestsAtOnceStayUnder512MiB(t *testing.T) {
+	s := newServer(t, "--database-url", pgtest.URL(t))
+	start(s)
+	owner := s.localOwner()
+	token, err := owner.Tokens.Token(t.Context(), s.url())
+	require.NoError(t, err)
+	send := func(route string, body io.Reader) int {
+		method, path, _ := strings.Cut(route, " ")
+		req, err := http.NewRequestWithContext(t.Context(), method, s.url()+"/.identity/"+string(owner.Owner)+path, body)
+		require.NoError(t, err)
+		req.Header.Set("Authorization", "Bearer "+token)
+		resp, err := s.http.Do(req)
+		if err != nil { // the server may hang up on a sender whom it has refused
+			return http.StatusServiceUnavailable
+		}
+		defer resp.Body.Close()
+		_, _ = io.Copy(io.Discard, resp.Body)
+		return resp.StatusCode
+	}
+
+	const limit = 16 << 20
+	repeated := func(item string, n int) string { return "[" + strings.Repeat(item+",", n-1) + item + "]" }
+	members := func(size int) string {
+		var object strings.Builder
+		for i := 0; object.Len() < size-20; i++ {
+			fmt.Fprintf(&object, `"%x":0,`, i)
+		}
+		return "{" + object.String() + `"z":0}`
+	}
+	dense := members(limit - 100)
+	for _, c := range []struct {
+		route, body string
+		chunked     bool
+		want        []int
+	}{
+		{"PUT /profile", strings.Repeat("x", limit+1), false, []int{413}},
+		{"PUT /profile", strings.Repeat("x", limit+1), true, []int{413}},
+		{"PUT /profile", dense, false, []int{200, 201}},
+		{"GET /profile", "", false, []int{200}},
+		{"PATCH /profile", dense, false, []int{200}},
+		{"POST ", `{"operation":"U","path":"profile","object":` + dense + "}", false, []int{413}},
+		{"POST /capabilities", repeated(`{"did":"*","path":"a","allow":1}`, 10_001), false, []int{413}},
+		{"POST /capabilities", repeated("0", limit/2-1), false, []int{413}},
+		{"POST /capabilities", strings.Repeat("[", limit), false, []int{422}},
+		{"POST /capabilities", strings.TrimSuffix(repeated(`{"did":"*","path":"a","allow":1,"object_filters":`+members(63<<10)+"}", 250), "]") + ",{}]", false, []int{422}},
+		{"POST /check", repeated(`{"operation":"R","path":"a"}`, 1001), false, []int{413}},
+		{"POST /check", `{"operation":"R","path":"a","object":` + members(1<<20-100) + "}", false, []int{200, 413}},
+	} {
+		body := func() io.Reader {
+			if c.chunked {
+				return io.MultiReader(strings.NewReader(c.body))
+			}
+			return strings.NewReader(c.body)
+		}
+		require.Contains(t, c.want, send(c.route, body()), "%s alone", c.route)
+		statuses := make([]int, 50)
+		var senders sync.WaitGroup
+		for i := range statuses {
+			senders.Go(func() { statuses[i] = send(c.route, body()) })
+		}
+		senders.Wait()
+		require.Subset(t, append(c.want, http.StatusServiceUnavailable), statuses, c.route)
+		t.Logf("%s, %.40s: the peak so far is %d MiB", c.route, c.body, peakMiB(t, s))
+	}
+	require.Less(t, peakMiB(t, s), 512)
+	require.Equal(t, http.StatusOK, s.readiness())
+}
+
+func peakMiB(t *testing.T, s *server) int {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.cmd.Process.Pid))
+	require.NoError(t, err)
+	kib, err := strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]))
+	require.NoError(t, err)
+	return kib >> 10
+}
