@@ -21,6 +21,8 @@ const (
 	parsedCopies = 6
 	// slowestSender is in bytes a second.
 	slowestSender = 128 << 10
+	// onePacket is the size of a body that is left to the server's own read time-out.
+	onePacket = 1024
 )
 
 // body reads up to limit bytes, and sets memory aside for the given number of copies.
@@ -34,7 +36,9 @@ func (r *request) body(limit, copies int64) ([]byte, error) {
 	} else if expected < 0 {
 		expected = limit
 	}
-	r.allowTimeFor(budget.Free)
+	if expected > onePacket {
+		r.allowTimeFor(budget.Free)
+	}
 	// The buffer grows with what has arrived, so that a declared length holds no memory.
 	data := make([]byte, 0, min(expected+1, budget.Free))
 	for {
@@ -44,7 +48,6 @@ func (r *request) body(limit, copies int64) ([]byte, error) {
 		case int64(len(data)) > limit:
 			return nil, errBodyTooLarge(limit)
 		case errors.Is(err, io.EOF):
-			r.setReadDeadline(time.Time{}) // or it would cancel the request while it is worked on
 			return data, r.call.Memory.Hold(r.ctx, int64(len(data)), copies)
 		case errors.Is(err, os.ErrDeadlineExceeded):
 			return nil, problem.New(problem.Timeout, "the body arrived too slowly")
@@ -61,12 +64,10 @@ func (r *request) body(limit, copies int64) ([]byte, error) {
 	}
 }
 
-// allowTimeFor gives the sender time for so many more bytes.
+// allowTimeFor gives the sender time for so many more bytes. net/http lifts the
+// deadline when the body ends.
 func (r *request) allowTimeFor(bytes int64) {
-	r.setReadDeadline(time.Now().Add(10*time.Second + time.Duration(bytes)*time.Second/slowestSender))
-}
-
-func (r *request) setReadDeadline(at time.Time) {
+	at := time.Now().Add(10*time.Second + time.Duration(bytes)*time.Second/slowestSender)
 	_ = http.NewResponseController(r.gin.Writer).SetReadDeadline(at) // a broken connection fails the read itself
 }
 

@@ -47,6 +47,9 @@ func runDeliveries(ctx context.Context, l *lab) error {
 	if err := interleave(ctx, l.long.rounds, all, func(s *scene) error { return s.measure(ctx, l) }); err != nil {
 		return err
 	}
+	if err := alone.profile(ctx, l); err != nil {
+		return err
+	}
 	var q quiet
 	if err := q.measure(ctx, l); err != nil {
 		return err
@@ -85,6 +88,15 @@ func (s *scene) measure(ctx context.Context, l *lab) error {
 		return errors.Join(s.record(ctx, st, l.long.length), stop())
 	}
 	return s.record(ctx, st, l.long.length)
+}
+
+func (s *scene) profile(ctx context.Context, l *lab) error {
+	st, err := l.setStage(ctx, s)
+	if err != nil {
+		return err
+	}
+	defer st.close()
+	return st.profile(ctx, "deliveries", st.writes(mainCollection))
 }
 
 func (s *scene) record(ctx context.Context, st *stage, length time.Duration) error {

@@ -17,10 +17,11 @@ import (
 // from a service, which may ask about others and write to any collection.
 type hub struct {
 	*process
-	lab          *lab
-	address, dir string
-	db           database
-	dropDatabase func()
+	lab            *lab
+	address, dir   string
+	metricsAddress string
+	db             database
+	dropDatabase   func()
 	// root is the path of the owner's routes.
 	root                     string
 	owner                    *client.Client
@@ -30,6 +31,9 @@ type hub struct {
 func (l *lab) startHub(ctx context.Context) (_ *hub, err error) {
 	h := &hub{lab: l}
 	if h.address, err = freeAddress(); err != nil {
+		return nil, err
+	}
+	if h.metricsAddress, err = freeAddress(); err != nil {
 		return nil, err
 	}
 	if h.dir, err = os.MkdirTemp(l.dir, "hub-"); err != nil {
@@ -73,7 +77,7 @@ func (h *hub) url() string { return "http://" + h.address }
 func (h *hub) boot(ctx context.Context) error {
 	p, err := h.lab.start(ctx, h.url()+"/readyz", "caphub", "serve", "--listen", h.address, "--data-dir", h.dir,
 		"--database-url", string(h.db), "--owners", string(h.owner.Owner), "--plc-url", h.lab.plc.URL,
-		"--allow-outbound", "127.0.0.0/8", "--log-level", "warn")
+		"--allow-outbound", "127.0.0.0/8", "--log-level", "warn", "--metrics-listen", h.metricsAddress)
 	if err == nil {
 		h.process = p
 	}

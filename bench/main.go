@@ -32,8 +32,8 @@ var suites = map[string]func(context.Context, *lab) error{
 type options struct {
 	// short is for steady loads. long is for those whose costs come in waves,
 	// such as collecting a large heap or waking a backlog.
-	short, long schedule
-	chart       string
+	short, long     schedule
+	chart, profiles string
 }
 
 func main() {
@@ -45,6 +45,7 @@ func main() {
 	flag.IntVar(&o.long.rounds, "long-rounds", 3, "like -rounds, for deliveries and for 100,000 specs and more on a server")
 	flag.DurationVar(&o.long.length, "long-length", 8*time.Second, "like -length, for the long rounds")
 	flag.StringVar(&o.chart, "chart", "", "write the chart of the peers suite to this SVG `file`")
+	flag.StringVar(&o.profiles, "profiles", "", "save the hub's CPU profiles of checks and of deliveries in this `folder`")
 	flag.Parse()
 	if err := run(o, strings.Split(*names, ",")); err != nil {
 		log.Fatal(err)

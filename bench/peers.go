@@ -66,6 +66,10 @@ func runPeers(ctx context.Context, l *lab) error {
 		return err
 	}
 
+	if err := h.profile(ctx, "checks", caphub); err != nil {
+		return err
+	}
+
 	section("Peers", "10,000 rules, half of the questions allowed, every answer verified; rounds: %s. "+
 		"caphub authenticates each request and the peers do not. OPA has its data in memory, keyed by DID; its request histogram has no off switch. "+
 		"OpenFGA reads one tuple from the same PostgreSQL, with its check cache off because that would serve stale answers.", l.short)

@@ -21,6 +21,7 @@ import (
 // The server's peak of resident memory stands in for a cap, which a test may not have the right to set.
 func TestFiftyLargeRequestsAtOnceStayUnder512MiB(t *testing.T) {
 	s := newServer(t, "--database-url", pgtest.URL(t))
+	s.env = append(s.env, "GOMEMLIMIT=384MiB") // what the server makes of such a cap
 	start(s)
 	owner := s.localOwner()
 	token, err := owner.Tokens.Token(t.Context(), s.url())

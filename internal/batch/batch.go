@@ -3,6 +3,7 @@ package batch
 
 import (
 	"context"
+	"runtime"
 	"sync"
 )
 
@@ -14,15 +15,17 @@ type Group[K comparable, V any] struct {
 
 	mu      sync.Mutex
 	running bool
+	crowded bool // whether the last round was shared
 	next    *round[K, V]
 }
 
 type round[K comparable, V any] struct {
-	keys   []K
-	places map[K]int
-	done   chan struct{}
-	values []V
-	err    error
+	callers int
+	keys    []K
+	places  map[K]int
+	done    chan struct{}
+	values  []V
+	err     error
 }
 
 // New returns a Group for a call that returns one value for each key. The call
@@ -35,14 +38,17 @@ func New[K comparable, V any](call func(keys []K) ([]V, error)) *Group[K, V] {
 func (g *Group[K, V]) Do(ctx context.Context, key K) (value V, err error) {
 	g.mu.Lock()
 	if !g.running {
-		g.running = true
-		g.mu.Unlock()
-		return g.doAlone(key)
+		if g.running = true; !g.crowded {
+			g.mu.Unlock()
+			return g.doAlone(key)
+		}
+		go g.drain()
 	}
 	if g.next == nil {
 		g.next = &round[K, V]{places: map[K]int{}, done: make(chan struct{})}
 	}
 	r := g.next
+	r.callers++
 	place, ok := r.places[key]
 	if !ok {
 		place, r.places[key], r.keys = len(r.keys), len(r.keys), append(r.keys, key)
@@ -63,8 +69,10 @@ func (g *Group[K, V]) Do(ctx context.Context, key K) (value V, err error) {
 // doAlone calls on the caller's goroutine, which spares a quiet hub two handovers.
 func (g *Group[K, V]) doAlone(key K) (value V, err error) {
 	defer func() {
-		if r := g.take(); r != nil {
-			go g.drain(r)
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		if g.running = g.next != nil; g.running {
+			go g.drain()
 		}
 	}()
 	values, err := g.call([]K{key})
@@ -74,8 +82,14 @@ func (g *Group[K, V]) doAlone(key K) (value V, err error) {
 	return values[0], nil
 }
 
-func (g *Group[K, V]) drain(r *round[K, V]) {
-	for ; r != nil; r = g.take() {
+func (g *Group[K, V]) drain() {
+	for {
+		// Whoever is ready to run may be about to join. With nobody, this costs nothing.
+		runtime.Gosched()
+		r := g.take()
+		if r == nil {
+			return
+		}
 		r.values, r.err = g.call(r.keys)
 		close(r.done)
 	}
@@ -86,6 +100,8 @@ func (g *Group[K, V]) take() *round[K, V] {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	r := g.next
-	g.next, g.running = nil, r != nil
+	if g.next, g.running = nil, r != nil; r != nil {
+		g.crowded = r.callers > 1
+	}
 	return r
 }

@@ -63,7 +63,11 @@ func TestAHangingEndpointKeepsToItsShare(t *testing.T) {
 
 		healthy, _ := gate.Enter(t.Context(), "healthy")
 		require.NotNil(t, healthy)
+		require.GreaterOrEqual(t, gate.Delay("hanging"), minBackoff)
+		require.Zero(t, gate.Delay("healthy"))
+		require.Zero(t, gate.Delay("unknown"))
 		held[0].Leave(false)
+		require.Zero(t, gate.Delay("hanging"))
 		again, _ := gate.Enter(t.Context(), "hanging")
 		require.NotNil(t, again)
 	})

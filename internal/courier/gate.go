@@ -62,6 +62,17 @@ func (g *Gate) Enter(ctx context.Context, target string) (*Turn, time.Duration) 
 	return &Turn{g, e, time.Now()}, 0
 }
 
+// Delay returns how long a new delivery should wait before it asks for a turn,
+// which is no time unless the target's whole share is stuck.
+func (g *Gate) Delay(target string) time.Duration {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if e, now := g.endpoints[target], time.Now(); e != nil && e.busy >= e.share && e.stalled(now) {
+		return e.postpone(now)
+	}
+	return 0
+}
+
 func (g *Gate) endpoint(target string, now time.Time) *endpoint {
 	if g.endpoints[target] == nil {
 		if g.endpoints == nil {

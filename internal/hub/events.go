@@ -46,7 +46,7 @@ func (j *judge) appendDeliveries(deliveries []*store.Delivery, done *capspec.Req
 				Operation: event.Operation, Path: event.Path, Actor: actor, Object: event.Object,
 				// They matched, so they are the event's arguments as far as this spec can tell.
 				Arguments: spec.ArgumentFilters,
-				Hops:      j.call.Hops, OccurredAt: j.now,
+				Hops:      j.call.Hops, OccurredAt: j.now, Delay: j.hub.gate.Delay(callback.Target()),
 			})
 			ordinals[callback.Target()]++
 		}

@@ -25,7 +25,7 @@ func (s *Store) readDue(jobs []Job) ([]*Due, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), queryTimeout)
 	defer cancel()
 	// The lateral joins keep these lookups by key however stale the statistics of a fast-growing table are.
-	rows, err := s.pool.Query(ctx, `
+	rows, err := s.outbox.Query(ctx, `
 		SELECT `+deliveryColumns+`, job.n, `+secretColumns+`,
 			(SELECT true FROM closed_endpoints c WHERE (c.owner, c.cap_id, c.target) = (d.owner, d.cap_id, d.target)) IS NOT NULL
 		FROM unnest($1::uuid[], $2::uuid[], $3::int[]) WITH ORDINALITY AS job (owner, id, round, n),
@@ -99,7 +99,7 @@ func (s *Store) writeOutcomes(outcomes []*outcome) ([]struct{}, error) {
 					ON CONFLICT DO NOTHING`, key, o.job.ID)
 			}
 		}
-		if err := s.pool.SendBatch(ctx, &b).Close(); err != nil {
+		if err := s.outbox.SendBatch(ctx, &b).Close(); err != nil {
 			return nil, err
 		}
 	}

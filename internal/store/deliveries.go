@@ -43,6 +43,8 @@ type Delivery struct {
 	Object     *capspec.Object
 	Hops       int
 	OccurredAt time.Time
+	// Delay puts off the first look at a new delivery. It is not stored.
+	Delay time.Duration
 
 	Status DeliveryStatus
 	// Tries counts the attempts since the last replay.
@@ -118,7 +120,7 @@ func (tx *Tx) Enqueue(ctx context.Context, deliveries []*Delivery) error {
 		if err != nil {
 			return err
 		}
-		if err := tx.insertJobs(ctx, column(chunk, func(d delivery) Job { return Job{Owner: tx.did, ID: d.ID, Target: d.Target} })); err != nil {
+		if err := tx.insertJobs(ctx, column(chunk, func(d delivery) Job { return Job{Owner: tx.did, ID: d.ID, Target: d.Target, delay: d.Delay} })); err != nil {
 			return err
 		}
 	}

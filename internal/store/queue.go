@@ -22,7 +22,8 @@ const (
 	// abandonedAfter is when a running job is taken to have lost its node.
 	abandonedAfter = JobTimeout + 5*time.Second
 	// stopGrace is how long a stop waits for the attempts in flight.
-	stopGrace = 5 * time.Second
+	stopGrace    = 5 * time.Second
+	pollInterval = 500 * time.Millisecond
 )
 
 // Job tells a node to look at a delivery. Its JSON is a storage format.
@@ -31,6 +32,8 @@ type Job struct {
 	ID     uuid.UUID   `json:"id"`
 	Target string      `json:"target"`
 	Round  int         `json:"round"`
+
+	delay time.Duration
 }
 
 // Kind names the job for River.
@@ -57,7 +60,7 @@ func newQueue(pool *pgxpool.Pool, log *slog.Logger) (q *queue, err error) {
 		Workers:                     workers,
 		Queues:                      map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: Workers}},
 		FetchCooldown:               5 * time.Millisecond,
-		FetchPollInterval:           500 * time.Millisecond,
+		FetchPollInterval:           pollInterval,
 		JobTimeout:                  JobTimeout,
 		SoftStopTimeout:             stopGrace,
 		CompletedJobRetentionPeriod: time.Minute,
@@ -68,6 +71,9 @@ func newQueue(pool *pgxpool.Pool, log *slog.Logger) (q *queue, err error) {
 
 func (q *queue) Work(ctx context.Context, job *river.Job[Job]) error {
 	if again := q.work(ctx, job.Args); again > 0 {
+		if again < pollInterval { // or a busy endpoint would idle until the next poll
+			time.AfterFunc(again+10*time.Millisecond, q.wake)
+		}
 		return river.JobSnooze(again)
 	}
 	return nil
@@ -78,7 +84,11 @@ func (q *queue) wake() { q.bell.ring() }
 func (tx *Tx) insertJobs(ctx context.Context, jobs []Job) error {
 	tx.enqueued = true
 	_, err := tx.store.queue.client.InsertManyTx(ctx, tx.tx, column(jobs, func(job Job) river.InsertManyParams {
-		return river.InsertManyParams{Args: job}
+		params := river.InsertManyParams{Args: job}
+		if job.delay > 0 {
+			params.InsertOpts = &river.InsertOpts{ScheduledAt: time.Now().Add(job.delay)}
+		}
+		return params
 	}))
 	return err
 }
@@ -107,7 +117,7 @@ func (s *Store) RunQueue(ctx context.Context, work Work) error {
 func (s *Store) rescueJobs(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	_, err := s.pool.Exec(ctx, `
+	_, err := s.outbox.Exec(ctx, `
 		UPDATE river_job SET state = 'available', attempt = 0
 		WHERE state = 'running' AND kind = $1 AND attempted_at < now() - $2::interval`, Job{}.Kind(), abandonedAfter)
 	return err

@@ -66,8 +66,9 @@ func (s *Store) readVersions(owners []capspec.DID) ([]Version, error) {
 		return nil
 	})
 	if errors.Is(err, errStandby) { // a proxy has moved the connections: look for the primary again
-		s.fast.Reset()
-		s.pool.Reset()
+		for _, pool := range s.pools() {
+			pool.Reset()
+		}
 	}
 	return column(owners, func(owner capspec.DID) Version { return found[owner] }), err
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
+	pgxuuid "github.com/vgarvardt/pgx-google-uuid/v5"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/batch"
@@ -29,6 +30,7 @@ const (
 	loadTimeout = 5 * time.Minute
 
 	defaultPoolSize = 16
+	outboxPoolSize  = 4
 )
 
 // Store is the hub's database.
@@ -36,7 +38,9 @@ type Store struct {
 	pool *pgxpool.Pool
 	// fast serves only the shared read of revisions, so that no queue of writes can delay a decision.
 	fast *pgxpool.Pool
-	log  *slog.Logger
+	// outbox serves the queue, so that deliveries keep up with writes that fill the pool.
+	outbox *pgxpool.Pool
+	log    *slog.Logger
 	// loadSilence is how long a load of rules waits for its next row.
 	loadSilence time.Duration
 
@@ -54,18 +58,12 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*Store, error) {
 	}
 	s := &Store{log: log, loadSilence: queryTimeout}
 	s.versions, s.deliveries, s.outcomes = batch.New(s.readVersions), batch.New(s.readDue), batch.New(s.writeOutcomes)
-	if s.pool, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), config); err != nil {
-		return nil, err
+	err = s.connect(context.WithoutCancel(ctx), config)
+	if err == nil {
+		err = s.migrate(ctx)
 	}
-	config = config.Copy()
-	// One connection is used at a time, but one to a silent host takes 15 seconds to close.
-	config.MaxConns, config.MinConns, config.MinIdleConns = 2, 0, 0
-	if s.fast, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), config); err != nil {
-		s.pool.Close()
-		return nil, err
-	}
-	if err = s.migrate(ctx); err == nil {
-		s.queue, err = newQueue(s.pool, log)
+	if err == nil {
+		s.queue, err = newQueue(s.outbox, log)
 	}
 	if err != nil {
 		s.Close()
@@ -73,6 +71,25 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*Store, error) {
 	}
 	return s, nil
 }
+
+func (s *Store) connect(ctx context.Context, config *pgxpool.Config) (err error) {
+	small := func(size int32) (*pgxpool.Pool, error) {
+		config := config.Copy()
+		config.MaxConns, config.MinConns, config.MinIdleConns = size, 0, 0
+		return pgxpool.NewWithConfig(ctx, config)
+	}
+	if s.pool, err = pgxpool.NewWithConfig(ctx, config); err != nil {
+		return err
+	}
+	// One connection is used at a time, but one to a silent host takes 15 seconds to close.
+	if s.fast, err = small(2); err != nil {
+		return err
+	}
+	s.outbox, err = small(outboxPoolSize)
+	return err
+}
+
+func (s *Store) pools() []*pgxpool.Pool { return []*pgxpool.Pool{s.fast, s.outbox, s.pool} }
 
 func configure(ctx context.Context, url string) (*pgxpool.Config, error) {
 	config, err := pgxpool.ParseConfig(url)
@@ -85,6 +102,11 @@ func configure(ctx context.Context, url string) (*pgxpool.Config, error) {
 	}
 	config.MaxConns = max(config.MaxConns, 4)
 	config.PingTimeout = time.Second
+	// Left to itself, pgx takes every UUID through its text.
+	config.AfterConnect = func(_ context.Context, conn *pgx.Conn) error {
+		pgxuuid.Register(conn.TypeMap())
+		return nil
+	}
 	conn := config.ConnConfig
 	if conn.ConnectTimeout == 0 {
 		conn.ConnectTimeout = connectTimeout
@@ -121,8 +143,11 @@ func configure(ctx context.Context, url string) (*pgxpool.Config, error) {
 
 // Close releases the connections.
 func (s *Store) Close() {
-	s.fast.Close()
-	s.pool.Close()
+	for _, pool := range s.pools() {
+		if pool != nil {
+			pool.Close()
+		}
+	}
 }
 
 // Transient reports whether an error from the store is one of reaching the
