@@ -2,6 +2,7 @@ package api
 
 import (
 	"net/http"
+	"strings"
 
 	"github.com/caphub/caphub/internal/authzen"
 	"github.com/caphub/caphub/internal/crew"
@@ -102,8 +103,12 @@ func (s *server) routes() {
 	s.engine.NoRoute(s.handle(func(*request) error {
 		return problem.New(problem.NotFound, "there is no such route: /openapi.yaml lists them")
 	}))
-	s.engine.NoMethod(s.handle(func(*request) error {
-		return problem.New(problem.MethodNotAllowed, "the route does not take this method: the Allow header lists those it does")
+	s.engine.NoMethod(s.handle(func(r *request) error {
+		hint := ""
+		if strings.HasSuffix(r.http.URL.Path, "/collections") {
+			hint = `; "collections/", with a slash, lists what is there`
+		}
+		return problem.New(problem.MethodNotAllowed, "the route takes only %s%s", r.gin.Writer.Header().Get("Allow"), hint)
 	}))
 }
 

@@ -14,6 +14,9 @@ import (
 
 // base returns what the paths of specs are relative to, in and out.
 func (r *request) base() (base capspec.Path, err error) {
+	if text, given := r.query["path"]; given && text == "" && r.http.Method != get {
+		return base, problem.New(problem.Malformed, "the query parameter path is empty: leave it out if the whole tree is meant")
+	}
 	err = parameter(r, "path", &base, func(s string) (capspec.Path, error) { return capspec.ParseBase(r.call.Owner, s) })
 	return base, err
 }

@@ -76,6 +76,8 @@ func TestSpecListings(t *testing.T) {
 		owner.Do("GET", "capabilities?"+query, "").Fails(400, "malformed")
 	}
 	owner.Do("GET", "capabilities?path=a&path=b", "").Fails(400, "repeated_member")
+	owner.Do("POST", "capabilities?path=", `{"did":"*","path":"*","allow":"R"}`).Fails(400, "malformed")
+	owner.Do("PUT", "sources/s?path=", `[{"did":"*","path":"*","allow":"R"}]`).Fails(400, "malformed")
 }
 
 func TestGrantsShowOnlyTheCallersOwn(t *testing.T) {

@@ -54,12 +54,17 @@ func parseExt(v jsondoc.Value) (Ext, error) {
 	return e, nil
 }
 
-// checkNotMisspelt refuses "maxSize" and its like, which would be kept as a
-// foreign member while the quota silently did not hold.
+// checkNotMisspelt refuses "maxSize", a stray "expires_at" and their like, which
+// would be kept as foreign members while the restriction silently did not hold.
 func checkNotMisspelt(name string) error {
 	folded := strings.ToLower(strings.NewReplacer("_", "", "-", "").Replace(name))
 	if meant, ok := map[string]string{"callbacks": "callbacks", "minsize": "min_size", "maxsize": "max_size"}[folded]; ok {
 		return fmt.Errorf("%q would be ignored: write %q", name, meant)
+	}
+	if meant, ok := map[string]string{
+		"deny": "deny", "expiresat": "expires_at", "objectfilters": "object_filters", "argumentfilters": "argument_filters",
+	}[folded]; ok {
+		return fmt.Errorf(`%q would be ignored inside "ext": write %q beside it`, name, meant)
 	}
 	return nil
 }

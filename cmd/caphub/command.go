@@ -49,6 +49,18 @@ func family(name, summary string, commands ...*cobra.Command) *cobra.Command {
 	return cmd
 }
 
+// refuseEmpty keeps an unset shell variable from choosing a flag's default, which
+// may be the owner's key or the whole tree.
+func refuseEmpty(flags *pflag.FlagSet) (err error) {
+	flags.Visit(func(f *pflag.Flag) {
+		isText := f.Name == "data" || f.Name == "message" || f.Name == "reason"
+		if f.Value.Type() == "string" && f.Value.String() == "" && !isText {
+			err = fmt.Errorf("--%s is empty: give it a value, or leave it out", f.Name)
+		}
+	})
+	return err
+}
+
 // fromEnvironment sets each flag that was not given from CAPHUB_ and its name.
 func fromEnvironment(flags *pflag.FlagSet) (err error) {
 	flags.VisitAll(func(f *pflag.Flag) {

@@ -182,7 +182,7 @@ func (f *crewFlags) removeCommand() *cobra.Command {
 
 func (f *crewFlags) captainCommand() *cobra.Command {
 	var captain client.Captain
-	cmd := f.remote("captain", "Set the captain record; without flags the hold is private", func(ctx context.Context, hub *client.Client, _ []string) error {
+	cmd := f.remote("captain", "Replace the captain record; --public=false alone makes the hold private", func(ctx context.Context, hub *client.Client, _ []string) error {
 		if err := hub.PutCaptain(ctx, f.hold, captain); err != nil {
 			return err
 		}
@@ -190,6 +190,7 @@ func (f *crewFlags) captainCommand() *cobra.Command {
 	})
 	cmd.Flags().BoolVar(&captain.Public, "public", false, "let anyone read, without a token too")
 	cmd.Flags().BoolVar(&captain.AllowAllCrew, "allow-all-crew", false, "let every authenticated caller write")
+	cmd.MarkFlagsOneRequired("public", "allow-all-crew")
 	return cmd
 }
 

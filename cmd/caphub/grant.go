@@ -1,11 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 	"github.com/spf13/cobra"
@@ -30,7 +32,6 @@ func (f *specFlags) bind(flags *pflag.FlagSet) {
 		n, err := strconv.ParseInt(s, 10, 64)
 		return &n, err
 	}
-	f.events = crudx.Create | crudx.Update | crudx.Delete
 	flags.Var(&f.objects, "object", "a filter on the control object: "+valuesHelp)
 	flags.Var(&f.arguments, "arg", "a filter on the arguments: "+valuesHelp)
 	flags.Var(parsed(&f.spec.ExpiresAt, timeFromNow(1)), "expires", "the `time` when it ends: RFC 3339, or a span such as 90m or 7d")
@@ -42,7 +43,7 @@ func (f *specFlags) bind(flags *pflag.FlagSet) {
 }
 
 func parseEvents(s string) (events crudx.Set, err error) {
-	if events, err = crudx.Parse(s); err == nil {
+	if events, err = crudx.Parse(s); err == nil && events != crudx.None {
 		return events, nil
 	}
 	for name := range strings.SplitSeq(s, ",") {
@@ -59,8 +60,14 @@ func parseEvents(s string) (events crudx.Set, err error) {
 func (f *specFlags) build(owner capspec.DID, path, levels string) (spec *capspec.Spec, err error) {
 	spec = &f.spec
 	spec.ObjectFilters, spec.ArgumentFilters = f.objects.Values, f.arguments.Values
+	if len(f.callbacks) == 0 && (f.events != crudx.None || f.headers.Len() > 0) {
+		return nil, errors.New("--events and --header need a --callback")
+	}
+	if spec.Expired(time.Now()) {
+		note("That --expires has passed, so the spec does nothing.")
+	}
 	for _, target := range f.callbacks {
-		callback := capspec.Callback{Events: f.events, URI: target, Headers: f.headers.Values}
+		callback := capspec.Callback{Events: cmp.Or(f.events, crudx.Create|crudx.Update|crudx.Delete), URI: target, Headers: f.headers.Values}
 		if strings.HasPrefix(target, "did:") {
 			callback.URI, callback.DID = "", capspec.DID(target)
 		}

@@ -156,12 +156,15 @@ func TestLint(t *testing.T) {
   {did = "anyone", path = "out/*", allow = "R"},
   {did = "user:b", path = "soon", allow = "R"},
   {did = "user:b", path = "soon", deny = "R", expires_at = 2031-01-01T00:00:00Z},
+  {did = "did:key:*", path = ".hub/audit", allow = "R"},
+  {did = "did:*", path = "wall", allow = "U"},
+  {did = "did:web:*.example.com", path = "wall", allow = "U"},
 ]`).Index()
 	var found []string
 	for _, f := range acl.Lint(index, lines, now) {
 		found = append(found, fmt.Sprint(f.Line, " ", f.Kind))
 	}
-	require.Equal(t, []string{"2 expired", "4 duplicate", "5 shadowed", "9 open_write", "11 open_admin"}, found)
+	require.Equal(t, []string{"2 expired", "4 duplicate", "5 shadowed", "9 open_write", "11 open_admin", "15 open_admin", "16 open_write"}, found)
 }
 
 func FuzzParse(f *testing.F) {

@@ -3,6 +3,7 @@ package acl
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"time"
 
@@ -20,6 +21,9 @@ type Finding struct {
 	Kind   string `json:"kind"`
 	Detail string `json:"detail"`
 }
+
+// wholeMethod matches a pattern that covers DIDs or handles which anyone can make.
+var wholeMethod = regexp.MustCompile(`^(did:([^:]+:)?|handle:)\*$`)
 
 // Lint looks at all the specs of an index. Lines, which may be nil, says where in
 // a file each stands, and takes the place of its id.
@@ -56,7 +60,7 @@ func Lint(index *capspec.Index, lines map[uuid.UUID]int, now time.Time) (finding
 			continue
 		}
 		switch writes := spec.Allow & (crudx.Create | crudx.Update | crudx.Delete); {
-		case !spec.Grantee.IsEveryone():
+		case !spec.Grantee.IsEveryone() && !wholeMethod.MatchString(spec.Grantee.String()):
 		case spec.Path.Prefix().IsAdministrative() && (spec.Allow != crudx.None || len(spec.Ext.Callbacks) > 0):
 			report("open_admin", "opens the hub's administration to everyone, since anyone can make a DID")
 		case writes != crudx.None:

@@ -27,7 +27,7 @@ func (j *judge) explainRefusal(req *capspec.Request, d capspec.Decision) string 
 	case capspec.ReasonDenied:
 		return fmt.Sprintf("the spec %s denies it, and no grant overrides a deny", d.CapID)
 	case capspec.ReasonUnknownCapability:
-		return fmt.Sprintf(`the capability %s is revoked or is not this caller's; "grants" lists those that are`, req.Capability)
+		return fmt.Sprintf(`the capability %s is revoked or is not this caller's; GET grants, or "caphub list --mine", lists those that are`, req.Capability)
 	case capspec.ReasonExpired:
 		return fmt.Sprintf("the capability %s has expired; ask for a new one", req.Capability)
 	case capspec.ReasonExceedsCapability:
