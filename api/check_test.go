@@ -70,8 +70,12 @@ func TestDecisionCases(t *testing.T) {
 		t.Run(c.Member("name").Text(), func(t *testing.T) {
 			owner := h.NewOwner().In(t)
 			fill := func(v jsondoc.Value) string { return strings.ReplaceAll(string(v), "$OWNER", string(owner.DID)) }
+			route := "capabilities"
+			if base := c.Member("base").Text(); base != "" {
+				route += "?path=" + base
+			}
 			for _, spec := range c.Member("specs").Elements() {
-				owner.Do("POST", "capabilities?path="+c.Member("base").Text(), fill(spec)).Is(201)
+				owner.Do("POST", route, fill(spec)).Is(201)
 			}
 			for _, spec := range c.Member("refused").Elements() {
 				owner.Do("POST", "capabilities", fill(spec)).Fails(422, "invalid")
