@@ -87,12 +87,15 @@ func (r *Recorder) Dropped() int64 { return r.dropped.Load() }
 
 // Run writes batches until ctx ends, and then the last one.
 func (r *Recorder) Run(ctx context.Context) {
-	for ticker := time.Tick(flushInterval); ctx.Err() == nil; {
+	flush := func() { r.flush(context.WithoutCancel(ctx)) }
+	defer flush() // also for what came in while the one before was written
+	for ticker := time.Tick(flushInterval); ; {
 		select {
 		case <-ticker:
+			flush()
 		case <-ctx.Done():
+			return
 		}
-		r.flush(context.WithoutCancel(ctx))
 	}
 }
 
