@@ -47,8 +47,10 @@ func runDeliveries(ctx context.Context, l *lab) error {
 	if err := interleave(ctx, l.long.rounds, all, func(s *scene) error { return s.measure(ctx, l) }); err != nil {
 		return err
 	}
-	if err := alone.profile(ctx, l); err != nil {
-		return err
+	if l.profiles != "" {
+		if err := alone.profile(ctx, l); err != nil {
+			return err
+		}
 	}
 	var q quiet
 	if err := q.measure(ctx, l); err != nil {

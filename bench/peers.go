@@ -66,8 +66,10 @@ func runPeers(ctx context.Context, l *lab) error {
 		return err
 	}
 
-	if err := h.profile(ctx, "checks", caphub); err != nil {
-		return err
+	if l.profiles != "" {
+		if err := h.profile(ctx, "checks", caphub); err != nil {
+			return err
+		}
 	}
 
 	section("Peers", "10,000 rules, half of the questions allowed, every answer verified; rounds: %s. "+

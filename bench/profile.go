@@ -13,12 +13,9 @@ import (
 
 const profileLength = 5 * time.Second
 
-// profile saves the hub's CPU profile under a load, if profiles were asked for.
+// profile saves the hub's CPU profile under a load.
 // It is a run of its own, so that no figure includes the profiler's cost.
 func (h *hub) profile(ctx context.Context, name string, l *load) error {
-	if h.lab.profiles == "" {
-		return nil
-	}
 	loaded := make(chan error)
 	go func() {
 		_, err := l.run(ctx, busy, profileLength)
