@@ -68,3 +68,29 @@ func TestRevocationCascades(t *testing.T) {
 		})
 	}
 }
+
+func TestADenyOfAKeyFollowsItIntoDelegations(t *testing.T) {
+	h, owner, bob := start(t)
+	account := h.Directory.Create("", "")
+	alice, key := owner.As(account), account.Key().Public().DID()
+	root := owner.Store(`"did":%q,"path":"a/*","allow":"R","delegable":true`, alice.DID)
+	// The key that it names is not the one that it signs with.
+	disguised := strings.Replace(delegation(bob, root, "a/*", "R"), "{", fmt.Sprintf(`{"issuer_key":%q,`, bob.DID), 1)
+	child := alice.Do("POST", "capabilities", disguised).Is(201).Get("cap_id")
+	carol := owner.NewCaller()
+	bob.Do("POST", "capabilities", delegation(carol, child, "a/*", "R")).Is(201)
+	require.Equal(t, []string{"", key, ""}, owner.List("capabilities?issuer_keys=true", "issuer_key"))
+	require.Equal(t, []string{"", "", ""}, owner.List("capabilities", "issuer_key"))
+
+	owner.Store(`"did":%q,"path":"a/secret","deny":"R"`, key)
+	owner.Do("PUT", "capabilities/"+child, delegation(bob, root, "*", "R")).Is(200)
+	require.Equal(t, "granted denied denied", bob.Reason("R", "a/1")+" "+bob.Reason("R", "a/secret")+" "+carol.Reason("R", "a/secret"))
+
+	owner.Store(`"did":"*","path":"*","deny":"C","object_filters":{"state":"draft"}`)
+	alice.Do("POST", "capabilities", delegation(bob, root, "a/2", "R")).Is(201)
+	owner.Store(`"did":%q,"path":"*","deny":"CRUDX"`, key)
+	alice.Do("POST", "capabilities", delegation(owner.NewCaller(), root, "a/*", "R")).Fails(403, "denied")
+	alice.Do("POST", "capabilities/"+root+"/secret", "").Fails(403, "denied")
+	require.Equal(t, "denied", bob.Reason("R", "a/1"))
+	alice.Do("DELETE", "capabilities/"+child, "").Is(204)
+}

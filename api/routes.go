@@ -33,7 +33,7 @@ func (s *server) routes() {
 	s.owned(post, "/check", check, "explain")
 	s.owned(get, "/grants", listGrants, "limit", "cursor")
 	for _, specs := range []string{"/capabilities", "/permissions"} {
-		s.owned(get, specs, listSpecs, "path", "did", "search", "limit", "cursor")
+		s.owned(get, specs, listSpecs, "path", "did", "search", "issuer_keys", "limit", "cursor")
 		s.owned(post, specs, createSpecs, "path")
 		s.owned(get, specs+"/:id", getSpec, "path")
 		s.owned(put, specs+"/:id", replaceSpec, "path")

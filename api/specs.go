@@ -21,8 +21,14 @@ func (r *request) base() (base capspec.Path, err error) {
 	return base, err
 }
 
+// under returns the view of specs relative to a base. It leaves "issuer_key" out,
+// since a client that does not know that member could no longer export the spec.
 func under(base capspec.Path) func(*capspec.Spec) jsondoc.Value {
-	return func(spec *capspec.Spec) jsondoc.Value { return spec.MarshalUnder(base) }
+	return func(spec *capspec.Spec) jsondoc.Value {
+		shown := *spec
+		shown.IssuerKey = ""
+		return shown.MarshalUnder(base)
+	}
 }
 
 // parseGranteeFilter also takes a DID without its "did:".
@@ -40,13 +46,17 @@ func listSpecs(r *request) error {
 	filter := hub.SpecFilter{Search: r.query["search"]}
 	paging, err := r.paging()
 	base, baseErr := r.base()
-	if err := cmp.Or(err, baseErr, parameter(r, "did", &filter.Grantee, parseGranteeFilter)); err != nil {
+	withKeys, flagErr := r.flag("issuer_keys")
+	if err := cmp.Or(err, baseErr, flagErr, parameter(r, "did", &filter.Grantee, parseGranteeFilter)); err != nil {
 		return err
 	}
 	filter.Under = base
 	page, err := r.Hub.Specs(r.ctx, &r.call, filter, paging)
 	if err != nil {
 		return err
+	}
+	if withKeys {
+		return sendPage(r, page, func(spec *capspec.Spec) jsondoc.Value { return spec.MarshalUnder(base) })
 	}
 	return sendPage(r, page, under(base))
 }
@@ -99,7 +109,7 @@ func withoutIndex(err error) error {
 
 func (r *request) sendSpec(status int, spec *capspec.Spec, base capspec.Path) error {
 	r.setETag(hub.SpecETag(spec))
-	return r.send(status, jsonType, spec.MarshalUnder(base))
+	return r.send(status, jsonType, under(base)(spec))
 }
 
 func getSpec(r *request) error {

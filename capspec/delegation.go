@@ -52,15 +52,32 @@ func (e *evaluation) withinQuota(spec *Spec) bool {
 // chain is whole. Each holds its own spec by its exact DID, so a mere doubt about
 // its handle does not stop it.
 func (e *evaluation) deniesOfIssuers(spec *Spec) (all bars) {
-	for link := range e.ix.chain(spec) {
-		if did := link.Grantee.DID(); link != spec && !e.ix.isOwner(did) {
-			issuer := newParty(&Caller{DID: did}, e.req.Accounts)
-			b := e.denies(&issuer)
-			all.deny, all.fields = first(all.deny, b.deny), append(all.fields, b.fields...)
-			if b.doubt != nil && issuer.unasked {
-				all.deny = first(all.deny, b.doubt)
-			}
+	for caller := range e.ix.Issuers(spec) {
+		issuer := newParty(&caller, e.req.Accounts)
+		b := e.denies(&issuer)
+		all.deny = first(all.deny, b.deny)
+		all.fields = append(all.fields, b.fields...)
+		if b.doubt != nil && issuer.unasked {
+			all.deny = first(all.deny, b.doubt)
 		}
 	}
 	return all
+}
+
+// Issuers yields those who passed a spec on, the last one first, each with the key
+// that it signed with. The owner, whom no deny covers, is left out.
+func (ix *Index) Issuers(spec *Spec) iter.Seq[Caller] {
+	return func(yield func(Caller) bool) {
+		child := spec
+		for link := range ix.chain(spec) {
+			if link == nil || link == spec {
+				continue
+			}
+			issuer := Caller{DID: link.Grantee.DID(), Key: child.IssuerKey}
+			if !ix.isOwner(issuer.DID) && !yield(issuer) {
+				return
+			}
+			child = link
+		}
+	}
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"strconv"
-	"strings"
 
 	"github.com/caphub/caphub/internal/jsondoc"
 	"github.com/caphub/caphub/internal/problem"
@@ -39,7 +38,6 @@ func parseExt(v jsondoc.Value) (Ext, error) {
 			e.MaxSize, err = parseSize(value)
 		default:
 			other[name] = valueOf(value)
-			err = checkNotMisspelt(name)
 		}
 		if err != nil {
 			return e, problem.At(jsondoc.Pointer(name), err)
@@ -52,21 +50,6 @@ func parseExt(v jsondoc.Value) (Ext, error) {
 		e.Other = NewValues(other)
 	}
 	return e, nil
-}
-
-// checkNotMisspelt refuses "maxSize", a stray "expires_at" and their like, which
-// would be kept as foreign members while the restriction silently did not hold.
-func checkNotMisspelt(name string) error {
-	folded := strings.ToLower(strings.NewReplacer("_", "", "-", "").Replace(name))
-	if meant, ok := map[string]string{"callbacks": "callbacks", "minsize": "min_size", "maxsize": "max_size"}[folded]; ok {
-		return fmt.Errorf("%q would be ignored: write %q", name, meant)
-	}
-	if meant, ok := map[string]string{
-		"deny": "deny", "expiresat": "expires_at", "objectfilters": "object_filters", "argumentfilters": "argument_filters",
-	}[folded]; ok {
-		return fmt.Errorf(`%q would be ignored inside "ext": write %q beside it`, name, meant)
-	}
-	return nil
 }
 
 func parseSize(v jsondoc.Value) (*int64, error) {

@@ -3,7 +3,6 @@ package capspec
 import (
 	"errors"
 	"fmt"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -45,6 +44,15 @@ type granteeDetail struct {
 
 // ParseGrantee reads a grantee in any of the forms that the package comment lists.
 func ParseGrantee(s string) (Grantee, error) {
+	if url, ok := strings.CutPrefix(s, pdsPrefix); ok {
+		origin, err := PDSOrigin(url)
+		return Grantee{kind: granteePDS, text: pdsPrefix + origin}, err
+	}
+	return parseStoredGrantee(s)
+}
+
+// parseStoredGrantee also reads the URLs of a PDS that are refused as input.
+func parseStoredGrantee(s string) (Grantee, error) {
 	if strings.HasPrefix(s, "{") {
 		return parseInlineDocument(s)
 	}
@@ -62,8 +70,7 @@ func ParseGrantee(s string) (Grantee, error) {
 	case prefix+":" == handlePrefix:
 		return parseHandleGrantee(name)
 	case prefix+":" == pdsPrefix:
-		origin, err := PDSOrigin(name)
-		return Grantee{kind: granteePDS, text: pdsPrefix + origin}, err
+		return parseStoredPDS(name)
 	case prefix+":" == userPrefix:
 		return Grantee{kind: granteeUser, text: s}, checkName(name)
 	case prefix+":" == groupPrefix:
@@ -165,24 +172,6 @@ func checkName(name string) error {
 	return checkText(name)
 }
 
-// PDSOrigin returns the one spelling of a PDS's URL that "pds:" grantees are
-// compared in: its scheme and host in lower case, without a default port.
-func PDSOrigin(rawURL string) (string, error) {
-	u, err := url.Parse(rawURL)
-	if err != nil || len(rawURL) > maxNameBytes || u.Scheme != "https" && u.Scheme != "http" || u.Hostname() == "" ||
-		u.User != nil || strings.Trim(u.Path, "/") != "" || strings.ContainsAny(rawURL, "*?#") {
-		return "", fmt.Errorf(`%.100q is not the URL of a PDS: write just its origin, as in "https://pds.example.com"`, rawURL)
-	}
-	host, port := strings.TrimSuffix(strings.ToLower(u.Hostname()), "."), strings.TrimLeft(u.Port(), "0")
-	if strings.Contains(host, ":") {
-		host = "[" + host + "]"
-	}
-	if port != "" && port != map[string]string{"http": "80", "https": "443"}[u.Scheme] {
-		host += ":" + port
-	}
-	return u.Scheme + "://" + host, nil
-}
-
 // String returns the grantee as [ParseGrantee] reads it.
 func (g Grantee) String() string { return g.text }
 
@@ -236,6 +225,6 @@ func (g Grantee) MarshalJSON() ([]byte, error) { return g.json(), nil }
 
 // UnmarshalJSON reads a string, or the object of an inline document.
 func (g *Grantee) UnmarshalJSON(data []byte) (err error) {
-	*g, err = ParseGrantee(jsondoc.Value(data).Text())
+	*g, err = parseStoredGrantee(jsondoc.Value(data).Text())
 	return err
 }

@@ -66,7 +66,7 @@ func parseInput(owner DID, base Path, v jsondoc.Value) (*Spec, error) {
 	if v.Member("allow") == nil && v.Member("deny") == nil && len(s.Ext.Callbacks) == 0 {
 		return nil, problem.Invalidf("/allow", `the spec does nothing: give it "allow", "deny" or "ext.callbacks"`)
 	}
-	return s, s.checkCombination(v.Member("deny") != nil)
+	return s, cmp.Or(s.checkCombination(v.Member("deny") != nil), s.checkUsable())
 }
 
 func (s *Spec) checkCombination(hasDeny bool) error {
@@ -76,6 +76,8 @@ func (s *Spec) checkCombination(hasDeny bool) error {
 		return problem.Invalidf("/path", `a field is allowed only in a spec that just denies: allow the whole asset in another spec, or write "\#" for the character`)
 	case s.Delegable && s.Grantee.kind != granteeDID:
 		return problem.Invalidf("/delegable", `only a grantee that is an exact DID can delegate: name one, or leave "delegable" out`)
+	case s.Parent == uuid.Nil && s.IssuerKey != "":
+		return problem.Invalidf("/issuer_key", `only a delegation has an "issuer_key": leave it out`)
 	case s.Parent == uuid.Nil:
 		return nil
 	case s.Deny != crudx.None:
@@ -142,6 +144,8 @@ func (s *Spec) decode(owner DID, base Path, v jsondoc.Value) error {
 			s.Delegable = string(value) == "true"
 		case "parent":
 			s.Parent, err = jsondoc.Parse(value, parseSpecID)
+		case "issuer_key":
+			s.IssuerKey, err = jsondoc.Parse(value, parseKey)
 		case "created_at", "issuer", "source":
 		default:
 			unknown := cmp.Or(s.unknown, &Values{}).With(string(name), valueOf(value))
@@ -181,6 +185,15 @@ func parseSpecID(s string) (uuid.UUID, error) {
 		err = errors.New("the nil UUID names no spec: leave the member out")
 	}
 	return id, err
+}
+
+// parseKey reads a did:key or a did:jwk, and returns its key as a did:key.
+func parseKey(s string) (DID, error) {
+	key := DID(s).key()
+	if key == "" {
+		return "", fmt.Errorf("%.100q is not a key: write it as a did:key, or leave the member out", s)
+	}
+	return key, nil
 }
 
 // ParseTime reads an RFC 3339 time, which may have a space or lower-case letters

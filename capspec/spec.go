@@ -29,6 +29,9 @@ type Spec struct {
 	ExpiresAt time.Time
 	// Parent is the spec that this one is delegated from, or zero.
 	Parent uuid.UUID
+	// IssuerKey is the key that made a delegation, as a did:key, unless the issuer's
+	// DID is that key itself. A deny of that key covers the delegation.
+	IssuerKey DID
 	// unknown holds members of a later version, which may narrow the spec. They
 	// are written back as they came, and the spec allows nothing here.
 	unknown *Values
@@ -57,7 +60,8 @@ func (s *Spec) SameRule(other *Spec) bool {
 
 func (s *Spec) rule() jsondoc.Value {
 	rule := *s
-	rule.ID, rule.CreatedAt, rule.Issuer, rule.Source = uuid.Nil, time.Time{}, "", ""
+	rule.ID, rule.CreatedAt = uuid.Nil, time.Time{}
+	rule.Issuer, rule.IssuerKey, rule.Source = "", "", ""
 	return rule.MarshalUnder(Path{})
 }
 
@@ -92,6 +96,7 @@ func (s *Spec) MarshalUnder(base Path) []byte {
 	out.AddText("parent", formatID(s.Parent))
 	out.AddText("created_at", formatTime(s.CreatedAt))
 	out.AddText("issuer", s.Issuer)
+	out.AddText("issuer_key", string(s.IssuerKey))
 	out.AddText("source", s.Source)
 	if s.unknown != nil {
 		s.unknown.addTo(&out)

@@ -21,11 +21,17 @@ type SpecFilter struct {
 	Under capspec.Path
 	// Grantee keeps the specs with exactly this grantee.
 	Grantee capspec.Grantee
+	// IssuerKeys has delegations come with their IssuerKey, which a copy of them should keep.
+	IssuerKeys bool
 }
 
 // Specs lists the owner's specs, oldest first. Their paths are relative to the root.
 func (c *Client) Specs(ctx context.Context, filter SpecFilter) iter.Seq2[*capspec.Spec, error] {
-	return pages[*capspec.Spec](ctx, c, list("capabilities", "path", filter.Under.String(), "did", filter.Grantee.String()))
+	first := list("capabilities", "path", filter.Under.String(), "did", filter.Grantee.String())
+	if filter.IssuerKeys {
+		first.query.Set("issuer_keys", "true")
+	}
+	return pages[*capspec.Spec](ctx, c, first)
 }
 
 // Grants lists the specs that name the caller exactly, or that it delegated.

@@ -87,6 +87,7 @@ paths:
       parameters:
         - {name: did, in: query, description: "Only this grantee. A DID may lack its `did:`.", schema: {type: string}}
         - {name: search, in: query, description: "Only specs whose JSON holds this text, in any letter case.", schema: {type: string}}
+        - {name: issuer_keys, in: query, description: "Show the `issuer_key` of delegations.", schema: {type: boolean}}
         - &limit {$ref: "#/components/parameters/Limit"}
         - &cursor {$ref: "#/components/parameters/Cursor"}
       responses: &specs
@@ -749,7 +750,9 @@ components:
         parent: *uuid
         created_at: {type: string, format: date-time, readOnly: true}
         issuer: {type: string, readOnly: true}
+        issuer_key: {description: "The key that made a delegation. A deny of that key covers it.", type: string}
         source: {type: string, readOnly: true}
+        unreadable: {description: "Why the stored spec cannot be read. The other members are what it counts as.", type: string, readOnly: true}
     Ext:
       type: object
       properties:

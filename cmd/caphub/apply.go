@@ -85,7 +85,7 @@ func (a *app) exportCommand() *cobra.Command {
 	cmd := a.remote("export", `Print the specs as a rules file, in JSON unless --toml is given
 
 The file holds callback headers, which may be credentials.`, func(ctx context.Context, hub *client.Client, _ []string) error {
-		specs, err := client.Collect(hub.Specs(ctx, client.SpecFilter{}))
+		specs, err := client.Collect(hub.Specs(ctx, client.SpecFilter{IssuerKeys: true}))
 		if err != nil {
 			return err
 		}

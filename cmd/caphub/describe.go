@@ -61,6 +61,7 @@ func describeSpec(s *capspec.Spec) string {
 	for _, callback := range s.Ext.Callbacks {
 		add(true, "notifies %s of %s", callback.Target(), callback.Events)
 	}
+	add(s.Unreadable() != "", "UNREADABLE (%s)", s.Unreadable())
 	expired := s.Expired(time.Now())
 	add(expired, "expired")
 	add(!expired && !s.ExpiresAt.IsZero(), "until %s", formatTime(s.ExpiresAt))

@@ -22,6 +22,9 @@ func Export(source string, specs []*capspec.Spec, asTOML bool) ([]byte, error) {
 	allowed := map[uuid.UUID]crudx.Set{}
 	portable := make([]*capspec.Spec, len(specs))
 	for i, stored := range specs {
+		if cause := stored.Unreadable(); cause != "" {
+			return nil, fmt.Errorf("the spec %s cannot be read (%s): revoke it, and export again", stored.ID, cause)
+		}
 		spec := *stored
 		spec.CreatedAt, spec.Issuer, spec.Source = time.Time{}, "", ""
 		// A parent that was narrowed later would not bear its child a second time.

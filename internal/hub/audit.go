@@ -32,7 +32,24 @@ func (h *Hub) Audit(ctx context.Context, call *Call, filter AuditFilter, paging 
 		return page, err
 	}
 	found, err := j.tree().AuditTrail(ctx, filter, last, paging.Limit)
+	for i := range found.Items {
+		entry := &found.Items[i]
+		entry.Before = readable(entry.Before)
+		entry.After = readable(entry.After)
+	}
 	return pageOf(found, func(e AuditEntry) string { return strconv.FormatInt(e.Seq, 10) }), err
+}
+
+// readable returns a spec of the trail as it is, or as it is listed if it cannot be read.
+func readable(document jsondoc.Value) jsondoc.Value {
+	if document == nil {
+		return nil
+	}
+	id, _ := capspec.ParseID(document.Member("cap_id").Text()) // the spec in a request has none
+	if spec := capspec.ReadStored(id, document); spec.Unreadable() != "" {
+		return spec.MarshalUnder(capspec.Path{})
+	}
+	return document
 }
 
 // record counts a decision, and queues it for the trail. Its arguments stay out, since they may be secrets.
@@ -78,6 +95,7 @@ func withoutSecrets(spec *capspec.Spec) jsondoc.Value {
 		return nil
 	}
 	bare := withoutHeaders(spec)
+	bare.IssuerKey = "" // as on every route that is not asked for it
 	for i, callback := range bare.Ext.Callbacks {
 		if u, err := url.Parse(callback.URI); err == nil && u.Host != "" {
 			bare.Ext.Callbacks[i].URI = u.Scheme + "://" + u.Host

@@ -64,20 +64,27 @@ func (c *change) get(id uuid.UUID) *capspec.Spec {
 }
 
 // store stages a copy of spec with the members that the hub sets, and returns it.
-func (c *change) store(input *capspec.Spec) *capspec.Spec {
+// Every spec passes through here, so none is stored that would not read back.
+func (c *change) store(input *capspec.Spec) (*capspec.Spec, error) {
 	spec := *input
 	if spec.ID == uuid.Nil {
 		spec.ID = uuid.New()
 	}
-	spec.CreatedAt, spec.Issuer = c.now, c.call.actor()
+	spec.CreatedAt = c.now
+	spec.Issuer = c.call.actor()
+	if parent := c.get(spec.Parent); parent != nil {
+		spec.Issuer = parent.Grantee.String()
+		spec.IssuerKey = c.issuerKey(&spec, parent)
+	}
 	if old := c.rules.Get(spec.ID); old != nil {
 		spec.CreatedAt = old.CreatedAt
 	}
-	if parent := c.get(spec.Parent); parent != nil {
-		spec.Issuer = parent.Grantee.String()
+	if err := spec.CheckStorable(); err != nil {
+		return nil, err
 	}
-	c.put, c.staged[spec.ID] = append(c.put, &spec), &spec
-	return &spec
+	c.put = append(c.put, &spec)
+	c.staged[spec.ID] = &spec
+	return &spec, nil
 }
 
 func (c *change) remove(ids ...uuid.UUID) { c.removed = append(c.removed, ids...) }

@@ -25,6 +25,22 @@ func (j *judge) issued(spec *capspec.Spec) bool {
 	return parent != nil && parent.Delegable && parent.Grantee.DID() == j.call.Caller.DID
 }
 
+// issuerKey returns the key that a delegation is to remember: the one that it has,
+// or else the one that its issuer signs with now, or else the one in an export.
+func (c *change) issuerKey(spec, parent *capspec.Spec) capspec.DID {
+	if old := c.rules.Get(spec.ID); old != nil && old.IssuerKey != "" {
+		return old.IssuerKey
+	}
+	caller := c.call.Caller
+	switch {
+	case len(parent.Grantee.Keys()) > 0: // the issuer's DID is its key
+		return ""
+	case caller.DID == parent.Grantee.DID():
+		return caller.Key
+	}
+	return spec.IssuerKey
+}
+
 // checkDelegation refuses a spec that its parent does not bear, and returns the root of its chain.
 func (c *change) checkDelegation(spec *capspec.Spec) (root uuid.UUID, err error) {
 	parent := c.get(spec.Parent)
@@ -69,7 +85,8 @@ func (c *change) cascade(ctx context.Context) error {
 	gone := map[uuid.UUID]bool{}
 	var ended []uuid.UUID
 	for _, id := range c.removed {
-		if gone[id] = true; c.rules.Get(id).Delegable {
+		gone[id] = true
+		if old := c.rules.Get(id); old.Delegable || old.Unreadable() != "" {
 			ended = append(ended, id)
 		}
 	}

@@ -147,7 +147,7 @@ func permitFrom(decision *capspec.Decision, spec *capspec.Spec, d *store.Deliver
 	}
 	earlier := d.Ordinal
 	for _, callback := range spec.Ext.Callbacks {
-		if decision.Allowed && callback.Target() == d.Target && callback.Events.Has(d.Operation) {
+		if decision.Allowed && targetOf(callback) == d.Target && callback.Events.Has(d.Operation) {
 			if earlier--; earlier < 0 {
 				return permit{callback: callback, object: shown(d.Object, decision)}
 			}

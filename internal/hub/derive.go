@@ -73,7 +73,7 @@ func (c *change) deriveOne(spec *capspec.Spec) (*capspec.Spec, error) {
 			return nil, err
 		}
 	}
-	return c.store(spec), nil
+	return c.store(spec)
 }
 
 // Difference is what a change does. A spec that changes in place is in both lists.

@@ -42,17 +42,21 @@ func (j *judge) appendDeliveries(deliveries []*store.Delivery, done *capspec.Req
 			}
 			deliveries = append(deliveries, &store.Delivery{
 				ID: uuid.Must(uuid.NewV7()), CapID: spec.ID, Subscriber: subscriberDigest(spec),
-				Target: callback.Target(), Ordinal: ordinals[callback.Target()],
+				Target: targetOf(callback), Ordinal: ordinals[targetOf(callback)],
 				Operation: event.Operation, Path: event.Path, Actor: actor, Object: event.Object,
 				// They matched, so they are the event's arguments as far as this spec can tell.
 				Arguments: spec.ArgumentFilters,
-				Hops:      j.call.Hops, OccurredAt: j.now, Delay: j.hub.gate.Delay(callback.Target()),
+				Hops:      j.call.Hops, OccurredAt: j.now, Delay: j.hub.gate.Delay(targetOf(callback)),
 			})
-			ordinals[callback.Target()]++
+			ordinals[targetOf(callback)]++
 		}
 	}
 	return deliveries
 }
+
+// targetOf returns the name that a callback's deliveries are stored under. A
+// stored URI may hold a NUL, which would fail the transaction of every event.
+func targetOf(callback capspec.Callback) string { return store.Storable(callback.Target()) }
 
 func subscriberDigest(spec *capspec.Spec) []byte {
 	digest := sha256.Sum256([]byte(spec.Grantee.String()))

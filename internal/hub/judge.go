@@ -100,6 +100,21 @@ func (j *judge) require(ctx context.Context, ops crudx.Set, path capspec.Path) e
 	return nil
 }
 
+// requireNotDenied is for what takes no grant on an administrative path, but is
+// stopped by a deny on it. A deny with object filters is about data, and does not count.
+func (j *judge) requireNotDenied(ctx context.Context, op crudx.Set, path capspec.Path) error {
+	req := j.request(op, path)
+	req.Object = &capspec.Object{}
+	d, err := j.decide(ctx, req)
+	if err != nil {
+		return err
+	}
+	if d.Reason == capspec.ReasonDenied {
+		return j.refuse(req, d, j.explainRefusal(req, d))
+	}
+	return nil
+}
+
 // may asks about an administrative path, for a call that has other ways to be allowed.
 func (j *judge) may(ctx context.Context, op crudx.Set, path capspec.Path) (bool, error) {
 	d, err := j.decide(ctx, j.request(op, path))

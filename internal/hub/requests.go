@@ -37,6 +37,9 @@ const (
 
 // Ask files a request for a spec, whose grantee is the caller. Nothing is granted by it.
 func (h *Hub) Ask(ctx context.Context, call *Call, spec *capspec.Spec, message string) (r *AccessRequest, err error) {
+	if err := spec.CheckStorable(); err != nil {
+		return nil, err
+	}
 	network := ratelimit.Network(call.Remote)
 	if !h.strangers.Allow(network) {
 		return nil, problem.New(problem.RateLimited, "too many requests for access come from this address: wait a second")
@@ -211,7 +214,9 @@ func (c *change) decideRequest(ctx context.Context, id uuid.UUID, verdict Verdic
 		if granted.Expired(c.now) {
 			return nil, problem.Invalidf("/expires_at", "the spec of the request %s would have expired already: approve it with a later time", id)
 		}
-		granted = c.store(granted)
+		if granted, err = c.store(granted); err != nil {
+			return nil, err
+		}
 		r.Status, r.CapID = store.RequestApproved, &granted.ID
 	}
 	c.events = append(c.events, c.requestEvent(crudx.Update, r))

@@ -34,10 +34,12 @@ func (h *Hub) SpecSecret(ctx context.Context, call *Call, id uuid.UUID, rotate b
 		op = crudx.Update
 	}
 	spec := j.rules.Get(id)
-	if spec == nil || !spec.Grantee.Names(call.Caller) {
-		if err := j.require(ctx, op, capabilitiesPath); err != nil {
-			return "", err
-		}
+	authorize := j.require
+	if spec != nil && spec.Grantee.Names(call.Caller) {
+		authorize = j.requireNotDenied
+	}
+	if err := authorize(ctx, op, capabilitiesPath); err != nil {
+		return "", err
 	}
 	if spec == nil {
 		return "", errNoSpec(id)

@@ -96,7 +96,7 @@ func (h *Hub) Spec(ctx context.Context, call *Call, id uuid.UUID) (*capspec.Spec
 func (h *Hub) Grant(ctx context.Context, call *Call, specs []*capspec.Spec) (stored []*capspec.Spec, err error) {
 	authorize := func(ctx context.Context, j *judge) error {
 		if len(specs) > 0 && !slices.ContainsFunc(specs, func(s *capspec.Spec) bool { return !j.issued(s) }) {
-			return nil
+			return j.requireNotDenied(ctx, crudx.Create, capabilitiesPath)
 		}
 		return j.require(ctx, crudx.Create, capabilitiesPath)
 	}
@@ -132,7 +132,7 @@ func (c *change) add(spec *capspec.Spec, delegations map[uuid.UUID]int) (*capspe
 		}
 		delegations[root]++
 	}
-	return c.store(spec), nil
+	return c.store(spec)
 }
 
 // refuseDeletedIDs keeps a capability that was revoked from ever working again.
@@ -184,8 +184,8 @@ func (h *Hub) Replace(ctx context.Context, call *Call, id uuid.UUID, spec *capsp
 				return err
 			}
 		}
-		stored = c.store(spec)
-		return nil
+		stored, err = c.store(spec)
+		return err
 	})
 	return stored, err
 }
@@ -200,9 +200,16 @@ func (h *Hub) Revoke(ctx context.Context, call *Call, id uuid.UUID, conditions C
 		return j.require(ctx, crudx.Delete, capabilitiesPath)
 	}
 	return h.changeRules(ctx, call, authorize, func(_ context.Context, c *change) error {
-		_, err := c.editable(id, conditions)
+		spec := c.rules.Get(id)
+		if spec == nil {
+			return errNoSpec(id)
+		}
+		// A source does not keep anyone from withdrawing a delegation, or deleting what cannot be read.
+		if spec.Source != "" && !c.issued(spec) && spec.Unreadable() == "" {
+			return errDerived(spec)
+		}
 		c.remove(id)
-		return err
+		return conditions.check(SpecETag(spec))
 	})
 }
 
@@ -213,7 +220,11 @@ func (c *change) editable(id uuid.UUID, conditions Conditions) (*capspec.Spec, e
 	case spec == nil:
 		return nil, errNoSpec(id)
 	case spec.Source != "":
-		return nil, problem.New(problem.Conflict, "the spec %s is derived from %s: change that instead", id, spec.Source)
+		return nil, errDerived(spec)
 	}
 	return spec, conditions.check(SpecETag(spec))
+}
+
+func errDerived(spec *capspec.Spec) error {
+	return problem.New(problem.Conflict, "the spec %s is derived from %s: change that instead", spec.ID, spec.Source)
 }

@@ -56,7 +56,7 @@ func (tx *Tx) Audit(ctx context.Context, entries ...AuditEntry) error {
 			FROM head, unnest($3::timestamptz[], $4::text[], $5::text[], $6::text[], $7::text[], $8::uuid[], $9::text[])
 				WITH ORDINALITY AS new (at, kind, actor, subject, path, cap_id, entry, n)`, len(chunk),
 			column(chunk, func(e AuditEntry) time.Time { return e.At }), column(chunk, func(e AuditEntry) string { return e.Kind }),
-			column(chunk, func(e AuditEntry) string { return storable(e.Actor) }), column(chunk, func(e AuditEntry) string { return storable(e.Subject) }),
+			column(chunk, func(e AuditEntry) string { return Storable(e.Actor) }), column(chunk, func(e AuditEntry) string { return Storable(e.Subject) }),
 			column(chunk, func(e AuditEntry) string { return e.Path }), column(chunk, func(e AuditEntry) uuid.UUID { return e.CapID }), texts)
 		if err != nil {
 			return err
@@ -65,8 +65,8 @@ func (tx *Tx) Audit(ctx context.Context, entries ...AuditEntry) error {
 	return nil
 }
 
-// storable keeps one odd name from failing a whole batch: PostgreSQL's text holds no NUL.
-func storable(name string) string { return strings.ReplaceAll(name, "\x00", "\uFFFD") }
+// Storable keeps one odd name from failing a whole statement: PostgreSQL's text holds no NUL.
+func Storable(name string) string { return strings.ReplaceAll(name, "\x00", "\uFFFD") }
 
 // AuditFilter narrows the trail. Its zero fields let everything through.
 type AuditFilter struct {

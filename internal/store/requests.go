@@ -43,10 +43,8 @@ const (
 )
 
 func scanRequest(row pgx.CollectableRow) (r *AccessRequest, err error) {
-	r = &AccessRequest{}
-	if r.Spec, err = decodeSpec(row.RawValues()[0]); err == nil {
-		err = row.Scan(nil, &r.ID, &r.Message, &r.CreatedAt, &r.ExpiresAt, &r.Status, &r.DecidedAt, &r.DecidedBy, &r.Reason, &r.CapID)
-	}
+	r = &AccessRequest{Spec: capspec.ReadStored(uuid.Nil, row.RawValues()[0])}
+	err = row.Scan(nil, &r.ID, &r.Message, &r.CreatedAt, &r.ExpiresAt, &r.Status, &r.DecidedAt, &r.DecidedBy, &r.Reason, &r.CapID)
 	return r, err
 }
 

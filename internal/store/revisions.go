@@ -111,14 +111,17 @@ func (t Tree) Changes(ctx context.Context, since Version) (c Changes, err error)
 	err = eachRow(rows, err, func(row pgx.CollectableRow) error {
 		silence.Reset(t.store.loadSilence)
 		raw := row.RawValues()
-		if document := raw[4]; document != nil {
-			spec, err := decodeSpec(document)
-			c.Put = append(c.Put, spec)
-			return err
-		}
-		if raw[0] == nil {
-			c.Remove = append(c.Remove, uuid.Nil)
-			return row.Scan(nil, nil, nil, &c.Remove[len(c.Remove)-1], nil)
+		if isSpec := raw[0] == nil; isSpec {
+			var id uuid.UUID
+			if err := row.Scan(nil, nil, nil, &id, nil); err != nil {
+				return err
+			}
+			if document := raw[4]; document != nil {
+				c.Put = append(c.Put, capspec.ReadStored(id, document))
+			} else {
+				c.Remove = append(c.Remove, id)
+			}
+			return nil
 		}
 		var standby bool
 		if err := row.Scan(&c.Version.Revision, &c.Whole, &standby, &c.Version.Stamp, nil); err != nil || !standby {

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -11,14 +10,6 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 )
-
-func decodeSpec(document []byte) (*capspec.Spec, error) {
-	spec := new(capspec.Spec)
-	if err := spec.UnmarshalJSON(document); err != nil {
-		return nil, fmt.Errorf("%w: a spec: %s", errCorrupt, err.Error())
-	}
-	return spec, nil
-}
 
 // writeChunk bounds the memory of one statement that writes specs.
 const writeChunk = 1000
@@ -56,7 +47,7 @@ func (tx *Tx) putSpecs(ctx context.Context, specs []*capspec.Spec, revision, pos
 			WITH ORDINALITY AS new (cap_id, document, prefix, grantee, inline_keys, parent, issuer, source, secret, n)
 		ON CONFLICT (owner, cap_id) DO UPDATE SET
 			revision = excluded.revision, document = excluded.document, prefix = excluded.prefix,
-			grantee = excluded.grantee, inline_keys = excluded.inline_keys,
+			grantee = excluded.grantee, inline_keys = excluded.inline_keys, source = excluded.source,
 			secret = CASE WHEN (old.grantee, old.inline_keys) IS NOT DISTINCT FROM (excluded.grantee, excluded.inline_keys)
 				THEN old.secret ELSE excluded.secret END,
 			old_secret = CASE WHEN (old.grantee, old.inline_keys) IS NOT DISTINCT FROM (excluded.grantee, excluded.inline_keys)
@@ -138,9 +129,9 @@ func (t Tree) Specs(ctx context.Context, filter SpecFilter, after int64, limit i
 		where.add(true, "grantee = ? OR delegator = ? OR inline_keys IS NOT NULL AND ? = ANY (inline_keys)", c.Name(), c.Name(), c.Key)
 	}
 	return page(ctx, t, limit, func(row pgx.CollectableRow) (listed ListedSpec, err error) {
-		if listed.Spec, err = decodeSpec(row.RawValues()[0]); err == nil {
-			err = row.Scan(nil, &listed.Position)
-		}
+		var id uuid.UUID
+		err = row.Scan(nil, &id, &listed.Position)
+		listed.Spec = capspec.ReadStored(id, row.RawValues()[0])
 		return listed, err
-	}, `SELECT document, position FROM specs WHERE owner = $1 AND document IS NOT NULL`+where.sql+` ORDER BY position`, where.args...)
+	}, `SELECT document, cap_id, position FROM specs WHERE owner = $1 AND document IS NOT NULL`+where.sql+` ORDER BY position`, where.args...)
 }

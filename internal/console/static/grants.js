@@ -106,6 +106,7 @@ export function render(params) {
 
   function rowActions(spec) {
     const act = (verb, onclick) => button(verb, onclick, { kind: "quiet", label: `${verb} the grant on ${spec.path}`, key: verb + spec.cap_id });
+    if (spec.unreadable) return actions(act("Revoke", () => withLatest(spec, revoke)));
     if (spec.source) return actions(act("View", () => view(spec)));
     return actions(act("Edit", () => withLatest(spec, edit)), act("Revoke", () => withLatest(spec, revoke)));
   }

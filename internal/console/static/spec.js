@@ -45,6 +45,7 @@ export const expiry = (instant) => instant && [new Date(instant) <= Date.now() ?
 export function conditions({ ext = {}, ...spec }) {
   const size = (bound, bytes) => bytes !== undefined && [aside(`store ${bound} `), `${format(bytes).replace(/\B(?=(\d{3})+$)/g, ",")} bytes`];
   return [
+    spec.unreadable && [badge("unreadable", "bad"), " ", aside(spec.unreadable)],
     ...filters(spec.object_filters, spec.argument_filters),
     expiry(spec.expires_at),
     size("at least", ext.min_size),
