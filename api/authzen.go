@@ -38,6 +38,7 @@ type evaluationBody struct {
 		Reason capspec.Reason  `json:"reason,omitzero"`
 		CapID  uuid.UUID       `json:"cap_id,omitzero"`
 		Omit   []capspec.Field `json:"omit,omitzero"`
+		Locked []capspec.Field `json:"locked,omitzero"`
 		Error  struct {
 			Status  int    `json:"status"`
 			Message string `json:"message"`
@@ -63,6 +64,7 @@ func evaluate(parse func(capspec.DID, []byte) (*authzen.Batch, error)) func(*req
 		for i, d := range decisions {
 			context := &answers[i].Context
 			answers[i].Decision, context.Reason, context.CapID, context.Omit = d.Allowed, d.Reason, d.CapID, d.Omit()
+			context.Locked = d.Locked(batch.Items[i].Envelope.Operation)
 			if err := batch.Items[i].Err; err != nil {
 				context.Error.Status, context.Error.Message = http.StatusBadRequest, err.Error()
 			}

@@ -7,6 +7,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/jsondoc"
 )
 
@@ -26,14 +27,14 @@ func check(r *request) error {
 	}
 	decisions, err := r.Hub.Check(r.ctx, &r.call, envelopes)
 	if err != nil {
-		return err
+		return aboutItems(err, isArray)
 	}
 	out := append(make([]byte, 0, 96*len(decisions)+2), '[')
 	for i := range decisions {
 		if i > 0 {
 			out = append(out, ',')
 		}
-		out = appendDecision(out, &decisions[i])
+		out = appendDecision(out, &decisions[i], envelopes[i].Operation)
 	}
 	if !isArray {
 		return r.send(http.StatusOK, jsonType, out[1:])
@@ -42,14 +43,21 @@ func check(r *request) error {
 }
 
 // appendDecision is by hand because this is the hub's hottest path.
-func appendDecision(out []byte, d *capspec.Decision) []byte {
+func appendDecision(out []byte, d *capspec.Decision, op crudx.Set) []byte {
 	out = strconv.AppendBool(append(out, `{"allowed":`...), d.Allowed)
 	out = append(append(append(out, `,"reason":"`...), d.Reason...), '"')
 	if d.CapID != uuid.Nil {
 		out = append(append(append(out, `,"cap_id":"`...), d.CapID.String()...), '"')
 	}
-	if omit := d.Omit(); len(omit) > 0 {
-		out = append(append(out, `,"omit":`...), jsondoc.List(omit, func(f capspec.Field) jsondoc.Value { return jsondoc.Quote(string(f)) })...)
-	}
+	out = appendFields(out, `,"omit":`, d.Omit())
+	out = appendFields(out, `,"locked":`, d.Locked(op))
 	return append(out, '}')
+}
+
+func appendFields(out []byte, member string, fields []capspec.Field) []byte {
+	if len(fields) == 0 {
+		return out
+	}
+	list := jsondoc.List(fields, func(f capspec.Field) jsondoc.Value { return jsondoc.Quote(string(f)) })
+	return append(append(out, member...), list...)
 }

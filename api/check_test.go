@@ -107,3 +107,20 @@ func TestCheck(t *testing.T) {
 	owner.Allow(alice, ".hub/check", "X")
 	require.Equal(t, "owner", alice.Do("POST", "check", about).Is(200).Get("reason"))
 }
+
+func TestACheckAboutTheWrongPersonIsRefused(t *testing.T) {
+	_, owner, alice := start(t)
+	about := func(name string) string { return `{"` + name + `":"kim","operation":"D","path":"a"}` }
+	for name := range strings.FieldsSeq("user did sub principal handle groups User subjects subjct sbuject subject_id") {
+		owner.Do("POST", "check", about(name)).Invalid("/" + name)
+		alice.Do("POST", "check", about(name)).Is(200)
+	}
+	require.Contains(t, owner.Do("POST", "check?explain", about("user")).Is(422).Get("detail"), `"subject": {"user"`)
+	owner.Do("POST", "check", "["+about("project")+","+about("user")+"]").Invalid("/1/user")
+	owner.Do("POST", "check", `{"user":"kim","subject":{},"operation":"D","path":"a"}`).Is(200)
+
+	filtering := owner.Store(`"did":"*","path":"b","allow":"R","argument_filters":{"user":"lee"}`)
+	owner.Do("POST", "check", about("user")).Is(200)
+	owner.Do("DELETE", "capabilities/"+filtering, "").Is(204)
+	owner.Do("POST", "check", about("user")).Invalid("/user")
+}

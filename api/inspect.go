@@ -19,6 +19,7 @@ type explainedBody struct {
 	Reason      capspec.Reason  `json:"reason"`
 	CapID       uuid.UUID       `json:"cap_id,omitzero"`
 	Omit        []capspec.Field `json:"omit,omitzero"`
+	Locked      []capspec.Field `json:"locked,omitzero"`
 	Explanation string          `json:"explanation"`
 	Trace       []stepBody      `json:"trace"`
 	Omitted     int             `json:"trace_omitted,omitzero"`
@@ -36,7 +37,8 @@ type stepBody struct {
 
 func explainedView(x hub.Explained) explainedBody {
 	return explainedBody{
-		Allowed: x.Allowed, Reason: x.Reason, CapID: x.CapID, Omit: x.Omit(), Explanation: x.Sentence(nil), Omitted: x.Omitted,
+		Allowed: x.Allowed, Reason: x.Reason, CapID: x.CapID, Omit: x.Omit(), Locked: x.Locked(x.Request.Operation),
+		Explanation: x.Summary, Omitted: x.Omitted,
 		Trace: views(x.Steps, func(s capspec.Step) stepBody {
 			step := stepBody{s.Spec.ID, s.Spec.Grantee, s.Spec.Path.String(), "allow", s.Spec.Allow, s.Failed, s.Why(x.Request)}
 			if s.Deny {
@@ -51,7 +53,7 @@ func (r *request) explain(envelopes []capspec.Envelope, isArray bool) error {
 	explained, err := r.Hub.Explain(r.ctx, &r.call, envelopes)
 	switch {
 	case err != nil:
-		return err
+		return aboutItems(err, isArray)
 	case isArray:
 		return sendJSON(r, http.StatusOK, views(explained, explainedView))
 	}

@@ -87,21 +87,19 @@ func createSpecs(r *request) error {
 		return err
 	}
 	stored, err := r.Hub.Grant(r.ctx, &r.call, specs)
-	switch {
-	case isArray && err == nil:
+	if err != nil {
+		return aboutItems(err, isArray)
+	}
+	if isArray {
 		return r.send(http.StatusCreated, jsonType, jsondoc.List(stored, under(base)))
-	case isArray:
-		return err
-	case err != nil:
-		return withoutIndex(err)
 	}
 	r.setHeader("Location", r.urlOf("capabilities/"+stored[0].ID.String()))
 	return r.sendSpec(http.StatusCreated, stored[0], base)
 }
 
-// withoutIndex turns a problem of a list's only item into one of the item.
-func withoutIndex(err error) error {
-	if p, ok := errors.AsType[*problem.Error](err); ok {
+// aboutItems takes the index out of a problem's pointer if the body was one item, and no array.
+func aboutItems(err error, isArray bool) error {
+	if p, ok := errors.AsType[*problem.Error](err); ok && !isArray {
 		return &problem.Error{Code: p.Code, Detail: p.Detail, Pointer: strings.TrimPrefix(p.Pointer, "/0")}
 	}
 	return err

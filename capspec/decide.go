@@ -1,7 +1,6 @@
 package capspec
 
 import (
-	"bytes"
 	"cmp"
 
 	"github.com/google/uuid"
@@ -39,8 +38,11 @@ func newEvaluation(ix *Index, req *Request) evaluation {
 
 func (e *evaluation) decide(caller *party) Decision {
 	bars := e.denies(caller)
-	if bars.deny != nil {
-		return Decision{Reason: ReasonDenied, CapID: bars.deny.ID}
+	switch {
+	case bars.deny != nil && !e.req.Stored:
+		return deniedBy(bars.deny)
+	case bars.outright != nil:
+		return deniedBy(bars.outright)
 	}
 	found := search{doubt: bars.doubt}
 	if e.req.Capability.named {
@@ -51,10 +53,14 @@ func (e *evaluation) decide(caller *party) Decision {
 		e.searchAll(caller, &found)
 	}
 	switch {
+	case bars.deny != nil && found.matched:
+		// This deny depends on the stored asset, so only a caller whom an allow matches is told of it.
+		return deniedBy(bars.deny)
 	case found.allowed():
-		return Decision{Allowed: true, Reason: ReasonGranted, CapID: found.spec.ID, Fields: mergeFields(bars.fields, found.fields, found.oldFields)}
+		fields := mergeFields(bars.fields, found.before.fields(), found.after.fields())
+		return Decision{Allowed: true, Reason: ReasonGranted, CapID: found.after.spec.ID, Fields: fields}
 	case found.barredBy != nil:
-		return Decision{Reason: ReasonDenied, CapID: found.barredBy.ID}
+		return deniedBy(found.barredBy)
 	case found.overQuota != nil:
 		return Decision{Reason: ReasonQuotaExceeded, CapID: found.overQuota.ID}
 	case e.req.Capability.named:
@@ -62,6 +68,8 @@ func (e *evaluation) decide(caller *party) Decision {
 	}
 	return Decision{Reason: ReasonNoGrant}
 }
+
+func deniedBy(deny *Spec) Decision { return Decision{Reason: ReasonDenied, CapID: deny.ID} }
 
 // searchNamed considers only the spec that the request names, and returns a
 // reason if that one is not usable at all.
@@ -120,13 +128,37 @@ func (e *evaluation) searchAll(caller *party, found *search) {
 type search struct {
 	doubt *Spec // a deny that may be the caller's; then only its exact DID counts
 
-	spec, oldSpec     *Spec
-	fields, oldFields []FieldDeny // denied to the issuers of each
-	barredBy          *Spec       // the deny that stopped a spec which would have allowed
-	overQuota         *Spec
+	matched       bool // some allow matches, whatever then stops it
+	before, after best
+	barredBy      *Spec // the deny that stopped a spec which would have allowed
+	overQuota     *Spec
 }
 
-func (s *search) allowed() bool { return s.spec != nil && s.oldSpec != nil }
+func (s *search) allowed() bool { return s.before.spec != nil && s.after.spec != nil }
+
+// best gathers the specs that allow a request on one object.
+type best struct {
+	spec *Spec
+	// issuerFields has, for each spec, the field denies of its issuers. It is
+	// empty once there is a spec without any.
+	issuerFields [][]FieldDeny
+}
+
+func (b *best) add(spec *Spec, issuerFields []FieldDeny) {
+	unbound := b.spec != nil && b.issuerFields == nil
+	switch {
+	case len(issuerFields) == 0 && unbound:
+		b.spec = first(b.spec, spec)
+	case len(issuerFields) == 0:
+		*b = best{spec: spec}
+	case !unbound:
+		b.spec = first(b.spec, spec)
+		b.issuerFields = append(b.issuerFields, mergeFields(issuerFields))
+	}
+}
+
+// fields returns the field denies that bind every one of the specs.
+func (b *best) fields() []FieldDeny { return commonFields(b.issuerFields) }
 
 // consider adds one of the caller's specs to the search.
 func (e *evaluation) consider(spec *Spec, found *search) {
@@ -135,10 +167,18 @@ func (e *evaluation) consider(spec *Spec, found *search) {
 	if e.req.Updated != nil {
 		after = e.testChain(spec, e.req.Updated) == ""
 	}
-	if !before && !after {
+	var bars bars
+	switch {
+	case before || after:
+		bars = e.deniesOfIssuers(spec)
+	case e.req.Stored && spec.Parent != uuid.Nil:
+		if bars.deny = e.denyAboveFilters(spec); bars.deny == nil {
+			return
+		}
+	default:
 		return
 	}
-	bars := e.deniesOfIssuers(spec)
+	found.matched = true
 	if bars.deny == nil && spec.Grantee.kind != granteeDID {
 		bars.deny = found.doubt
 	}
@@ -146,14 +186,13 @@ func (e *evaluation) consider(spec *Spec, found *search) {
 		found.barredBy = first(found.barredBy, bars.deny)
 		return
 	}
-	if after && !e.withinQuota(spec) {
-		found.overQuota, after = first(found.overQuota, spec), false
+	if before {
+		found.before.add(spec, bars.fields)
 	}
-	if before && first(found.oldSpec, spec) == spec {
-		found.oldSpec, found.oldFields = spec, bars.fields
-	}
-	if after && first(found.spec, spec) == spec {
-		found.spec, found.fields = spec, bars.fields
+	if after && e.withinQuota(spec) {
+		found.after.add(spec, bars.fields)
+	} else if after {
+		found.overQuota = first(found.overQuota, spec)
 	}
 }
 
@@ -168,7 +207,7 @@ func first(a, b *Spec) *Spec {
 		if a.Parent == uuid.Nil {
 			return a
 		}
-	case bytes.Compare(a.ID[:], b.ID[:]) < 0:
+	case compareIDs(a, b) < 0:
 		return a
 	}
 	return b

@@ -1,9 +1,13 @@
 package capspec
 
 import (
+	"cmp"
 	"iter"
+	"slices"
 
 	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/crudx"
 )
 
 // MaxChain is the most specs that a chain of delegations may have, its root included.
@@ -32,7 +36,55 @@ func (e *evaluation) testChain(spec *Spec, object *Object) Test {
 			return TestParent
 		}
 	}
+	if e.probesHiddenSize(spec) {
+		return TestObjectFilters
+	}
 	return ""
+}
+
+// probesHiddenSize reports whether a link of a whole chain filters on a size that
+// its issuers may not see. With one delegation for each size they could find it out.
+func (e *evaluation) probesHiddenSize(spec *Spec) bool {
+	if e.req.Operation == crudx.Create {
+		return false
+	}
+	for link := range e.ix.chain(spec) {
+		if link.Parent != uuid.Nil && !link.ObjectFilters.Get("size").IsZero() {
+			return !e.issuersSeeAll(link) // which asks the same of the links above
+		}
+	}
+	return false
+}
+
+// issuersSeeAll reports whether those who passed a spec on may read all of the asset.
+func (e *evaluation) issuersSeeAll(spec *Spec) bool {
+	read := &Request{
+		Operation: crudx.Read, Path: e.req.Path, Arguments: e.req.Arguments,
+		Now: e.req.Now, Object: e.req.Object, Accounts: e.req.Accounts,
+	}
+	reading := evaluation{ix: e.ix, req: read, path: e.path, missing: e.missing}
+	allowed := reading.testChain(e.ix.Get(spec.Parent), read.Object) == ""
+	denied := reading.deniesOfIssuers(spec)
+	e.missing = reading.missing
+	hides := func(f FieldDeny) bool { return f.Levels.Has(crudx.Read) }
+	return allowed && denied.deny == nil && !slices.ContainsFunc(denied.fields, hides)
+}
+
+// denyAboveFilters is for a delegation that does not match. If only object filters
+// fail, it returns a deny on one of those who wrote them. Otherwise an issuer could
+// tell, by the reason, whether its filters match an asset that is denied to it.
+func (e *evaluation) denyAboveFilters(spec *Spec) *Spec {
+	for link := range e.ix.chain(spec) {
+		if link == nil || e.req.Path.IsAdministrative() || e.reach(link) != "" {
+			return nil
+		}
+	}
+	for link := range e.ix.chain(spec) {
+		if link.Parent != uuid.Nil && e.testChain(e.ix.Get(link.Parent), e.req.Object) == "" {
+			return e.deniesOfIssuers(link).deny
+		}
+	}
+	return nil
 }
 
 // withinQuota is for a spec whose chain is whole.
@@ -50,16 +102,16 @@ func (e *evaluation) withinQuota(spec *Spec) bool {
 
 // deniesOfIssuers gathers what is denied to those who passed on a spec whose
 // chain is whole. Each holds its own spec by its exact DID, so a mere doubt about
-// its handle does not stop it.
+// its handle does not stop it. The deny is that of the issuer nearest the root.
 func (e *evaluation) deniesOfIssuers(spec *Spec) (all bars) {
 	for caller := range e.ix.Issuers(spec) {
 		issuer := newParty(&caller, e.req.Accounts)
 		b := e.denies(&issuer)
-		all.deny = first(all.deny, b.deny)
-		all.fields = append(all.fields, b.fields...)
-		if b.doubt != nil && issuer.unasked {
-			all.deny = first(all.deny, b.doubt)
+		if b.deny == nil && issuer.unasked {
+			b.deny = b.doubt
 		}
+		all.deny = cmp.Or(b.outright, b.deny, all.deny)
+		all.fields = append(all.fields, b.fields...)
 	}
 	return all
 }

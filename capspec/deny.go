@@ -1,32 +1,35 @@
 package capspec
 
 import (
-	"cmp"
-	"slices"
-
 	"github.com/caphub/caphub/crudx"
 )
 
 // bars is what the denies of one party come to.
 type bars struct {
-	deny   *Spec // refuses the request
-	doubt  *Spec // would refuse it, if the party's unknown handle or PDS matched
-	fields []FieldDeny
+	deny     *Spec // refuses the request
+	outright *Spec // refuses it whatever the asset holds
+	doubt    *Spec // would refuse it, if the party's unknown handle or PDS matched
+	fields   []FieldDeny
 }
 
 func (e *evaluation) denies(p *party) bars {
 	var b bars
 	p.candidates(e.ix, denying, &e.path, func(spec *Spec) bool {
-		if p.deniedAs(&spec.Grantee) {
-			whole, field, _ := e.testDeny(spec)
-			if b.addField(field); whole {
-				b.deny = first(b.deny, spec)
-			}
+		if !p.deniedAs(&spec.Grantee) {
+			return true
+		}
+		whole, field, _ := e.testDeny(spec)
+		e.bindField(&b, spec, field)
+		if whole {
+			b.deny = first(b.deny, spec)
+		}
+		if whole && spec.ObjectFilters.IsZero() && spec.Path.field == "" {
+			b.outright = first(b.outright, spec)
 		}
 		return true
 	})
 	for _, way := range [...]shelf{anyHandle, anyPDS} {
-		if b.deny != nil || !p.lacks(way) {
+		if b.outright != nil || !p.lacks(way) {
 			continue
 		}
 		e.ix.probe(denying+way, "", &e.path, func(spec *Spec) bool {
@@ -34,7 +37,8 @@ func (e *evaluation) denies(p *party) bars {
 			if failed == "" {
 				e.missing.want(p)
 			}
-			if b.addField(field); whole {
+			e.bindField(&b, spec, field)
+			if whole {
 				b.doubt = first(b.doubt, spec)
 			}
 			// Before the lookup, one such deny is enough to know that it is needed.
@@ -44,9 +48,18 @@ func (e *evaluation) denies(p *party) bars {
 	return b
 }
 
-func (b *bars) addField(field FieldDeny) {
-	if field.Levels != crudx.None {
-		b.fields = append(b.fields, field)
+// bindField adds the deny of a field, if there is one. It refuses a write that touches the field.
+func (e *evaluation) bindField(b *bars, spec *Spec, field FieldDeny) {
+	if field.Levels == crudx.None {
+		return
+	}
+	b.fields = append(b.fields, field)
+	switch {
+	case field.Levels&lockingLevels(e.req.Operation) == crudx.None:
+	case e.req.Touches == nil:
+		e.missing.Touches = true
+	case e.req.Touches(field):
+		b.deny = first(b.deny, spec)
 	}
 }
 
@@ -86,17 +99,16 @@ func (e *evaluation) testDeny(spec *Spec) (whole bool, field FieldDeny, failed T
 
 // lifts reports whether an update would take the asset out of a deny's filters.
 func (e *evaluation) lifts(spec *Spec) bool {
-	return e.req.Updated != nil && e.objectDenies(spec, e.req.Object) && !e.objectDenies(spec, e.req.Updated)
+	if e.req.Operation != crudx.Update || !e.objectDenies(spec, e.req.Object) {
+		return false
+	}
+	return e.req.Updated != nil && !e.objectDenies(spec, e.req.Updated)
 }
 
 // coversAll reports whether a field deny refuses the request because the asset
 // has no fields.
 func (e *evaluation) coversAll(levels crudx.Set) bool {
-	touched := e.req.Operation
-	if touched == crudx.Update {
-		touched |= crudx.Create | crudx.Delete
-	}
-	if levels&touched == crudx.None {
+	if levels&(e.req.Operation|lockingLevels(e.req.Operation)) == crudx.None {
 		return false
 	}
 	if e.req.Object == nil {
@@ -104,21 +116,4 @@ func (e *evaluation) coversAll(levels crudx.Set) bool {
 		return false
 	}
 	return e.req.Object.Opaque || e.req.Updated != nil && e.req.Updated.Opaque
-}
-
-// mergeFields returns the field denies of all lists, sorted, with each field once.
-func mergeFields(lists ...[]FieldDeny) []FieldDeny {
-	var all, merged []FieldDeny
-	for _, list := range lists {
-		all = append(all, list...)
-	}
-	slices.SortFunc(all, func(a, b FieldDeny) int { return cmp.Compare(a.Field, b.Field) })
-	for _, f := range all {
-		if last := len(merged) - 1; last >= 0 && merged[last].Field == f.Field {
-			merged[last].Levels |= f.Levels
-		} else {
-			merged = append(merged, f)
-		}
-	}
-	return merged
 }

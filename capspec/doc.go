@@ -35,6 +35,9 @@
 //	that spec, or else any spec, allows it       granted (allowed)
 //	otherwise                                    no_grant
 //
+// The deny of a field does not refuse a request by itself. The [Decision] lists the
+// hidden and locked fields, and a write is refused if [Request.Touches] says so.
+//
 // What the evaluator is not told counts against the caller: with no control
 // object, an allow that filters on it does not apply and a deny does. The
 // [Decision] lists the facts that were missing, so that a caller can fetch them

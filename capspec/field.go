@@ -13,7 +13,8 @@ import (
 )
 
 // Field names a part of a JSON asset, as it was written after the "#" of a
-// pattern: the name of a top-level member, or a JSON Pointer.
+// pattern: the name of a top-level member, or a JSON Pointer. In a pointer, "*" is
+// every member or element, and a name that meets a list applies to each element.
 type Field string
 
 func parseField(s string) (Field, error) {

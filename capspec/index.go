@@ -18,6 +18,11 @@ type Index struct {
 	byID   table
 	filed  table
 	shapes [shelfCount][]shapeUse
+
+	// subjectFilters counts the filters on arguments that look like a subject. It is
+	// shared with the index before, until a change makes it this one's own.
+	subjectFilters     map[string]int
+	ownsSubjectFilters bool
 }
 
 type shapeUse struct {
@@ -35,6 +40,7 @@ func NewIndex(owner DID, specs ...*Spec) *Index {
 // so the cost is that of the change.
 func (ix *Index) With(put []*Spec, remove []uuid.UUID) *Index {
 	next, e := *ix, edit{}
+	next.ownsSubjectFilters = false
 	for on := range next.shapes {
 		next.shapes[on] = slices.Clone(next.shapes[on])
 	}
@@ -60,6 +66,7 @@ func (ix *Index) remove(e edit, id uuid.UUID) {
 
 // file calls change with each key of spec, and counts its shape in or out.
 func (ix *Index) file(spec *Spec, delta int, change func(key uint64)) {
+	ix.countSubjectFilters(spec, delta)
 	s, start, tail := spec.Path.shape()
 	spec.shelves(func(on shelf, name string) {
 		change(s.key(ix.seed, on, maphash.String(ix.seed, name), start, tail))

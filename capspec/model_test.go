@@ -100,26 +100,29 @@ func (m model) allows(s modelSpec, r modelRequest, tag string) bool {
 		!administrative && !m.denied(parent.grantee, "", r) && m.allows(parent, r, tag)
 }
 
-func (m model) allowed(r modelRequest) bool {
-	if r.did == string(owner) {
-		return true
-	}
+// allowing returns the specs that allow the request for an object with the tag.
+func (m model) allowing(r modelRequest, tag string) (specs []modelSpec) {
 	doubt := false
 	for _, s := range m {
 		refuses, _ := s.denial(r)
 		doubt = doubt || refuses && strings.HasPrefix(s.grantee, "handle:") && accounts[capspec.DID(r.did)].HandleUnknown
 	}
-	some := func(tag string) bool {
-		for _, s := range m {
-			if r.capability != 0 && (s.id != r.capability || !m.invokes(s, r)) {
-				continue
-			}
-			if s.covers(r.did, r.group, false) && (!doubt || s.grantee == r.did) && m.allows(s, r, tag) {
-				return true
-			}
+	for _, s := range m {
+		if r.capability != 0 && (s.id != r.capability || !m.invokes(s, r)) {
+			continue
 		}
-		return false
+		if s.covers(r.did, r.group, false) && (!doubt || s.grantee == r.did) && m.allows(s, r, tag) {
+			specs = append(specs, s)
+		}
 	}
+	return specs
+}
+
+func (m model) allowed(r modelRequest) bool {
+	if r.did == string(owner) {
+		return true
+	}
+	some := func(tag string) bool { return len(m.allowing(r, tag)) > 0 }
 	return !m.denied(r.did, r.group, r) && some(r.tag) && (r.newTag == "" || some(r.newTag))
 }
 
@@ -261,12 +264,37 @@ func TestIndexAgreesWithTheModel(t *testing.T) {
 	}
 }
 
-func requireOmits(t *rapid.T, m model, r modelRequest, got capspec.Decision) {
+// hiddenFrom returns the fields that denies hide from one party.
+func (m model) hiddenFrom(did, group string, r modelRequest) map[string]bool {
+	hidden := map[string]bool{}
+	unknownHandle := accounts[capspec.DID(did)].HandleUnknown
 	for _, s := range m {
-		if _, hides := s.denial(r); hides && s.covers(r.did, r.group, true) && got.Reason == capspec.ReasonGranted {
-			require.Contains(t, got.Omit(), capspec.Field(s.field))
+		_, hides := s.denial(r)
+		if hides && (s.covers(did, group, true) || unknownHandle && strings.HasPrefix(s.grantee, "handle:")) {
+			hidden[s.field] = true
 		}
 	}
+	return hidden
+}
+
+// hiddenBy reports whether a spec carries a field deny of someone who passed it on.
+func (m model) hiddenBy(s modelSpec, r modelRequest, field string) bool {
+	return s.parent != 0 && (m.hiddenFrom(m[s.parent].grantee, "", r)[field] || m.hiddenBy(m[s.parent], r, field))
+}
+
+// requireOmits wants exactly the caller's own hidden fields, and those that every allowing spec carries.
+func requireOmits(t *rapid.T, m model, r modelRequest, got capspec.Decision) {
+	var want []capspec.Field
+	for _, field := range []string{"/y/z", "x"} {
+		byAll := func(tag string) bool {
+			return !slices.ContainsFunc(m.allowing(r, tag), func(s modelSpec) bool { return !m.hiddenBy(s, r, field) })
+		}
+		hidden := m.hiddenFrom(r.did, r.group, r)[field] || byAll(r.tag) || r.newTag != "" && byAll(r.newTag)
+		if hidden && got.Reason == capspec.ReasonGranted {
+			want = append(want, capspec.Field(field))
+		}
+	}
+	require.Equal(t, want, got.Omit(), "%+v\n%+v", m, r)
 }
 
 // requireMissingIsComplete starts with no facts, and supplies only those asked for.

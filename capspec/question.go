@@ -9,7 +9,7 @@ import (
 
 // Request returns what a check of the envelope asks when caller sends it at the
 // given time. Its subject takes the caller's place, if it has one. A create is
-// about the object that it would store.
+// about the object that it would store, but below ".hub", where there are none.
 func (e *Envelope) Request(caller Caller, now time.Time) Request {
 	req := Request{
 		Caller: caller, Capability: e.Capability, Operation: e.Operation, Path: e.Path,
@@ -18,7 +18,7 @@ func (e *Envelope) Request(caller Caller, now time.Time) Request {
 	if e.Subject != nil {
 		req.Caller = *e.Subject
 	}
-	if e.Operation == crudx.Create {
+	if e.Operation == crudx.Create && !e.Path.IsAdministrative() {
 		req.Object = e.created(req.Caller, now)
 	} else if e.Object != nil {
 		req.Object = &Object{Control: *e.Object}

@@ -27,6 +27,12 @@ type Request struct {
 	Object *Object
 	// Updated is the control object that an update would store. Nil is the same as Object.
 	Updated *Object
+	// Stored says that Object is what the hub holds at the path, which the caller
+	// may not know. A caller whom no allow matches then gets one answer whatever it is.
+	Stored bool
+	// Touches reports whether a create, update or delete does to a field what a deny
+	// forbids. That deny then refuses it. With nil, the decision only lists the fields.
+	Touches func(FieldDeny) bool
 	// StoreBytes is the total of the store after the write. Nil applies no quota.
 	StoreBytes *int64
 	// Accounts holds the lookups made so far. A DID that is not in it is unknown.
@@ -65,6 +71,7 @@ type Decision struct {
 	// CapID is the spec that granted or denied, or whose quota was exceeded.
 	CapID uuid.UUID
 	// Fields are the field denies that bind an allowed request, sorted by field.
+	// Where several specs allow it, they are those that bind all of them.
 	Fields []FieldDeny
 	// Missing lists the facts that the request lacked and that could change the
 	// decision. Without them it errs on the side of refusing.
@@ -75,6 +82,8 @@ type Decision struct {
 type Missing struct {
 	// Object says that a spec would have looked at the control object.
 	Object bool
+	// Touches says that a deny of a field would have asked what the write does to it.
+	Touches bool
 	// Accounts are the DIDs whose handle or PDS a spec would have looked at.
 	Accounts []DID
 }
@@ -86,12 +95,28 @@ func (m *Missing) want(p *party) {
 }
 
 // Omit returns the fields that the caller must not be shown.
-func (d *Decision) Omit() []Field {
-	var omit []Field
+func (d *Decision) Omit() []Field { return d.fieldsDenied(crudx.Read) }
+
+// Locked returns the fields that the operation which was decided may not set,
+// change or remove.
+func (d *Decision) Locked(op crudx.Set) []Field { return d.fieldsDenied(lockingLevels(op)) }
+
+// fieldsDenied returns the fields on which any of the levels is denied.
+func (d *Decision) fieldsDenied(levels crudx.Set) (fields []Field) {
 	for _, f := range d.Fields {
-		if f.Levels.Has(crudx.Read) {
-			omit = append(omit, f.Field)
+		if f.Levels&levels != crudx.None {
+			fields = append(fields, f.Field)
 		}
 	}
-	return omit
+	return fields
+}
+
+const writeLevels = crudx.Create | crudx.Update | crudx.Delete
+
+// lockingLevels returns what an operation can do to a field: an update can also set and remove one.
+func lockingLevels(op crudx.Set) crudx.Set {
+	if op == crudx.Update {
+		return writeLevels
+	}
+	return op & writeLevels
 }

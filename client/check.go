@@ -18,6 +18,8 @@ type Decision struct {
 	CapID uuid.UUID `json:"cap_id,omitzero"`
 	// Omit lists the fields that the caller must not be shown.
 	Omit []capspec.Field `json:"omit,omitempty"`
+	// Locked lists the fields that the operation may not set, change or remove.
+	Locked []capspec.Field `json:"locked,omitempty"`
 }
 
 // Check asks whether an envelope is allowed, and changes nothing. A refusal is a

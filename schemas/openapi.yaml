@@ -57,7 +57,7 @@ paths:
     post:
       operationId: check
       summary: Ask whether one envelope, or each of up to 1,000, is allowed
-      description: Changes nothing. A `subject` and an explanation need X on `.hub/check`.
+      description: Answers as carrying out would, apart from quotas, and changes nothing. A `subject` and an explanation need X on `.hub/check`.
       parameters: [{name: explain, in: query, description: "Say why, for up to 20 envelopes", schema: {type: boolean}}]
       requestBody:
         required: true
@@ -803,6 +803,7 @@ components:
         reason: {$ref: "#/components/schemas/Reason"}
         cap_id: *uuid
         omit: *strings
+        locked: &locked {description: "The fields that the operation may not set, change or remove", type: array, items: {type: string}}
         explanation: {type: string}
         trace_omitted: {description: How many near specs the trace leaves out, type: integer}
         trace:
@@ -936,4 +937,5 @@ components:
             reason: {$ref: "#/components/schemas/Reason"}
             cap_id: *uuid
             omit: *strings
+            locked: *locked
             error: {type: object, required: [status, message], properties: {status: {type: integer}, message: {type: string}}}

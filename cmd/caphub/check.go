@@ -81,5 +81,8 @@ func describeDecision(d client.Decision) string {
 	if len(d.Omit) > 0 {
 		line += fmt.Sprintf(", without %q", d.Omit)
 	}
+	if len(d.Locked) > 0 {
+		line += fmt.Sprintf(", with %q locked", d.Locked)
+	}
 	return line
 }

@@ -60,21 +60,14 @@ func present(a *store.Asset, d *capspec.Decision) *Asset {
 	return &Asset{Path: a.Path, Control: shown(objectOf(a), d), ETag: etag}
 }
 
-func (j *judge) assetRequest(op crudx.Set, t *Target, asset *store.Asset) (*capspec.Request, error) {
-	req := j.request(op, t.Path)
-	req.Action, req.Arguments, req.Object = t.Action, t.Arguments, objectOf(asset)
-	_, err := capspec.ResolveOperation(op, t.Action)
-	return req, err
-}
-
-// enforceOn enforces an operation on an asset, which is nil if there is none.
-func (j *judge) enforceOn(ctx context.Context, op crudx.Set, t *Target, asset *store.Asset) (*capspec.Request, capspec.Decision, error) {
-	req, err := j.assetRequest(op, t, asset)
+// admit returns the caller's operation on an asset, which is nil if there is none,
+// unless it is refused as the asset stands.
+func (j *judge) admit(ctx context.Context, level crudx.Set, t *Target, asset *store.Asset) (*operation, error) {
+	op, err := j.newOperation(level, t, asset)
 	if err != nil {
-		return nil, capspec.Decision{}, err
+		return nil, err
 	}
-	d, err := j.enforce(ctx, req)
-	return req, d, err
+	return op, j.enforceOperation(ctx, op)
 }
 
 // checkAssetPath refuses a path where the hub holds no assets.

@@ -22,11 +22,12 @@ func (h *Hub) Evaluate(ctx context.Context, call *Call, batch *authzen.Batch) (d
 	for _, item := range batch.Items {
 		var d capspec.Decision
 		if item.Err == nil {
-			req := j.evaluation(item.Envelope)
-			if d, err = j.check(ctx, &req, item.Envelope.Object); err != nil {
+			op, err := j.evaluate(ctx, item.Envelope)
+			if err != nil {
 				return nil, err
 			}
-			j.record(audit.Checked, &req, &d)
+			d = op.decision
+			j.record(audit.Checked, &op.req, &d)
 		}
 		if decisions = append(decisions, d); batch.StopsAt(d.Allowed) {
 			break
@@ -35,13 +36,14 @@ func (h *Hub) Evaluate(ctx context.Context, call *Call, batch *authzen.Batch) (d
 	return decisions, nil
 }
 
-// evaluation is the question of an envelope whose object is laid over the stored
-// one, rather than standing in for it.
-func (j *judge) evaluation(e capspec.Envelope) capspec.Request {
+// evaluate is a check of an envelope whose object is laid over the stored one,
+// rather than standing in for it.
+func (j *judge) evaluate(ctx context.Context, e capspec.Envelope) (op operation, err error) {
 	if e.Operation != crudx.Create {
-		e.Object = nil
+		op.overlay, e.Object = e.Object, nil
 	}
-	return j.question(&e)
+	err = j.check(ctx, &op, &e)
+	return op, err
 }
 
 // Found is a page of an AuthZEN search.
@@ -90,10 +92,11 @@ func (h *Hub) Search(ctx context.Context, call *Call, s *authzen.Search, paging 
 		if !ok {
 			continue
 		}
-		req := j.evaluation(e)
-		if d, err := j.check(ctx, &req, e.Object); err != nil {
+		op, err := j.evaluate(ctx, e)
+		if err != nil {
 			return found, err
-		} else if d.Allowed {
+		}
+		if op.decision.Allowed {
 			found.Items = append(found.Items, name)
 		}
 	}

@@ -1,12 +1,15 @@
 package hub
 
 import (
-	"cmp"
 	"context"
+	"errors"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/audit"
+	"github.com/caphub/caphub/internal/fields"
+	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/problem"
 	"github.com/caphub/caphub/internal/store"
 )
 
@@ -24,15 +27,51 @@ func (h *Hub) Check(ctx context.Context, call *Call, envelopes []capspec.Envelop
 			break
 		}
 	}
+	if err := j.refuseWrongPerson(ctx, envelopes); err != nil {
+		return nil, err
+	}
 	decisions := make([]capspec.Decision, len(envelopes))
 	for i := range envelopes {
-		req := j.question(&envelopes[i])
-		if decisions[i], err = j.check(ctx, &req, nil); err != nil {
+		var op operation
+		if err := j.check(ctx, &op, &envelopes[i]); err != nil {
 			return nil, err
 		}
-		j.record(audit.Checked, &req, &decisions[i])
+		decisions[i] = op.decision
+		j.record(audit.Checked, &op.req, &op.decision)
 	}
 	return decisions, nil
+}
+
+// refuseWrongPerson stops a check that seems to be about someone else, but would be
+// answered about its sender. That is often the owner, who is allowed everything.
+func (j *judge) refuseWrongPerson(ctx context.Context, envelopes []capspec.Envelope) error {
+	for i := range envelopes {
+		name := j.rules.StraySubject(&envelopes[i])
+		if name == "" {
+			continue
+		}
+		if may, err := j.may(ctx, crudx.Execute, checkPath); err != nil || !may {
+			return err
+		}
+		return problem.AtIndex(i, problem.Invalidf(jsondoc.Pointer(name),
+			`%q is only an argument, so this check would be about you: to ask about someone else, write "subject": {"user": "kim"}, or likewise with "did", "handle" or "groups"`, name))
+	}
+	return nil
+}
+
+// maxRechecks is how often a check starts over because its asset was written meanwhile.
+const maxRechecks = 5
+
+// check decides an envelope as carrying it out would, apart from quotas, and
+// changes nothing. It fills in op, of which only the overlay may be set.
+func (j *judge) check(ctx context.Context, op *operation, e *capspec.Envelope) error {
+	for range maxRechecks {
+		*op = operation{overlay: op.overlay, req: j.question(e)}
+		if err := j.checkOnce(ctx, op, e); !errors.Is(err, errAssetChanged) {
+			return err
+		}
+	}
+	return problem.New(problem.Unavailable, "the asset at %q keeps changing while it is checked: try again", e.Path)
 }
 
 // question returns what a check of the envelope asks.
@@ -44,30 +83,48 @@ func (j *judge) question(e *capspec.Envelope) capspec.Request {
 	return req
 }
 
-// check decides a question, with the stored control object if a spec looks at it
-// and the question has none. Overlay, if any, is laid over that object. The
-// question is left with all the facts that it was decided by.
-func (j *judge) check(ctx context.Context, req *capspec.Request, overlay *capspec.Values) (capspec.Decision, error) {
-	d, err := j.decide(ctx, req)
-	if err != nil || !d.Missing.Object {
-		return d, err
+func (j *judge) checkOnce(ctx context.Context, op *operation, e *capspec.Envelope) error {
+	isUpdate := e.Operation == crudx.Update
+	standsIn := e.Object != nil && (!isUpdate || hasHubKey(*e.Object))
+	op.req.Stored = e.Path.InAssetTree() && e.Operation != crudx.Create && !standsIn
+	if !op.req.Stored {
+		return j.settleUnheld(ctx, op, e)
 	}
-	asset, err := j.stored(ctx, req.Path)
+	// The asset is read only if it matters. To an update that brings content or keys, it always may.
+	if !isUpdate || e.Data == nil && e.Object == nil {
+		if err := j.settle(ctx, op); err != nil || !op.decision.Missing.Object {
+			return err
+		}
+	}
+	old, err := j.stored(ctx, e.Path)
 	if err != nil {
-		return d, err
+		return err
 	}
-	switch req.Object = objectOf(asset); {
-	case overlay != nil:
-		req.Object = cmp.Or(req.Object, &capspec.Object{})
-		req.Object.Control = req.Object.Control.Merge(*overlay)
-	case asset == nil:
-		return d, nil
-	case req.Operation == crudx.Update:
-		updated := *asset
-		updated.Version, updated.UpdatedBy, updated.UpdatedAt = asset.Version+1, req.Caller.Name(), j.now
-		req.Updated = objectOf(&updated)
+	if old == nil {
+		return j.settleUnheld(ctx, op, e)
 	}
-	return j.decide(ctx, req)
+	op.setStored(old)
+	if isUpdate {
+		op.write = writeOf(e, Target{Path: e.Path})
+		op.write.object = jsonObject(e.Data)
+	}
+	if err := j.settle(ctx, op); err != nil || !op.decision.Allowed {
+		return err
+	}
+	if err := j.prepare(ctx, op); err != nil {
+		return err
+	}
+	return j.settle(ctx, op)
+}
+
+// settleUnheld decides an envelope about an asset whose content the hub does not have.
+func (j *judge) settleUnheld(ctx context.Context, op *operation, e *capspec.Envelope) error {
+	if op.overlay != nil {
+		op.req.Object = &capspec.Object{Control: capspec.Values{}.Merge(*op.overlay)}
+		op.req.Stored = false
+	}
+	op.req.Touches = fields.Unheld(e.Operation, jsondoc.Value(e.Data))
+	return j.settle(ctx, op)
 }
 
 // stored returns the asset at path without its content, or nil. It remembers the

@@ -69,6 +69,11 @@ func shown(object *capspec.Object, d *capspec.Decision) capspec.Values {
 	return object.Control
 }
 
+// hasHubKey reports whether an object has a member that no writer can set.
+func hasHubKey(object capspec.Values) bool {
+	return slices.ContainsFunc(hubKeys, func(name string) bool { return !object.Get(name).IsZero() })
+}
+
 // checkWriterKeys refuses keys that a writer may not add to a control object.
 func checkWriterKeys(keys capspec.Values) error {
 	for name := range keys.All() {

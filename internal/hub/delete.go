@@ -1,12 +1,10 @@
 package hub
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/audit"
-	"github.com/caphub/caphub/internal/fields"
 	"github.com/caphub/caphub/internal/store"
 )
 
@@ -25,21 +23,21 @@ func (h *Hub) Delete(ctx context.Context, call *Call, t *Target) (out *Asset, er
 			return err
 		}
 		j.now = clock()
-		req, d, err := j.enforceOn(ctx, crudx.Delete, t, asset)
-		if err = cmp.Or(err, t.check(versionOf(asset))); err != nil {
+		op, err := j.admit(ctx, crudx.Delete, t, asset)
+		if err != nil {
+			return err // The refusal comes first: a 412 would tell that the asset exists.
+		}
+		if err := t.check(versionOf(asset)); err != nil {
 			return err
 		}
 		if asset == nil {
 			return errNoAsset(t.Path)
 		}
-		if len(d.Fields) > 0 {
-			content, err := j.storedContent(ctx, asset)
-			if err != nil {
-				return err
-			}
-			if objection := fields.Delete(jsonObject(content), d.Fields); objection != nil {
-				return j.refuseField(req, objection)
-			}
+		if err := j.prepare(ctx, op); err != nil {
+			return err
+		}
+		if err := j.enforceOperation(ctx, op); err != nil {
+			return err
 		}
 		if name, ok := storeOf(t.Path); ok {
 			if _, err := tx.GrowStore(ctx, name, -asset.Size); err != nil {
@@ -50,9 +48,10 @@ func (h *Hub) Delete(ctx context.Context, call *Call, t *Target) (out *Asset, er
 		if err := tx.DeleteAsset(ctx, t.Path, asset.Version); err != nil {
 			return err
 		}
-		j.record(audit.Allowed, req, &d)
-		out, req.Object = present(asset, &d), objectOf(asset)
-		return j.announce(ctx, tx, req)
+		j.record(audit.Allowed, &op.req, &op.decision)
+		out = op.present(asset)
+		op.req.Object = objectOf(asset)
+		return j.announce(ctx, tx, &op.req)
 	})
 	return out, err
 }

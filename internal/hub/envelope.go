@@ -22,11 +22,7 @@ func (h *Hub) CarryOut(ctx context.Context, call *Call, e *capspec.Envelope, con
 	target := Target{Path: e.Path, Action: e.Action, Arguments: e.Arguments, Conditions: conditions}
 	switch {
 	case writes:
-		w := Write{Target: target, Operation: e.Operation, Content: e.Data, ContentType: jsonType}
-		if e.Object != nil {
-			w.Keys = *e.Object
-		}
-		return h.Write(ctx, call, &w)
+		return h.Write(ctx, call, writeOf(e, target))
 	case e.Operation == crudx.Read:
 		target.IfNoneMatch = nil // the answer to an envelope always has a body
 		return h.Read(ctx, call, &target)
@@ -34,4 +30,13 @@ func (h *Hub) CarryOut(ctx context.Context, call *Call, e *capspec.Envelope, con
 		return h.Delete(ctx, call, &target)
 	}
 	return h.execute(ctx, call, &target, *e)
+}
+
+// writeOf returns the write that an envelope of a create or an update stands for.
+func writeOf(e *capspec.Envelope, target Target) *Write {
+	w := &Write{Target: target, Operation: e.Operation, Content: e.Data, ContentType: jsonType}
+	if e.Object != nil {
+		w.Keys = *e.Object
+	}
+	return w
 }

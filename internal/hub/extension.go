@@ -30,11 +30,11 @@ func (h *Hub) execute(ctx context.Context, call *Call, t *Target, e capspec.Enve
 	if err != nil {
 		return nil, err
 	}
-	o, err := j.open(ctx, crudx.Execute, t)
+	op, err := j.open(ctx, crudx.Execute, t)
 	if err != nil {
 		return nil, err
 	}
-	uri := jsonObject(o.Content).Member("uri").Text()
+	uri := jsonObject(op.old.Content).Member("uri").Text()
 	if !strings.HasPrefix(uri, "https://") && !strings.HasPrefix(uri, "http://") {
 		return nil, problem.New(problem.Conflict, `the asset at %q has no http or https "uri" to forward to: its owner must store one`, t.Path)
 	}
@@ -55,10 +55,10 @@ func (h *Hub) execute(ctx context.Context, call *Call, t *Target, e capspec.Enve
 	if err != nil {
 		return nil, err
 	}
-	out := present(o.Asset, &o.decision)
+	out := op.present(op.old)
 	out.ContentType, out.Content = jsonType, answer
 	// It has run, so its event is owed even if the caller has gone.
-	return out, j.announceAlone(context.WithoutCancel(ctx), o.request)
+	return out, j.announceAlone(context.WithoutCancel(ctx), &op.req)
 }
 
 // forward returns an extension's answer as JSON. Its errors do not name the URI,

@@ -3,6 +3,7 @@ package hub
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -20,6 +21,8 @@ const maxExplained = 20
 type Explained struct {
 	capspec.Explanation
 	Request *capspec.Request
+	// Summary says why in one sentence.
+	Summary string
 }
 
 // Explain is like [Hub.Check], and says why.
@@ -31,15 +34,22 @@ func (h *Hub) Explain(ctx context.Context, call *Call, envelopes []capspec.Envel
 	if len(envelopes) > maxExplained {
 		return nil, problem.New(problem.TooLarge, "at most %d envelopes are explained at a time", maxExplained)
 	}
+	if err := j.refuseWrongPerson(ctx, envelopes); err != nil {
+		return nil, err
+	}
 	explained := make([]Explained, len(envelopes))
 	for i := range envelopes {
-		req := j.question(&envelopes[i])
-		d, err := j.check(ctx, &req, nil)
-		if err != nil {
+		op := new(operation)
+		if err := j.check(ctx, op, &envelopes[i]); err != nil {
 			return nil, err
 		}
-		j.record(audit.Checked, &req, &d)
-		explained[i] = Explained{j.rules.Explain(&req), &req}
+		j.record(audit.Checked, &op.req, &op.decision)
+		x := j.rules.Explain(&op.req)
+		explained[i] = Explained{Explanation: x, Request: &op.req, Summary: x.Sentence(nil)}
+		if op.objection != nil {
+			explained[i].Decision = op.decision
+			explained[i].Summary = fmt.Sprintf("Refused: %v.", op.objection)
+		}
 	}
 	return explained, nil
 }
@@ -161,8 +171,9 @@ func (j *judge) trial(ctx context.Context, e capspec.Envelope, caller capspec.Ca
 	if _, err := capspec.ResolveOperation(e.Operation, e.Action); err != nil {
 		return capspec.Decision{}, nil //nolint:nilerr // no envelope can have these arguments, so none is allowed
 	}
-	req := j.question(&e)
-	return j.check(ctx, &req, nil)
+	var op operation
+	err := j.check(ctx, &op, &e)
+	return op.decision, err
 }
 
 // holder tries a spec for its own grantee. Where the hub holds no asset, it tries

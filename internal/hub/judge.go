@@ -21,8 +21,9 @@ type judge struct {
 	now      time.Time
 	accounts map[capspec.DID]capspec.Account
 
-	lastPath  capspec.Path
-	lastAsset *store.Asset
+	lastPath      capspec.Path
+	lastAsset     *store.Asset
+	contentJudged int64 // in MiB
 
 	tx        *store.Tx     // while one is open
 	postponed []capspec.DID // lookups that wait for the transaction to end

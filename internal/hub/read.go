@@ -9,7 +9,6 @@ import (
 	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/budget"
 	"github.com/caphub/caphub/internal/fields"
-	"github.com/caphub/caphub/internal/store"
 )
 
 // Read returns an asset without the fields that are hidden from the caller.
@@ -18,52 +17,53 @@ func (h *Hub) Read(ctx context.Context, call *Call, t *Target) (*Asset, error) {
 	if err != nil {
 		return nil, err
 	}
-	o, err := j.open(ctx, crudx.Read, t)
+	op, err := j.open(ctx, crudx.Read, t)
 	if err != nil {
 		return nil, err
 	}
-	if err := (Conditions{IfMatch: t.IfMatch}).check(versionOf(o.Asset)); err != nil {
+	asset := op.old
+	if err := (Conditions{IfMatch: t.IfMatch}).check(versionOf(asset)); err != nil {
 		return nil, err
 	}
-	out := present(o.Asset, &o.decision)
-	if out.Unchanged = slices.Contains(t.IfNoneMatch, out.ETag) || slices.Contains(t.IfNoneMatch, "*"); out.Unchanged {
+	out := op.present(asset)
+	out.Unchanged = slices.Contains(t.IfNoneMatch, out.ETag) || slices.Contains(t.IfNoneMatch, "*")
+	if out.Unchanged {
 		return out, nil
 	}
-	if out.ContentType, out.Content = o.ContentType, o.Content; len(o.decision.Omit()) > 0 {
-		out.ContentType, out.Content = rewrittenType(o.ContentType), fields.Omit(jsonObject(o.Content), o.decision.Fields)
+	out.ContentType, out.Content = asset.ContentType, asset.Content
+	if len(op.decision.Omit()) > 0 {
+		out.ContentType = rewrittenType(asset.ContentType)
+		out.Content = fields.Omit(jsonObject(asset.Content), op.decision.Fields)
 	}
-	return out, j.announceAlone(ctx, o.request)
+	return out, j.announceAlone(ctx, &op.req)
 }
 
-// opened is an asset with its content, and what allowed a request on that very version.
-type opened struct {
-	*store.Asset
-	request  *capspec.Request
-	decision capspec.Decision
-}
-
-func (j *judge) open(ctx context.Context, op crudx.Set, t *Target) (o opened, err error) {
+// open returns an allowed operation with the content of the very version that it was decided on.
+func (j *judge) open(ctx context.Context, level crudx.Set, t *Target) (*operation, error) {
 	if err := checkAssetPath(t.Path); err != nil {
-		return o, err
+		return nil, err
 	}
 	// Large content is fetched only for a caller who may have it, and within the budget.
-	for maxContent := int64(budget.Free); ; maxContent = o.Size {
+	for maxContent := int64(budget.Free); ; {
 		if err := j.call.Memory.Hold(ctx, maxContent, ContentCopies); err != nil {
-			return o, err
+			return nil, err
 		}
-		if o.Asset, err = j.tree().Asset(ctx, t.Path, maxContent); err != nil {
-			return o, err
+		asset, err := j.tree().Asset(ctx, t.Path, maxContent)
+		if err != nil {
+			return nil, err
 		}
-		if o.request, o.decision, err = j.enforceOn(ctx, op, t, o.Asset); err != nil {
-			return o, err
+		op, err := j.admit(ctx, level, t, asset)
+		if err != nil {
+			return nil, err
 		}
-		if o.Asset == nil {
-			return o, errNoAsset(t.Path)
+		if asset == nil {
+			return nil, errNoAsset(t.Path)
 		}
-		if o.Size <= maxContent {
-			j.record(audit.Allowed, o.request, &o.decision)
-			return o, nil
+		if asset.Size <= maxContent {
+			j.record(audit.Allowed, &op.req, &op.decision)
+			return op, j.prepare(ctx, op)
 		}
+		maxContent = asset.Size
 	}
 }
 
@@ -75,6 +75,10 @@ const (
 
 // List returns the assets below a folder that the caller may read, without their content.
 func (h *Hub) List(ctx context.Context, call *Call, folder *Target, paging Paging) (page Page[*Asset], err error) {
+	// Left to the first asset, this refusal would tell whether there is one.
+	if _, err := capspec.ResolveOperation(crudx.Read, folder.Action); err != nil {
+		return page, err
+	}
 	place, err := h.cursors.open(paging.Cursor)
 	if err != nil {
 		return page, err
@@ -94,16 +98,16 @@ func (h *Hub) List(ctx context.Context, call *Call, folder *Target, paging Pagin
 				break
 			}
 			target := Target{Path: asset.Path, Action: folder.Action, Arguments: folder.Arguments}
-			req, err := j.assetRequest(crudx.Read, &target, asset)
+			op, err := j.newOperation(crudx.Read, &target, asset)
 			if err != nil {
 				return page, err
 			}
-			d, err := j.decide(ctx, req)
-			if err != nil {
+			if err := j.settle(ctx, op); err != nil {
 				return page, err
 			}
-			if place = asset.Path.String(); d.Allowed {
-				page.Items = append(page.Items, present(asset, &d))
+			place = asset.Path.String()
+			if op.decision.Allowed {
+				page.Items = append(page.Items, op.present(asset))
 			}
 		}
 		if !found.More {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/problem"
 )
@@ -14,17 +15,25 @@ var ErrAnonymous = problem.New(problem.Unauthenticated, `this needs a caller: se
 // refuse records a request that is not carried out, and returns its error.
 // The code is the reason, but for a caller with no token, who may do better with one.
 func (j *judge) refuse(req *capspec.Request, d capspec.Decision, why string) error {
+	return j.refuseAs(req.Operation.Name(), req, d, why)
+}
+
+// refuseAs is like refuse, with another word for the operation.
+func (j *judge) refuseAs(verb string, req *capspec.Request, d capspec.Decision, why string) error {
 	j.record(audit.Refused, req, &d)
 	if !req.Caller.Authenticated() {
 		return ErrAnonymous
 	}
-	return problem.New(problem.Code(d.Reason), "%s may not %s %q: %s", req.Caller.Name(), req.Operation.Name(), req.Path, why)
+	return problem.New(problem.Code(d.Reason), "%s may not %s %q: %s", req.Caller.Name(), verb, req.Path, why)
 }
 
 // explainRefusal says no more than the caller could find out with its own grants.
 func (j *judge) explainRefusal(req *capspec.Request, d capspec.Decision) string {
 	switch d.Reason {
 	case capspec.ReasonDenied:
+		if deny := j.rules.Get(d.CapID); deny != nil && deny.Path.Field() != "" {
+			return explainFieldDeny(req, deny)
+		}
 		return fmt.Sprintf("the spec %s denies it, and no grant overrides a deny", d.CapID)
 	case capspec.ReasonUnknownCapability:
 		return fmt.Sprintf(`the capability %s is revoked or is not this caller's; GET grants, or "caphub list --mine", lists those that are`, req.Capability)
@@ -38,4 +47,15 @@ func (j *judge) explainRefusal(req *capspec.Request, d capspec.Decision) string 
 		return fmt.Sprintf("the store's total would leave the bounds that the spec %s sets; delete something first, or write less", d.CapID)
 	}
 	return "no spec allows it"
+}
+
+func explainFieldDeny(req *capspec.Request, deny *capspec.Spec) string {
+	field := deny.Path.Field()
+	switch {
+	case req.Object != nil && req.Object.Opaque, req.Updated != nil && req.Updated.Opaque:
+		return fmt.Sprintf("the spec %s denies the field %q, and so all of content that is not a JSON object", deny.ID, field)
+	case req.Operation == crudx.Delete:
+		return fmt.Sprintf("the spec %s does not let you remove the field %q, so not the asset either", deny.ID, field)
+	}
+	return fmt.Sprintf("the spec %s denies you %s on the field %q: leave it as it is, and leave it out if you cannot see it", deny.ID, deny.Deny, field)
 }

@@ -30,6 +30,13 @@ type Write struct {
 	Patch bool
 	// Keys are laid over the writers' keys of the control object.
 	Keys capspec.Values
+
+	object jsondoc.Value // the content, if it is a JSON object
+}
+
+func (w *Write) setContent(a *store.Asset) {
+	a.Content, a.Size = w.Content, int64(len(w.Content))
+	a.ContentType, a.Opaque = w.ContentType, w.object == nil
 }
 
 // operation settles whether the write creates or updates. Only a write that says
@@ -52,7 +59,7 @@ func (h *Hub) Write(ctx context.Context, call *Call, w *Write) (out *Asset, err 
 	if err := cmp.Or(checkAssetPath(w.Path), checkWriterKeys(w.Keys)); err != nil {
 		return nil, err
 	}
-	sent := jsonObject(w.Content)
+	w.object = jsonObject(w.Content)
 	j, err := h.judge(ctx, call)
 	if err != nil {
 		return nil, err
@@ -63,147 +70,130 @@ func (h *Hub) Write(ctx context.Context, call *Call, w *Write) (out *Asset, err 
 			return err
 		}
 		j.now = clock()
-		next := &store.Asset{
-			Path: w.Path, Version: version + 1, UpdatedBy: call.Caller.Name(), UpdatedAt: j.now,
-			ContentType: w.ContentType, Content: w.Content, Size: int64(len(w.Content)), Opaque: sent == nil,
-		}
-		plan := j.planUpdate
-		if w.operation(old != nil) == crudx.Create {
-			plan = j.planCreate
-		}
-		req, err := plan(ctx, &draft{Write: w, sent: sent, old: old, next: next})
+		op, err := j.admitWrite(ctx, w, old, version)
 		if err != nil {
+			return err // The refusal comes first: a 412 would tell that the asset exists.
+		}
+		if err := w.check(versionOf(old)); err != nil {
 			return err
 		}
-		d, err := j.enforceQuota(ctx, tx, req, next.Size-sizeOf(old))
-		if err != nil {
+		if err := j.completeWrite(ctx, op); err != nil {
 			return err
 		}
-		if err := tx.PutAsset(ctx, next); err != nil {
+		if err := tx.PutAsset(ctx, op.next); err != nil {
 			return err
 		}
-		j.record(audit.Allowed, req, &d)
-		out = present(next, &d)
+		j.record(audit.Allowed, &op.req, &op.decision)
+		out = op.present(op.next)
 		out.Created = old == nil
-		return j.announce(ctx, tx, req)
+		return j.announce(ctx, tx, &op.req)
 	})
 	return out, err
 }
 
-// draft is a write under its lock. Planning it completes next, the asset to store.
-type draft struct {
-	*Write
-	sent      jsondoc.Value // the content, if it is a JSON object
-	old, next *store.Asset
-}
-
-func (j *judge) planCreate(ctx context.Context, w *draft) (*capspec.Request, error) {
-	next := w.next
-	next.ID, next.Author, next.CreatedAt, next.Keys = cmp.Or(w.ID, uuid.New()), next.UpdatedBy, j.now, next.Keys.Merge(w.Keys)
-	req, d, err := j.enforceOn(ctx, crudx.Create, &w.Target, next)
-	if err = cmp.Or(err, w.check(versionOf(w.old))); err != nil {
-		return nil, err
-	}
-	switch {
-	case w.old != nil:
-		return nil, problem.New(problem.Conflict, "there is an asset at %q already: update it, or choose another path", w.Path)
-	case w.Content == nil:
-		return nil, problem.Invalidf("/data", `"data" is missing: a create needs content`)
-	}
-	return req, j.refuseField(req, fields.Create(w.sent, d.Fields))
-}
-
-func (j *judge) planUpdate(ctx context.Context, w *draft) (*capspec.Request, error) {
-	req, d, err := j.enforceOn(ctx, crudx.Update, &w.Target, w.old)
-	if err = cmp.Or(err, w.check(versionOf(w.old))); err != nil {
-		return nil, err
-	}
-	if w.old == nil {
-		return nil, errNoAsset(w.Path)
-	}
-	next := w.next
-	next.ID, next.Author, next.CreatedAt, next.Keys = w.old.ID, w.old.Author, w.old.CreatedAt, w.old.Keys.Merge(w.Keys)
-	if err := checkControl(next.Keys); err != nil {
-		return nil, err
-	}
-	// The content depends on the field denies, and the new object, whose size
-	// depends on the content, may bring more of those into play.
-	for denies, round := d.Fields, 0; round < 2; denies, round = d.Fields, round+1 {
-		if err := j.composeContent(ctx, w, req, denies); err != nil {
-			return nil, err
-		}
-		req.Updated = objectOf(next)
-		if d, err = j.enforce(ctx, req); err != nil || slices.Equal(d.Fields, denies) {
-			return req, err
-		}
-	}
-	return nil, j.refuse(req, capspec.Decision{Reason: capspec.ReasonDenied}, "which of its fields are denied depends on the size that the write comes to")
-}
-
-// composeContent makes the content of an update from what was sent and what is stored.
-func (j *judge) composeContent(ctx context.Context, w *draft, req *capspec.Request, denies []capspec.FieldDeny) error {
-	if w.Content != nil && !w.Patch && (len(denies) == 0 || w.old.Opaque) {
-		return nil
-	}
-	stored, err := j.storedContent(ctx, w.old)
+// settleWrite decides a write as a create or as an update, before its content is
+// looked at. Version is the last that the path has had.
+func (j *judge) settleWrite(ctx context.Context, level crudx.Set, w *Write, old *store.Asset, version int64) (*operation, error) {
+	op, err := j.newOperation(level, &w.Target, old)
 	if err != nil {
+		return nil, err
+	}
+	op.write = w
+	if level == crudx.Create {
+		writer := j.call.Caller.Name()
+		op.next = &store.Asset{
+			Path: w.Path, ID: cmp.Or(w.ID, uuid.New()), Version: version + 1, Keys: capspec.Values{}.Merge(w.Keys),
+			Author: writer, UpdatedBy: writer, CreatedAt: j.now, UpdatedAt: j.now,
+		}
+		w.setContent(op.next)
+		op.req.Object, op.req.Stored = objectOf(op.next), false
+	}
+	return op, j.settle(ctx, op)
+}
+
+// admitWrite returns the operation that a write comes to, unless it is refused.
+func (j *judge) admitWrite(ctx context.Context, w *Write, old *store.Asset, version int64) (*operation, error) {
+	op, err := j.settleWrite(ctx, w.operation(old != nil), w, old, version)
+	if err != nil || op.decision.Allowed {
+		return op, err
+	}
+	if w.operation(true) == w.operation(false) {
+		return nil, j.refuseOperation(op)
+	}
+	// Someone who may do neither must not learn which of the two it would have been.
+	create, err := j.settleWrite(ctx, crudx.Create, w, nil, 0)
+	if err != nil {
+		return nil, err
+	}
+	update, err := j.settleWrite(ctx, crudx.Update, w, old, version)
+	if err != nil {
+		return nil, err
+	}
+	if create.decision.Allowed || update.decision.Allowed {
+		return nil, j.refuseOperation(op)
+	}
+	told := create
+	reason := create.decision.Reason
+	if reason == capspec.ReasonExceedsCapability || reason != capspec.ReasonDenied && update.decision.Reason == capspec.ReasonDenied {
+		told = update
+	}
+	return nil, j.refuseAs("write", &op.req, told.decision, j.explainRefusal(&told.req, told.decision))
+}
+
+// completeWrite makes the asset that an admitted write stores, counts it towards
+// its store, and enforces the decision on the result.
+func (j *judge) completeWrite(ctx context.Context, op *operation) error {
+	complete := j.completeUpdate
+	if op.req.Operation == crudx.Create {
+		complete = completeCreate
+	}
+	if err := complete(ctx, op); err != nil {
 		return err
 	}
-	next := w.next
-	if w.Content == nil {
-		next.Content, next.ContentType, next.Size, next.Opaque = stored, w.old.ContentType, w.old.Size, w.old.Opaque
-		return nil
-	}
-	old, result := jsonObject(stored), w.sent
-	if w.Patch {
-		if old == nil {
-			return problem.New(problem.Conflict, "the asset at %q is not a JSON object, so it cannot be patched: replace it with PUT", w.Path)
+	if name, ok := storeOf(op.req.Path); ok {
+		total, err := j.tx.GrowStore(ctx, name, op.next.Size-sizeOf(op.old))
+		if err != nil {
+			return err
 		}
-		result, next.ContentType = jsondoc.MergePatch(old, w.Content), w.old.ContentType
+		op.req.StoreBytes = &total
 	}
-	kept, err := fields.Update(old, w.sent, result, denies)
-	if err != nil {
-		return j.refuseField(req, err)
+	if err := j.enforceOperation(ctx, op); err != nil {
+		return err
 	}
-	if next.Content = w.Content; w.Patch || !slices.Equal(kept, w.sent) {
-		next.Content, next.ContentType = kept, rewrittenType(next.ContentType)
-	}
-	if next.Size = int64(len(next.Content)); next.Size > MaxContent {
+	if op.next.Size > MaxContent {
 		return problem.New(problem.TooLarge, "the asset would grow past the limit of 16 MiB")
 	}
 	return nil
 }
 
-// storedContent reads the content of an asset that the transaction has locked.
-func (j *judge) storedContent(ctx context.Context, asset *store.Asset) ([]byte, error) {
-	if err := j.call.Memory.Hold(ctx, asset.Size, 2*ContentCopies); err != nil {
-		return nil, err
+func completeCreate(_ context.Context, op *operation) error {
+	switch {
+	case op.old != nil:
+		return problem.New(problem.Conflict, "there is an asset at %q already: update it, or choose another path", op.req.Path)
+	case op.write.Content == nil:
+		return problem.Invalidf("/data", `"data" is missing: a create needs content`)
 	}
-	whole, err := j.tx.Asset(ctx, asset.Path, MaxContent)
-	if err != nil {
-		return nil, err
-	}
-	return whole.Content, nil
+	op.req.Touches = fields.Setting(op.write.object, crudx.Create)
+	return nil
 }
 
-// refuseField makes a refusal of what package fields objects to, if anything.
-func (j *judge) refuseField(req *capspec.Request, objection error) error {
-	if objection == nil {
-		return nil
+func (j *judge) completeUpdate(ctx context.Context, op *operation) (err error) {
+	if op.old == nil {
+		return errNoAsset(op.req.Path)
 	}
-	return j.refuse(req, capspec.Decision{Reason: capspec.ReasonDenied}, objection.Error())
-}
-
-// enforceQuota counts a write towards its store, and has it decided with the new total.
-func (j *judge) enforceQuota(ctx context.Context, tx *store.Tx, req *capspec.Request, growth int64) (capspec.Decision, error) {
-	if name, ok := storeOf(req.Path); ok {
-		total, err := tx.GrowStore(ctx, name, growth)
-		if err != nil {
-			return capspec.Decision{}, err
-		}
-		req.StoreBytes = &total
+	if err := checkControl(op.old.Keys.Merge(op.write.Keys)); err != nil {
+		return err
 	}
-	return j.enforce(ctx, req)
+	if err := j.prepare(ctx, op); err != nil {
+		return err
+	}
+	if op.objection != nil { // there is no result to count towards a store
+		return j.enforceOperation(ctx, op)
+	}
+	if op.write.Content == nil {
+		op.next.Content, err = j.storedContent(ctx, op.old)
+	}
+	return err
 }
 
 func sizeOf(a *store.Asset) int64 {

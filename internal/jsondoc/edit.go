@@ -64,7 +64,7 @@ func MergePatch(target, patch Value) Value {
 		return patch
 	}
 	out := Builder{out: make([]byte, 0, max(len(target), len(patch)))}
-	had, changes := target.lookup(), patch.lookup()
+	had, changes := target.Lookup(), patch.Lookup()
 	for name, old := range target.Members() {
 		if change := changes(name); change == nil {
 			out.Add(string(name), old)
@@ -78,4 +78,10 @@ func MergePatch(target, patch Value) Value {
 		}
 	}
 	return out.Value()
+}
+
+// IsIndex reports whether a token of a JSON Pointer can name an element of an array.
+func IsIndex(token string) bool {
+	n, err := strconv.Atoi(token)
+	return err == nil && n >= 0 && strconv.Itoa(n) == token
 }

@@ -33,7 +33,7 @@ func Equal(a, b Value) bool {
 		}
 		return b[at] == ']'
 	case Object:
-		member := a.lookup()
+		member := a.Lookup()
 		for name, value := range b.Members() {
 			if !Equal(member(name), value) {
 				return false

@@ -69,8 +69,8 @@ func (n names) repeated(text []byte) (offset int) {
 	return 0
 }
 
-// lookup returns a quick [Value.Member], for asking about many names.
-func (v Value) lookup() func(name []byte) Value {
+// Lookup returns a quick [Value.Member], for asking about many names.
+func (v Value) Lookup() func(name []byte) Value {
 	if v.Kind() != Object {
 		return func([]byte) Value { return nil }
 	}

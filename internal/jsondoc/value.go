@@ -95,6 +95,21 @@ func (v Value) Elements() iter.Seq2[int, Value] {
 	}
 }
 
+// Cursor returns a function that gives an array's elements one by one, and then nil.
+// It is for walking two arrays side by side.
+func (v Value) Cursor() func() Value {
+	if v.Kind() != Array {
+		return func() Value { return nil }
+	}
+	at := 1
+	return func() (element Value) {
+		if at = v.skip(at); v[at] != ']' {
+			element, at = v.next(at)
+		}
+		return element
+	}
+}
+
 // Len returns the number of elements or members.
 func (v Value) Len() (n int) {
 	for range v.Elements() {

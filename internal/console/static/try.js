@@ -23,10 +23,11 @@ const TRACE = [
   { title: "Outcome", cell: outcome },
 ];
 
-function verdict({ allowed, reason, explanation, cap_id: id, omit }) {
+function verdict({ allowed, reason, explanation, cap_id: id, omit, locked }) {
   return h(`div.verdict.notice.${allowed ? "good" : "bad"}`,
     h("h2", allowed ? "✓ Allowed" : "✕ Refused"), h("p", sentence(explanation.replace(/^(allowed|refused): /i, ""))),
-    facts(["Reason", h("code", reason)], ["Spec", id && specLink(id)], ["Hidden fields", omit && h("code", omit.join(", "))]));
+    facts(["Reason", h("code", reason)], ["Spec", id && specLink(id)], ["Hidden fields", omit && h("code", omit.join(", "))],
+      ["Locked fields", locked && h("code", locked.join(", "))]));
 }
 
 function trace({ trace: steps, trace_omitted: omitted }) {

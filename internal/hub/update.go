@@ -1,0 +1,89 @@
+package hub
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/fields"
+	"github.com/caphub/caphub/internal/problem"
+	"github.com/caphub/caphub/internal/store"
+)
+
+var errFieldsBySize = errors.New("which of its fields are denied depends on the size that the write comes to")
+
+// prepareUpdate makes the asset that an update would store. Its content depends on
+// the field denies, and its control object, whose size depends on the content, may
+// bring more of those into play. So it is made twice at most.
+func (j *judge) prepareUpdate(ctx context.Context, op *operation, reading capspec.Decision) error {
+	for range 2 {
+		before := op.decision
+		touches, err := j.composeUpdate(ctx, op, viewOf(reading, before.Fields))
+		if err != nil || op.objection != nil {
+			return err
+		}
+		op.req.Updated = op.updatedObject()
+		if err := j.settle(ctx, op); err != nil {
+			return err
+		}
+		after := op.decision
+		if !after.Allowed || slices.Equal(after.Fields, before.Fields) && after.Missing.Touches == before.Missing.Touches {
+			op.req.Touches = touches
+			return nil
+		}
+	}
+	op.objection = errFieldsBySize
+	return nil
+}
+
+// updatedObject returns the control object after the update. No overlay can keep
+// an update from setting the version, the writer and the time.
+func (op *operation) updatedObject() *capspec.Object {
+	updated := objectOf(op.next)
+	if op.overlay != nil {
+		var none capspec.Value
+		updated.Control = updated.Control.Merge(op.overlay.With(versionKey, none).With(updatedByKey, none).With(updatedAtKey, none))
+	}
+	return updated
+}
+
+// composeUpdate sets op.next from what was sent and what is stored, or else
+// op.objection. An update of only the keys leaves the content of op.next nil.
+func (j *judge) composeUpdate(ctx context.Context, op *operation, view fields.View) (fields.Touches, error) {
+	w, old := op.write, op.old
+	op.next = &store.Asset{
+		Path: old.Path, ID: old.ID, Author: old.Author, CreatedAt: old.CreatedAt, Keys: old.Keys.Merge(w.Keys),
+		Version: old.Version + 1, UpdatedBy: op.req.Caller.Name(), UpdatedAt: j.now,
+		ContentType: old.ContentType, Size: old.Size, Opaque: old.Opaque,
+	}
+	op.hidesSize = view.Partial()
+	asSent := fields.Setting(w.object, crudx.Create|crudx.Update)
+	switch {
+	case w.Content == nil:
+		return asSent, nil
+	case w.Patch && old.Opaque:
+		return nil, problem.New(problem.Conflict, "the asset at %q is not a JSON object, so it cannot be patched: replace it with PUT", w.Path)
+	case !w.Patch:
+		w.setContent(op.next)
+		if old.Opaque || len(view.Denies) == 0 && !op.decision.Missing.Touches {
+			op.hidesSize = false // the caller has sent all of it
+			return asSent, nil
+		}
+	}
+	stored, err := j.storedContent(ctx, old)
+	if err != nil {
+		return nil, err
+	}
+	update := &fields.Update{Old: jsonObject(stored), Sent: w.object, Patch: w.Patch, View: view}
+	var result []byte
+	result, op.objection = update.Compose()
+	// Whether the type changes must not tell whether a hidden value was kept.
+	contentType := rewrittenType(op.next.ContentType)
+	changesType := view.Partial() && contentType != op.next.ContentType
+	if result != nil && (w.Patch || changesType || update.Kept()) {
+		op.next.Content, op.next.Size, op.next.ContentType = result, int64(len(result)), contentType
+	}
+	return update.Touches, nil
+}
