@@ -101,7 +101,11 @@ func putRecord(r *request, ref crew.Ref) error {
 }
 
 func deleteRecord(r *request, ref crew.Ref) error {
-	if err := r.Hub.DeleteRecord(r.ctx, &r.call, ref); err != nil {
+	synced, err := r.flag("synced")
+	if err != nil {
+		return err
+	}
+	if err := r.Hub.DeleteRecord(r.ctx, &r.call, ref, synced); err != nil {
 		return err
 	}
 	return r.sendStatus(http.StatusNoContent)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/caphub/caphub/client"
 	"github.com/caphub/caphub/internal/crew"
 	"github.com/caphub/caphub/internal/hubtest"
 	"github.com/caphub/caphub/internal/identity/identitytest"
@@ -319,4 +320,46 @@ func TestScheduledSync(t *testing.T) {
 	hubtest.Eventually(t, "its deletion is synced", func() bool { return alice.Reason("C", image) == "no_grant" })
 	owner.Do("DELETE", "holds/team/sync", "").Is(204)
 	require.Empty(t, owner.Do("GET", "holds/team/sync", "").Is(200).Get("every"))
+}
+
+func TestAnAdminOfAHoldCannotBarAnOwnersKey(t *testing.T) {
+	h, owner, admin := start(t)
+	account := h.Directory.Create("", "")
+	owner.Do("PUT", "holds/team/crew/admin", member(admin, "admin")).Is(201)
+	owner.Do("PUT", "holds/team/crew/boss", member(owner.As(account), "owner")).Is(201)
+	bar := func(key string) *hubtest.Response {
+		return admin.Do("PUT", "holds/team/barred/"+key[len("did:key:"):], `{"member":"`+key+`"}`)
+	}
+	bar(account.Key().Public().DID()).Fails(403, "no_grant")
+	require.Equal(t, "granted", owner.As(account).Reason("R", image))
+	bar(string(owner.NewCaller().DID)).Is(201)
+
+	// Nor any key, while it cannot be told whose it is.
+	owner.Do("PUT", "holds/team/crew/unknown", `{"member":"`+string(h.Directory.Create("", "").DID)+`","role":"owner"}`).Is(201)
+	h.Directory.FailDocuments(true)
+	bar(string(owner.NewCaller().DID)).Fails(403, "no_grant")
+	owner.Do("PUT", "holds/team/crew/unknown", `{"memberPattern":"*.bosses.test","role":"owner"}`).Is(200)
+	bar(string(owner.NewCaller().DID)).Fails(403, "no_grant")
+}
+
+func TestALocalBarLeavesASyncedOneWithItsKeyAlone(t *testing.T) {
+	pds, owner, alice := startWithPDS(t)
+	bob := owner.NewCaller()
+	owner.Do("PUT", "holds/team/crew/all", `{"memberPattern":"*","role":"read"}`).Is(201)
+	pds.Put(barredType, "k", member(alice, ""))
+	owner.Do("POST", "holds/team/sync", "").Is(200)
+	both := func() string { return alice.Reason("R", image) + " " + bob.Reason("R", image) }
+
+	for _, status := range []int{201, 200} {
+		owner.Do("PUT", "holds/team/barred/k", member(bob, "")).Is(status)
+		require.Equal(t, "denied denied", both())
+	}
+	owner.Do("DELETE", "holds/team/barred/k", "").Is(204)
+	require.Equal(t, "denied granted", both())
+	owner.Do("PUT", "holds/team/barred/k", member(bob, "")).Is(201)
+	require.NoError(t, owner.DeleteSyncedRecord(t.Context(), "team", client.Barred, "k"))
+	require.Equal(t, "granted denied", both())
+
+	stranger := owner.NewCaller()
+	require.Equal(t, stranger.Do("PUT", "holds/team/barred/k", aRecord).Is(403).Body, stranger.Do("PUT", "holds/team/barred/none", aRecord).Body)
 }

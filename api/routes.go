@@ -89,7 +89,7 @@ func (s *server) routes() {
 		s.owned(get, records, forRecord(kind, listRecords), "limit", "cursor")
 		s.owned(get, records+"/:rkey", forRecord(kind, getRecord))
 		s.owned(put, records+"/:rkey", forRecord(kind, putRecord))
-		s.owned(remove, records+"/:rkey", forRecord(kind, deleteRecord))
+		s.owned(remove, records+"/:rkey", forRecord(kind, deleteRecord), "synced")
 	}
 	s.owned(get, "/holds/:hold/captain", forRecord(crew.Captain, getRecord))
 	s.owned(put, "/holds/:hold/captain", forRecord(crew.Captain, putRecord))

@@ -64,6 +64,14 @@ func (c *Client) DeleteRecord(ctx context.Context, hold string, kind RecordKind,
 	return c.do(ctx, holdCall(http.MethodDelete, hold, string(kind), key))
 }
 
+// DeleteSyncedRecord deletes a record that came from the PDS, where
+// [Client.DeleteRecord] would first take one made at the hub that has its key.
+func (c *Client) DeleteSyncedRecord(ctx context.Context, hold string, kind RecordKind, key string) error {
+	call := holdCall(http.MethodDelete, hold, string(kind), key)
+	call.query = query("synced", "true")
+	return c.do(ctx, call)
+}
+
 // Captain opens a hold to everyone.
 type Captain struct {
 	// Public lets anyone read, with or without a token.

@@ -338,7 +338,11 @@ paths:
       summary: Store a record and the specs that it stands for
       requestBody: {required: true, content: *recordContent}
       responses: &recordStored {"200": *record, "201": *record, <<: *problems}
-    delete: {operationId: deleteRecord, summary: Delete a record and its specs, responses: *gone}
+    delete:
+      operationId: deleteRecord
+      summary: Delete a record and its specs
+      parameters: [{name: synced, in: query, description: "Delete the record from the PDS, although one made here has its key", schema: {type: boolean}}]
+      responses: *gone
   /.identity/{did}/holds/{hold}/captain:
     description: A change needs X on `.hub/holds/{hold}` beside the method's level.
     parameters: &ownerAndHold [{$ref: "#/components/parameters/Owner"}, *hold]

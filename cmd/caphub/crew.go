@@ -161,10 +161,14 @@ func (f *crewFlags) removeCommand() *cobra.Command {
 		who, _ := f.about(args[0]) // it may be a record's key instead
 		removed := []string{}
 		for _, e := range entries {
-			if e.Key != args[0] && !sameMember(who, e.Value) || slices.Contains(removed, e.Key) {
+			if e.Key != args[0] && !sameMember(who, e.Value) {
 				continue
 			}
-			if err := hub.DeleteRecord(ctx, f.hold, kind, e.Key); err != nil {
+			remove := hub.DeleteRecord
+			if e.Synced {
+				remove = hub.DeleteSyncedRecord
+			}
+			if err := remove(ctx, f.hold, kind, e.Key); err != nil {
 				return err
 			}
 			if removed = append(removed, e.Key); e.Synced {

@@ -83,17 +83,26 @@ func errNoRecord(ref crew.Ref) error {
 
 // PutRecord stores a record and its specs, and reports whether its key is new.
 func (h *Hub) PutRecord(ctx context.Context, call *Call, record *crew.Record) (created bool, err error) {
-	err = h.changeRecord(ctx, call, record.Ref, record, func(stored []HoldRecord) (bool, error) {
-		created = len(stored) == 0
+	replaced := func(stored []HoldRecord) []HoldRecord {
+		// A bar from the PDS holds beside the one that is made here.
+		return slices.DeleteFunc(stored, func(r HoldRecord) bool { return r.Synced && record.Kind == crew.Barred })
+	}
+	err = h.changeRecord(ctx, call, record.Ref, record, replaced, func(old []HoldRecord) (bool, error) {
+		created = len(old) == 0
 		return true, nil
 	})
 	return created, err
 }
 
-// DeleteRecord deletes a record and its specs. One from the PDS comes back with the next sync.
-func (h *Hub) DeleteRecord(ctx context.Context, call *Call, ref crew.Ref) error {
-	return h.changeRecord(ctx, call, ref, nil, func(stored []HoldRecord) (bool, error) {
-		if len(stored) == 0 {
+// DeleteRecord deletes one record and its specs: the one that [Hub.Record] returns,
+// or with synced the one from the PDS. That one comes back with the next sync.
+func (h *Hub) DeleteRecord(ctx context.Context, call *Call, ref crew.Ref, synced bool) error {
+	deleted := func(stored []HoldRecord) []HoldRecord {
+		stored = slices.DeleteFunc(stored, func(r HoldRecord) bool { return synced && !r.Synced })
+		return stored[:min(len(stored), 1)]
+	}
+	return h.changeRecord(ctx, call, ref, nil, deleted, func(old []HoldRecord) (bool, error) {
+		if len(old) == 0 {
 			return false, errNoRecord(ref)
 		}
 		return true, nil
@@ -110,33 +119,40 @@ func (h *Hub) ReconcileAllowAll(ctx context.Context, hold crew.Hold, wanted bool
 			return err
 		}
 	}
-	return h.changeRecord(ctx, ownCall(hold.Owner, "start"), ref, record, func(stored []HoldRecord) (bool, error) {
-		if len(stored) > 0 && jsondoc.Value(stored[0].JSON).Member("memberPattern").Text() != "*" {
+	all := func(stored []HoldRecord) []HoldRecord { return stored }
+	return h.changeRecord(ctx, ownCall(hold.Owner, "start"), ref, record, all, func(old []HoldRecord) (bool, error) {
+		if len(old) > 0 && jsondoc.Value(old[0].JSON).Member("memberPattern").Text() != "*" {
 			h.Log.Warn(`the crew record "allow-all" has another pattern than "*", so HOLD_ALLOW_ALL_CREW leaves it alone`, "hold", hold.Name)
 			return false, nil
 		}
-		return wanted == (len(stored) == 0), nil
+		return wanted == (len(old) == 0), nil
 	})
 }
 
-// changeRecord replaces what is stored under ref by record, or by nothing, if proceed agrees.
-func (h *Hub) changeRecord(ctx context.Context, call *Call, ref crew.Ref, record *crew.Record, proceed func(stored []HoldRecord) (bool, error)) error {
-	var stored []HoldRecord
-	authorize := func(ctx context.Context, j *judge) (err error) {
-		if stored, err = j.records(ctx, ref); err != nil {
+// changeRecord replaces records by record, or by nothing, if proceed agrees. Pick
+// chooses them among those that are stored under ref.
+func (h *Hub) changeRecord(
+	ctx context.Context, call *Call, ref crew.Ref, record *crew.Record,
+	pick func(stored []HoldRecord) []HoldRecord, proceed func(old []HoldRecord) (bool, error),
+) error {
+	var old []HoldRecord
+	authorize := func(ctx context.Context, j *judge) error {
+		stored, err := j.records(ctx, ref)
+		if err != nil {
 			return err
 		}
-		return j.authorizeRecord(ctx, ref, stored, record)
+		old = pick(stored)
+		return j.authorizeRecord(ctx, ref, old, record)
 	}
 	return h.changeRules(ctx, call, authorize, func(ctx context.Context, c *change) error {
-		if ok, err := proceed(stored); !ok {
+		if ok, err := proceed(old); !ok {
 			return err
 		}
 		var put []*crew.Record
 		if record != nil {
 			put = append(put, record)
 		}
-		return c.writeRecords(ctx, ref.Hold, stored, put, false)
+		return c.writeRecords(ctx, ref.Hold, old, put, false)
 	})
 }
 
@@ -155,65 +171,4 @@ func (c *change) writeRecords(ctx context.Context, hold crew.Hold, remove []Hold
 		return err
 	}
 	return c.tx.WriteHoldRecords(ctx, hold.Name, remove, rows)
-}
-
-// authorizeRecord asks for the level that the change amounts to, and for X too
-// where an admin of the hold could otherwise rise to an owner, or unseat one.
-func (j *judge) authorizeRecord(ctx context.Context, ref crew.Ref, stored []HoldRecord, record *crew.Record) error {
-	op, touched := crudx.Delete, []*crew.Record{}
-	if record != nil {
-		if op, touched = crudx.Update, append(touched, record); len(stored) == 0 {
-			op = crudx.Create
-		}
-	}
-	if err := j.require(ctx, op, ref.Management); err != nil {
-		return err
-	}
-	if may, err := j.may(ctx, crudx.Execute, ref.Management); may || err != nil {
-		return err
-	}
-	for _, old := range stored {
-		touched = append(touched, crew.Stored(ref, old.JSON))
-	}
-	for _, r := range touched {
-		if reserved, err := j.isForOwners(ctx, r); err != nil {
-			return err
-		} else if reserved {
-			return j.refuse(j.request(crudx.Execute, ref.Management), capspec.Decision{Reason: capspec.ReasonNoGrant},
-				"only the role owner may change the captain record or an owner's, and bar an owner or a pattern")
-		}
-	}
-	return nil
-}
-
-func (j *judge) isForOwners(ctx context.Context, r *crew.Record) (bool, error) {
-	if r.Kind != crew.Barred {
-		return r.Kind == crew.Captain || r.Role == crudx.RoleOwner, nil
-	}
-	for _, grantee := range r.Grantees {
-		if grantee.DID() == "" {
-			return true, nil
-		}
-		// What it holds counts, not what it is allowed: a bar may be in force already.
-		held, unsure, err := j.held(ctx, capspec.Caller{DID: grantee.DID()})
-		if err != nil || slices.ContainsFunc(append(held, unsure...), func(s *capspec.Spec) bool {
-			return s.Allow.Has(crudx.Execute) && s.Path.Match(r.Management)
-		}) {
-			return true, err
-		}
-	}
-	return false, nil
-}
-
-// held is [capspec.Index.Held] with the caller's account, if that matters.
-func (j *judge) held(ctx context.Context, caller capspec.Caller) (held, unsure []*capspec.Spec, err error) {
-	req := capspec.Request{Caller: caller, Now: j.now, Accounts: j.accounts}
-	held, unsure = j.rules.Held(&req)
-	if _, asked := j.accounts[caller.DID]; len(unsure) == 0 || asked {
-		return held, unsure, nil
-	}
-	if err := j.lookUp(ctx, []capspec.DID{caller.DID}); err != nil {
-		return nil, nil, err
-	}
-	return j.held(ctx, caller)
 }

@@ -25,6 +25,7 @@ import (
 type Config struct {
 	Store    *store.Store
 	Rules    *rules.Cache
+	Resolver *identity.Resolver
 	Accounts *identity.Accounts
 	Courier  *courier.Courier
 	Registry *registry.Issuer

@@ -2,7 +2,6 @@ package hub
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/caphub/caphub/capspec"
@@ -20,13 +19,14 @@ type judge struct {
 	rules    *rules.Snapshot
 	now      time.Time
 	accounts map[capspec.DID]capspec.Account
+	keys     map[capspec.DID]signingKeys
 
 	lastPath      capspec.Path
 	lastAsset     *store.Asset
 	contentJudged int64 // in MiB
 
-	tx        *store.Tx     // while one is open
-	postponed []capspec.DID // lookups that wait for the transaction to end
+	tx        *store.Tx                   // while one is open
+	postponed func(context.Context) error // a lookup that waits for the transaction to end
 }
 
 func (h *Hub) judge(ctx context.Context, call *Call) (*judge, error) {
@@ -120,41 +120,4 @@ func (j *judge) requireNotDenied(ctx context.Context, op crudx.Set, path capspec
 func (j *judge) may(ctx context.Context, op crudx.Set, path capspec.Path) (bool, error) {
 	d, err := j.decide(ctx, j.request(op, path))
 	return d.Allowed, err
-}
-
-var errLookUpFirst = errors.New("an account must be looked up outside the transaction")
-
-func (j *judge) lookUp(ctx context.Context, dids []capspec.DID) error {
-	if j.accounts == nil {
-		j.accounts = make(map[capspec.DID]capspec.Account, len(dids))
-	}
-	for _, did := range dids {
-		account, cached := j.hub.Accounts.Cached(did)
-		if !cached && j.tx != nil {
-			j.postponed = dids
-			return errLookUpFirst
-		}
-		if !cached {
-			account = j.hub.Accounts.Lookup(ctx, did)
-		}
-		j.accounts[did] = account
-	}
-	return ctx.Err()
-}
-
-// transact runs fn in a transaction. No lock is held while someone else's server
-// is asked about an account: fn is rolled back instead, and runs again after.
-func (j *judge) transact(ctx context.Context, fn func(context.Context, *store.Tx) error) error {
-	for {
-		err := j.tree().Transact(ctx, func(ctx context.Context, tx *store.Tx) error {
-			j.tx = tx
-			return fn(ctx, tx)
-		})
-		if j.tx = nil; !errors.Is(err, errLookUpFirst) {
-			return err
-		}
-		if err := j.lookUp(ctx, j.postponed); err != nil {
-			return err
-		}
-	}
 }

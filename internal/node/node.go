@@ -91,6 +91,7 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 	n.hub, err = hub.New(hub.Config{
 		Store: db, Rules: rules.NewCache(db, config.RulesMemory), Owners: config.Owners, CursorKey: cursorKey, Registry: issuer, Log: config.Log,
 		Metrics: metrics.New(), Recorder: audit.NewRecorder(db, config.Log), AuditDecisions: config.AuditDecisions,
+		Resolver: resolver,
 		Accounts: identity.NewAccounts(identity.AccountsConfig{Resolver: resolver, Outbound: out, HandleResolverURL: config.HandleResolver}),
 		Courier:  &courier.Courier{Outbound: out, Resolver: resolver, DID: at.did, Key: key, Schedule: config.RetrySchedule},
 	})

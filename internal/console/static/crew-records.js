@@ -63,7 +63,7 @@ export function recordList(hold, kind) {
     ask({
       title: `${words.remove} this record?`, verb: words.remove, kind: "danger", needs: hold.needs("D (and X for an owner or a barred pattern)"), done: list.reload,
       intro: [h("p", h("code", whoOf(record))), h("p", words.effect)],
-      submit: () => call("DELETE", hold.path(kind, record.rkey)).then(() => words.removed),
+      submit: () => call("DELETE", hold.path(kind, record.rkey), { query: { synced: record.synced } }).then(() => words.removed),
     });
   }
 
