@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -40,9 +41,10 @@ func explainedView(x hub.Explained) explainedBody {
 		Allowed: x.Allowed, Reason: x.Reason, CapID: x.CapID, Omit: x.Omit(), Locked: x.Locked(x.Request.Operation),
 		Explanation: x.Summary, Omitted: x.Omitted,
 		Trace: views(x.Steps, func(s capspec.Step) stepBody {
-			step := stepBody{s.Spec.ID, s.Spec.Grantee, s.Spec.Path.String(), "allow", s.Spec.Allow, s.Failed, s.Why(x.Request)}
+			spec := x.InForce(s.Spec)
+			step := stepBody{spec.ID, spec.Grantee, spec.Path.String(), "allow", spec.Allow, s.Failed, s.Why(x.Request)}
 			if s.Deny {
-				step.Effect, step.Levels = "deny", s.Spec.Deny
+				step.Effect, step.Levels = "deny", spec.Deny
 			}
 			return step
 		}),
@@ -65,8 +67,12 @@ type holderBody struct {
 	Reason    capspec.Reason  `json:"reason"`
 	CapID     uuid.UUID       `json:"cap_id,omitzero"`
 	Omit      []capspec.Field `json:"omit,omitzero"`
+	Locked    []capspec.Field `json:"locked,omitzero"`
 	Arguments capspec.Values  `json:"arguments,omitzero"`
 	Object    *capspec.Values `json:"object,omitzero"`
+	ExpiresAt time.Time       `json:"expires_at,omitzero"`
+	MinSize   *int64          `json:"min_size,omitzero"`
+	MaxSize   *int64          `json:"max_size,omitzero"`
 	Except    []exceptionBody `json:"except,omitempty"`
 }
 
@@ -75,6 +81,28 @@ type exceptionBody struct {
 	CapID           uuid.UUID       `json:"cap_id"`
 	ObjectFilters   capspec.Values  `json:"object_filters,omitzero"`
 	ArgumentFilters capspec.Values  `json:"argument_filters,omitzero"`
+	Field           capspec.Field   `json:"field,omitzero"`
+	Issuer          capspec.DID     `json:"issuer,omitzero"`
+}
+
+func holderView(h hub.Holder, op crudx.Set) holderBody {
+	body := holderBody{
+		Grantee: h.Grantee, Reason: h.Reason, CapID: h.CapID, Omit: h.Omit(), Locked: h.Locked(op),
+		Object: h.Object, Except: views(h.Except, exceptionView),
+	}
+	if h.Spec == nil {
+		return body
+	}
+	body.Arguments, body.ExpiresAt = h.Spec.ArgumentFilters, h.Spec.ExpiresAt
+	if op == crudx.Create || op == crudx.Update {
+		body.MinSize, body.MaxSize = h.Spec.Ext.MinSize, h.Spec.Ext.MaxSize
+	}
+	return body
+}
+
+func exceptionView(e capspec.Exception) exceptionBody {
+	deny := e.Deny
+	return exceptionBody{deny.Grantee, deny.ID, deny.ObjectFilters, deny.ArgumentFilters, deny.Path.Field(), e.Issuer}
 }
 
 func whoCan(r *request) error {
@@ -93,27 +121,29 @@ func whoCan(r *request) error {
 	if err != nil {
 		return err
 	}
-	return sendPage(r, page, func(h hub.Holder) holderBody {
-		return holderBody{h.Grantee, h.Reason, h.CapID, h.Omit(), h.Arguments, h.Object, views(h.Except, func(deny *capspec.Spec) exceptionBody {
-			return exceptionBody{deny.Grantee, deny.ID, deny.ObjectFilters, deny.ArgumentFilters}
-		})}
-	})
+	return sendPage(r, page, func(h hub.Holder) holderBody { return holderView(h, e.Operation) })
 }
+
+const maxGroupName = 1024
 
 func whatCan(r *request) error {
 	var stated jsondoc.Builder
 	for _, name := range []string{"did", "handle", "user"} {
 		stated.AddText(name, r.query[name])
 	}
-	if groups := r.query["groups"]; groups != "" {
-		stated.Add("groups", jsondoc.List(strings.Split(groups, ","), jsondoc.Quote))
+	groups, separated := r.listParameter("groups")
+	// Some clients encode the commas between names too. Text that is too long for one name can only be that.
+	ambiguous := len(groups) == 1 && !separated
+	if ambiguous && len(groups[0]) > maxGroupName {
+		groups, ambiguous = strings.Split(groups[0], ","), false
 	}
+	stated.Add("groups", jsondoc.List(groups, jsondoc.Quote))
 	var subject capspec.Caller
 	paging, err := r.paging()
 	if err := cmp.Or(err, malformed("the subject", subject.UnmarshalJSON(stated.Value()))); err != nil {
 		return err
 	}
-	page, err := r.Hub.What(r.ctx, &r.call, subject, paging)
+	page, err := r.Hub.What(r.ctx, &r.call, subject, ambiguous, paging)
 	if err != nil {
 		return err
 	}

@@ -168,3 +168,89 @@ func TestAHandoffWorksOnce(t *testing.T) {
 	require.NoError(t, err)
 	claim().Fails(404, "not_found")
 }
+
+// entryOf returns the entry of a grantee in the answer of who.
+func entryOf(owner *hubtest.Caller, grantee, query string) *hubtest.Response {
+	who := owner.Do("GET", "access/who?"+query, "").Is(200)
+	who.Body = who.Body.Child(fmt.Sprint(slices.Index(who.Each("did"), grantee)))
+	return who
+}
+
+func TestWhoShowsEveryDenyThatMayStillApply(t *testing.T) {
+	h, _, _ := start(t)
+	for deny, want := range map[string]string{
+		`"did":"*","path":"*","deny":"U","object_filters":{"state":"draft"}`:            `"object_filters":{"state":"draft"}`,
+		`"did":"user:bob","path":"*#pin","deny":"U","object_filters":{"state":"draft"}`: `"field":"pin"`,
+		`"did":"user:bob","path":"*","deny":"U","argument_filters":{"ward":"east"}`:     `"argument_filters":{"ward":"east"}`,
+		`"did":"group:contractors","path":"*","deny":"U"`:                               `"did":"group:contractors"`,
+		`"did":"group:contractors","path":"*#pin","deny":"R"`:                           `"field":"pin"`,
+		`"did":"user:bob","path":"*#pin","deny":"CUD"`:                                  `"locked":["pin"]`,
+	} {
+		owner := h.NewOwner()
+		owner.Store(`"did":"user:bob","path":"docs/*","allow":"U"`)
+		owner.Store(`"did":"user:someone else","path":"*","deny":"U"`)
+		owner.Store("%s", deny)
+		bob := string(entryOf(owner, "user:bob", "path=docs/1&operation=U").Body)
+		require.Contains(t, bob, want)
+		require.NotContains(t, bob, "someone else")
+	}
+}
+
+func TestSurveysShowADelegationAsFarAsItIsInForce(t *testing.T) {
+	_, owner, alice := start(t)
+	bob := owner.NewCaller()
+	parent := func(members string) string { return fmt.Sprintf(`{"did":%q,"delegable":true,%s}`, alice.DID, members) }
+	root := owner.Do("POST", "capabilities", parent(`"path":"*","allow":"CRUD"`)).Is(201).Get("cap_id")
+	child := alice.Store(`"did":%q,"parent":%q,"path":"*/a*","allow":"CRUD","object_filters":{"tags":"red"}`, bob.DID, root)
+	narrow := func(members string) []*capspec.Spec {
+		owner.Do("PUT", "capabilities/"+root, parent(members)).Is(200)
+		specs, err := client.Collect(owner.What(t.Context(), capspec.Caller{DID: bob.DID}))
+		require.NoError(t, err)
+		return specs
+	}
+	require.Empty(t, narrow(`"path":"docs/b","allow":"R"`))
+	require.Empty(t, narrow(`"path":"*","allow":"X"`))
+	require.Equal(t, []string{"docs/*z"}, narrow(`"path":"docs/*z","allow":"R"`)[0].Within())
+
+	shown := narrow(`"path":"docs/*","allow":"R","object_filters":{"tags":"open"},"expires_at":"2999-01-01T00:00:00Z"`)[0]
+	require.Equal(t, `docs/a* -R--- ["red","open"] 2999`, fmt.Sprint(shown.Path, " ", shown.Allow, " ", shown.ObjectFilters.Get("tags"), " ", shown.ExpiresAt.Year()))
+
+	deny := owner.Store(`"did":%q,"path":"docs/*","deny":"R","object_filters":{"state":"draft"}`, alice.DID)
+	owner.Store(`"did":%q,"path":"elsewhere","deny":"R"`, alice.DID)
+	require.ElementsMatch(t, []string{child, deny}, owner.List("access/what?did="+string(bob.DID), "cap_id"))
+	entry := entryOf(owner, string(bob.DID), "path=docs/a&operation=R")
+	require.Equal(t, []string{`["red","open"]`, "2999-01-01T00:00:00Z", string(alice.DID)}, []string{entry.Get("object/tags"), entry.Get("expires_at"), entry.Get("except/0/issuer")})
+
+	owner.Store(`"did":%q,"path":"docs/*#pin","deny":"R"`, alice.DID)
+	x := owner.Do("POST", "check?explain", fmt.Sprintf(`{"subject":{"did":%q},"operation":"R","path":"docs/a","object":{"tags":["open","red"]}}`, bob.DID)).Is(200)
+	require.Contains(t, x.Get("explanation"), `on docs/a*) grants read, with ["pin"] hidden`)
+	require.Equal(t, "-R--- it applies, to the field pin, through "+string(alice.DID)+", who delegated to the caller", x.Get("trace/0/levels")+" "+x.Get("trace/1/detail"))
+}
+
+func TestWhatShowsTheDeniesOfAnAccountsKeys(t *testing.T) {
+	h, owner, alice := start(t)
+	account := h.Directory.Create("", "")
+	deny := owner.Store(`"did":%q,"path":"*","allow":"R","deny":"U"`, account.Key().Public().DID())
+	owner.Store(`"did":%q,"path":"*","deny":"U"`, alice.DID)
+	what := owner.Do("GET", "access/what?did="+string(account.DID), "").Is(200)
+	require.Equal(t, []string{deny}, what.Each("cap_id"))
+	require.Empty(t, what.Get("0/allow"), "the allow is for the did:key alone")
+}
+
+func TestWhatTakesGroupsWithCommas(t *testing.T) {
+	_, owner, _ := start(t)
+	for _, group := range []string{"CN=Eng,DC=example", "CN=Eng", "ops", "dev"} {
+		owner.Store(`"did":"group:%s","path":"a","allow":"R"`, group)
+	}
+	for groups, want := range map[string][]string{
+		"CN%3DEng%2CDC%3Dexample":     {"group:CN=Eng,DC=example"},
+		"CN%3DEng%2CDC%3Dexample,ops": {"group:CN=Eng,DC=example", "group:ops"},
+		"ops%2Cdev":                   {"group:ops", "group:dev"},
+		"ops%2Cdev,":                  {},
+	} {
+		require.ElementsMatch(t, want, owner.List("access/what?limit=1&groups="+groups, "did"), groups)
+	}
+	specs, err := client.Collect(owner.What(t.Context(), capspec.Caller{Groups: []string{"CN=Eng,DC=other"}}))
+	require.NoError(t, err)
+	require.Empty(t, specs)
+}

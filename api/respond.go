@@ -1,6 +1,7 @@
 package api
 
 import (
+	"fmt"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -60,17 +61,30 @@ func sendJSON[T any](r *request, status int, body T) error {
 // sendPage writes a page as an array, with a link to the next one.
 func sendPage[T, V any](r *request, page hub.Page[T], view func(T) V) error {
 	if page.Next != "" {
-		query := url.Values{}
-		for name, value := range r.query {
-			query.Set(name, value)
+		var query string
+		for name, pair := range r.queryPairs() {
+			if name != "cursor" {
+				query += pair + "&"
+			}
 		}
-		query.Set("cursor", page.Next)
-		r.setHeader("Link", "<"+r.PublicURL+linkEscaper.Replace(r.http.URL.RawPath)+"?"+query.Encode()+`>; rel="next"`)
+		link := r.http.URL.RawPath + "?" + query + "cursor=" + url.QueryEscape(page.Next)
+		r.setHeader("Link", "<"+r.PublicURL+escapeLink(link)+`>; rel="next"`)
 	}
 	return sendJSON(r, http.StatusOK, views(page.Items, view))
 }
 
-var linkEscaper = strings.NewReplacer("<", "%3C", ">", "%3E", `"`, "%22")
+// escapeLink encodes what a request may have sent bare, but a link cannot hold.
+func escapeLink(link string) string {
+	var out strings.Builder
+	for _, c := range []byte(link) {
+		if c > '~' || strings.IndexByte(`<>"#;`, c) >= 0 {
+			fmt.Fprintf(&out, "%%%02X", c)
+		} else {
+			out.WriteByte(c)
+		}
+	}
+	return out.String()
+}
 
 func views[T, V any](items []T, view func(T) V) []V {
 	out := make([]V, len(items))

@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"errors"
+	"iter"
 	"net/url"
 	"slices"
 	"strconv"
@@ -114,6 +115,36 @@ func parameter[T any](r *request, name string, dst *T, parse func(string) (T, er
 		*dst, err = parse(text)
 	}
 	return malformed("the query parameter "+name, err)
+}
+
+// queryPairs yields the query's parameters as they were sent, each after its decoded name.
+func (r *request) queryPairs() iter.Seq2[string, string] {
+	return func(yield func(name, rawPair string) bool) {
+		for pair := range strings.SplitSeq(r.http.URL.RawQuery, "&") {
+			rawName, _, _ := strings.Cut(pair, "=")
+			name, _ := url.QueryUnescape(rawName) // parseQuery has passed it
+			if pair != "" && !yield(name, pair) {
+				return
+			}
+		}
+	}
+}
+
+// listParameter splits a query parameter at its plain commas, and reports whether
+// it had any. An encoded comma belongs to an item.
+func (r *request) listParameter(name string) (items []string, separated bool) {
+	for given, pair := range r.queryPairs() {
+		if given != name {
+			continue
+		}
+		_, raw, _ := strings.Cut(pair, "=")
+		separated = strings.Contains(raw, ",")
+		for _, rawItem := range strings.FieldsFunc(raw, func(c rune) bool { return c == ',' }) {
+			item, _ := decodeQueryValue(rawItem)
+			items = append(items, item)
+		}
+	}
+	return items, separated
 }
 
 // flag reads true or false. A bare name is true: "?dry_run" must not be the real thing.

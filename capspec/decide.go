@@ -4,6 +4,8 @@ import (
 	"cmp"
 
 	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/crudx"
 )
 
 // Decide answers a request by the table in the package comment. A plain allow or
@@ -57,7 +59,7 @@ func (e *evaluation) decide(caller *party) Decision {
 		// This deny depends on the stored asset, so only a caller whom an allow matches is told of it.
 		return deniedBy(bars.deny)
 	case found.allowed():
-		fields := mergeFields(bars.fields, found.before.fields(), found.after.fields())
+		fields := mergeFields(bars.fields, found.before.fields(e.req.Operation), found.after.fields(e.req.Operation))
 		return Decision{Allowed: true, Reason: ReasonGranted, CapID: found.after.spec.ID, Fields: fields}
 	case found.barredBy != nil:
 		return deniedBy(found.barredBy)
@@ -158,7 +160,7 @@ func (b *best) add(spec *Spec, issuerFields []FieldDeny) {
 }
 
 // fields returns the field denies that bind every one of the specs.
-func (b *best) fields() []FieldDeny { return commonFields(b.issuerFields) }
+func (b *best) fields(op crudx.Set) []FieldDeny { return commonFields(b.issuerFields, op) }
 
 // consider adds one of the caller's specs to the search.
 func (e *evaluation) consider(spec *Spec, found *search) {

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/google/uuid"
+
 	"github.com/caphub/caphub/crudx"
 )
 
@@ -19,6 +21,7 @@ type Explanation struct {
 	// Omitted counts the near specs beyond those.
 	Omitted int
 
+	index   *Index
 	request *Request
 	decider *Spec
 }
@@ -31,6 +34,7 @@ type Step struct {
 	Failed Test
 
 	distance int
+	issuer   DID // set if a deny applies through this one, who delegated to the caller
 }
 
 // nearness ranks the tests: a spec that gets further is nearer.
@@ -40,7 +44,7 @@ var nearness = []Test{
 
 // Explain is like [Index.Decide], and puts every spec through the same tests to say why.
 func (ix *Index) Explain(req *Request) Explanation {
-	x := Explanation{Decision: ix.Decide(req), request: req}
+	x := Explanation{Decision: ix.Decide(req), index: ix, request: req}
 	x.decider = ix.Get(x.CapID)
 	e, caller := newEvaluation(ix, req), newParty(&req.Caller, req.Accounts)
 	doubt := e.denies(&caller).doubt
@@ -54,6 +58,7 @@ func (ix *Index) Explain(req *Request) Explanation {
 			x.trim()
 		}
 	}
+	issuers := e.issuersOf(&caller, x.Decision)
 	for spec := range ix.All() {
 		if spec.Allow != crudx.None {
 			failed := e.traceAllow(spec, doubt)
@@ -61,12 +66,44 @@ func (ix *Index) Explain(req *Request) Explanation {
 		}
 		if spec.Deny != crudx.None {
 			_, _, failed := e.testDeny(spec)
-			about := caller.deniedAs(&spec.Grantee) || caller.unsure(&spec.Grantee)
-			keep(Step{Spec: spec, Deny: true, Failed: cmp.Or(unless(about, TestGrantee), failed, unless(caller.deniedAs(&spec.Grantee), TestHandle))}, failed)
+			step := Step{Spec: spec, Deny: true, Failed: failed}
+			through := slices.IndexFunc(issuers, func(issuer party) bool { return issuer.deniedAs(&spec.Grantee) })
+			switch {
+			case caller.deniedAs(&spec.Grantee):
+			case caller.unsure(&spec.Grantee):
+				step.Failed = cmp.Or(failed, TestHandle)
+			case through >= 0 && failed == "":
+				step.issuer = issuers[through].DID
+			default:
+				step.Failed = TestGrantee
+			}
+			keep(step, failed)
 		}
 	}
 	x.trim()
 	return x
+}
+
+// issuersOf returns those whose denies bear on the decision, since they passed on
+// the spec that allows it or, in a refusal, one that would.
+func (e *evaluation) issuersOf(caller *party, d Decision) (issuers []party) {
+	add := func(spec *Spec) {
+		for issuer := range e.ix.Issuers(spec) {
+			issuers = append(issuers, newParty(&issuer, e.req.Accounts))
+		}
+	}
+	switch d.Reason {
+	case ReasonGranted:
+		add(e.ix.Get(d.CapID))
+	case ReasonDenied:
+		caller.candidates(e.ix, allowing, &e.path, func(spec *Spec) bool {
+			if caller.allowedAs(&spec.Grantee) && e.reach(spec) == "" {
+				add(spec)
+			}
+			return true
+		})
+	}
+	return issuers
 }
 
 func unless(passed bool, test Test) Test {
@@ -112,17 +149,21 @@ func (x *Explanation) Sentence(name func(*Spec) string) string {
 	if name == nil {
 		name = func(s *Spec) string { return "the spec " + s.ID.String() }
 	}
-	describe := func(s *Spec) string { return fmt.Sprintf("%s (%.80s on %s)", name(s), s.Grantee, s.Path) }
+	describe := func(s *Spec) string {
+		return fmt.Sprintf("%s (%.80s on %s)", name(s), s.Grantee, x.InForce(s).Path)
+	}
 	verb := x.request.Operation.Name()
 	nearest := slices.IndexFunc(x.Steps, func(s Step) bool { return !s.Deny && s.Failed != "" })
 	switch {
 	case x.Reason == ReasonOwner:
 		return "Allowed: the caller is the owner."
 	case x.Allowed:
-		return fmt.Sprintf("Allowed: %s grants %s.", describe(x.decider), verb)
-	case x.Reason == ReasonDenied && nearest >= 0 && !slices.ContainsFunc(x.Steps, func(s Step) bool { return s.Deny && s.Failed == "" && s.Spec == x.decider }):
+		return fmt.Sprintf("Allowed: %s grants %s%s.", describe(x.decider), verb, x.fieldsPhrase())
+	case x.Reason == ReasonDenied && nearest >= 0 && !slices.ContainsFunc(x.Steps, func(s Step) bool { return s.Deny && s.Failed == "" && s.issuer == "" && s.Spec == x.decider }):
 		return fmt.Sprintf("Refused: %s would allow it, but %s, and %s denies %s.",
 			describe(x.Steps[nearest].Spec), x.Steps[nearest].Why(x.request), describe(x.decider), verb)
+	case x.decider != nil && x.Reason == ReasonDenied && x.decider.Path.field != "":
+		return fmt.Sprintf("Refused: %s denies a field that this would touch, and no grant overrides a deny.", describe(x.decider))
 	case x.decider != nil && x.Reason == ReasonDenied:
 		return fmt.Sprintf("Refused: %s denies it, and no grant overrides a deny.", describe(x.decider))
 	case x.Reason == ReasonUnknownCapability:
@@ -131,6 +172,20 @@ func (x *Explanation) Sentence(name func(*Spec) string) string {
 		return fmt.Sprintf("Refused: no spec allows this caller anything, or lets anyone else %s %s.", verb, x.request.Path)
 	}
 	return fmt.Sprintf("Refused: the nearest is %s, but %s.", describe(x.Steps[nearest].Spec), x.Steps[nearest].Why(x.request))
+}
+
+// InForce returns a spec of the explanation as [Index.Effective] does, or as it
+// is stored if nothing of it is left.
+func (x *Explanation) InForce(spec *Spec) *Spec { return cmp.Or(x.index.Effective(spec), spec) }
+
+func (x *Explanation) fieldsPhrase() (phrase string) {
+	if omit := x.Omit(); len(omit) > 0 {
+		phrase += fmt.Sprintf(", with %q hidden", omit)
+	}
+	if locked := x.Locked(x.request.Operation); len(locked) > 0 {
+		phrase += fmt.Sprintf(", with %q locked", locked)
+	}
+	return phrase
 }
 
 // Why puts the step's test in words, for the request that was explained.
@@ -154,6 +209,9 @@ func (s Step) Why(req *Request) string {
 		if req.Object == nil {
 			return "it needs a control object with " + string(spec.ObjectFilters.json()) + ", and none is known"
 		}
+		if spec.Parent != uuid.Nil && !spec.ObjectFilters.Get("size").IsZero() {
+			return "it needs a control object with " + string(spec.ObjectFilters.json()) + ", and issuers who may read all of the asset"
+		}
 		return "it needs a control object with " + string(spec.ObjectFilters.json())
 	case TestParent:
 		return "a spec that it is delegated from does not allow this"
@@ -167,8 +225,12 @@ func (s Step) Why(req *Request) string {
 		}
 		return fmt.Sprintf("the capability's levels must hold %s and stay within %s", req.Operation.Name(), levels)
 	}
+	why := "it applies"
 	if s.Deny && spec.Path.field != "" {
-		return "it applies, to the field " + string(spec.Path.field)
+		why += ", to the field " + string(spec.Path.field)
 	}
-	return "it applies"
+	if s.issuer != "" {
+		why += ", through " + string(s.issuer) + ", who delegated to the caller"
+	}
+	return why
 }

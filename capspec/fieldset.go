@@ -37,7 +37,7 @@ func mergeFields(lists ...[]FieldDeny) []FieldDeny {
 
 // commonFields returns what every one of the merged lists denies. Where pointers
 // cannot say that exactly, it errs towards denying more.
-func commonFields(lists [][]FieldDeny) []FieldDeny {
+func commonFields(lists [][]FieldDeny, op crudx.Set) []FieldDeny {
 	if len(lists) == 0 {
 		return nil
 	}
@@ -52,7 +52,7 @@ func commonFields(lists [][]FieldDeny) []FieldDeny {
 		var both []FieldDeny
 		for _, a := range common {
 			for _, b := range list {
-				both = append(both, intersectFields(a, b)...)
+				both = append(both, intersectFields(a, b, op)...)
 			}
 		}
 		common = mergeFields(slices.DeleteFunc(both, func(f FieldDeny) bool { return f.Levels == crudx.None }))
@@ -60,8 +60,8 @@ func commonFields(lists [][]FieldDeny) []FieldDeny {
 	return common
 }
 
-// intersectFields returns what both of two field denies forbid.
-func intersectFields(a, b FieldDeny) []FieldDeny {
+// intersectFields returns what both of two field denies forbid in an operation.
+func intersectFields(a, b FieldDeny, op crudx.Set) []FieldDeny {
 	tokensA, tokensB := a.Field.Tokens(), b.Field.Tokens()
 	switch {
 	case slices.Equal(tokensA, tokensB):
@@ -69,7 +69,10 @@ func intersectFields(a, b FieldDeny) []FieldDeny {
 	case countWildcards(tokensA)+countWildcards(tokensB) > maxFieldWildcards:
 		return []FieldDeny{a, b}
 	}
-	levels := levelsAtDepth(a, len(tokensB)) & levelsAtDepth(b, len(tokensA))
+	levels := a.Levels & b.Levels
+	if op == crudx.Update {
+		levels = levelsAtDepth(a, len(tokensB)) & levelsAtDepth(b, len(tokensA))
+	}
 	switch {
 	case coversField(tokensA, tokensB, true):
 		return []FieldDeny{{b.Field, levels}}
@@ -93,7 +96,7 @@ func countWildcards(tokens []string) (n int) {
 }
 
 // levelsAtDepth returns what a deny forbids on a field of the given depth that
-// lies at or inside its own. Any write inside a field changes that field.
+// lies at or inside its own. Any update inside a field changes that field.
 func levelsAtDepth(deny FieldDeny, depth int) crudx.Set {
 	if deny.Levels.Has(crudx.Update) && depth > len(deny.Field.Tokens()) {
 		return deny.Levels | writeLevels

@@ -77,6 +77,7 @@ var defaultHTTP = &http.Client{
 type call struct {
 	method, path string
 	query        url.Values
+	rawQuery     string // goes after query as it is
 	header       http.Header
 	body         []byte
 	err          error // why it cannot be sent
@@ -105,8 +106,8 @@ func (c *Client) send(ctx context.Context, call call) ([]byte, http.Header, erro
 			target += "/" + url.PathEscape(segment)
 		}
 	}
-	if len(call.query) > 0 {
-		target += "?" + call.query.Encode()
+	if query := strings.Trim(call.query.Encode()+"&"+call.rawQuery, "&"); query != "" {
+		target += "?" + query
 	}
 	req, err := http.NewRequestWithContext(ctx, call.method, target, bytes.NewReader(call.body))
 	if err != nil {
@@ -188,9 +189,7 @@ func pages[T any](ctx context.Context, c *Client, first call) iter.Seq2[T, error
 			// Only the query is taken from the link, so that no answer can send the token elsewhere.
 			link, _, _ := strings.Cut(header.Get("Link"), ">")
 			_, next, more := strings.Cut(link, "?")
-			if err == nil {
-				call.query, err = url.ParseQuery(next)
-			}
+			call.query, call.rawQuery = nil, next
 			if err != nil {
 				yield(*new(T), err)
 			}

@@ -2,11 +2,11 @@ package client
 
 import (
 	"context"
-	"errors"
 	"iter"
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -48,10 +48,15 @@ type Holder struct {
 	Reason  capspec.Reason  `json:"reason"`
 	CapID   uuid.UUID       `json:"cap_id,omitzero"`
 	Omit    []capspec.Field `json:"omit,omitempty"`
+	Locked  []capspec.Field `json:"locked,omitempty"`
 	// Arguments and Object are what its request must come with, if anything.
 	Arguments capspec.Values  `json:"arguments,omitzero"`
 	Object    *capspec.Values `json:"object,omitempty"`
-	// Except are the denies that take members out of a pattern, a group or everyone.
+	// ExpiresAt, MinSize and MaxSize are the tightest of the spec and those above it.
+	ExpiresAt time.Time `json:"expires_at,omitzero"`
+	MinSize   *int64    `json:"min_size,omitempty"`
+	MaxSize   *int64    `json:"max_size,omitempty"`
+	// Except are the denies that may still apply: to some members, or with other arguments or another object.
 	Except []Exception `json:"except,omitempty"`
 }
 
@@ -61,6 +66,10 @@ type Exception struct {
 	CapID           uuid.UUID       `json:"cap_id"`
 	ObjectFilters   capspec.Values  `json:"object_filters,omitzero"`
 	ArgumentFilters capspec.Values  `json:"argument_filters,omitzero"`
+	// Field is set if the deny is of that field only.
+	Field capspec.Field `json:"field,omitempty"`
+	// Issuer is set if the deny is about this one, who delegated to the holder.
+	Issuer capspec.DID `json:"issuer,omitempty"`
 }
 
 // Who lists the owner and the grantees that may do an operation on a path, one for each spec.
@@ -68,11 +77,16 @@ func (c *Client) Who(ctx context.Context, operation crudx.Set, path capspec.Path
 	return pages[Holder](ctx, c, list("access/who", "operation", operation.Name(), "path", path.String()))
 }
 
-// What lists the specs in force that are about a subject, through patterns too.
+// What lists the specs in force that are about a subject, through patterns too. A
+// delegation comes as [capspec.Index.Effective] gives it, beside the denies on its issuers.
 func (c *Client) What(ctx context.Context, subject capspec.Caller) iter.Seq2[*capspec.Spec, error] {
-	first := list("access/what", "did", string(subject.DID), "handle", subject.Handle, "user", subject.User, "groups", strings.Join(subject.Groups, ","))
-	if strings.Contains(strings.Join(subject.Groups, ""), ",") {
-		first.err = errors.New("a group whose name has a comma cannot be asked about here: use a check")
+	first := list("access/what", "did", string(subject.DID), "handle", subject.Handle, "user", subject.User)
+	if len(subject.Groups) > 0 {
+		// Each name ends in a plain comma, so that an encoded one is part of it.
+		first.rawQuery = "groups="
+		for _, group := range subject.Groups {
+			first.rawQuery += url.QueryEscape(group) + ","
+		}
 	}
 	return pages[*capspec.Spec](ctx, c, first)
 }

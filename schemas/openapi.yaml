@@ -537,7 +537,7 @@ paths:
         - {name: did, in: query, schema: {type: string}}
         - {name: handle, in: query, schema: {type: string}}
         - {name: user, in: query, schema: {type: string}}
-        - {name: groups, in: query, description: Names with commas between, schema: {type: string}}
+        - {name: groups, in: query, description: "Names with plain commas between. `%2C` is a comma in a name.", schema: {type: string}}
         - *limit
         - *cursor
       responses: *specs
@@ -756,6 +756,7 @@ components:
         issuer: {type: string, readOnly: true}
         issuer_key: {description: "The key that made a delegation. A deny of that key covers it.", type: string}
         source: {type: string, readOnly: true}
+        within: {description: "In `access/what`, further patterns that a path must match.", type: array, items: {type: string}, readOnly: true}
         unreadable: {description: "Why the stored spec cannot be read. The other members are what it counts as.", type: string, readOnly: true}
     Ext:
       type: object
@@ -919,15 +920,25 @@ components:
         cap_id: *uuid
         omit: *strings
         arguments: *filters
+        locked: *locked
         object: *filters
+        expires_at: *time
+        min_size: {type: integer}
+        max_size: {type: integer}
         except:
-          description: The denies that take members out of a pattern, a group or everyone
+          description: The denies that may still apply, to some members or with other arguments or another object
           type: array
           items:
             type: object
             additionalProperties: false
             required: [did, cap_id]
-            properties: {did: *grantee, cap_id: *uuid, object_filters: *filters, argument_filters: *filters}
+            properties:
+              did: *grantee
+              cap_id: *uuid
+              object_filters: *filters
+              argument_filters: *filters
+              field: {description: The deny is of this field only, type: string}
+              issuer: {description: "The deny is about this one, who delegated the spec", type: string}
     Evaluation:
       type: object
       additionalProperties: false

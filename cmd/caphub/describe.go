@@ -62,6 +62,9 @@ func describeSpec(s *capspec.Spec) string {
 		add(true, "notifies %s of %s", callback.Target(), callback.Events)
 	}
 	add(s.Unreadable() != "", "UNREADABLE (%s)", s.Unreadable())
+	for _, pattern := range s.Within() {
+		add(true, "only within %s", pattern)
+	}
 	expired := s.Expired(time.Now())
 	add(expired, "expired")
 	add(!expired && !s.ExpiresAt.IsZero(), "until %s", formatTime(s.ExpiresAt))

@@ -38,21 +38,40 @@ func (a *app) whoCommand() *cobra.Command {
 			if h.CapID != uuid.Nil {
 				by = h.CapID.String()
 			}
-			var except []string
-			for _, e := range h.Except {
-				filters := describeFilters(e.ObjectFilters, e.ArgumentFilters)
-				except = append(except, strings.Join(append([]string{name(describeGrantee(e.Grantee))}, filters...), " with "))
-			}
-			for _, field := range h.Omit {
-				except = append(except, fmt.Sprintf("the field %s", field))
-			}
-			conditions := describeFilters(*cmp.Or(h.Object, new(capspec.Values)), h.Arguments)
-			if h.Object != nil && h.Object.IsZero() {
-				conditions = append(conditions, "a known object")
-			}
-			return []string{name(describeGrantee(h.Grantee)), by, strings.Join(conditions, ", "), strings.Join(except, ", ")}
+			return []string{name(describeGrantee(h.Grantee)), by, strings.Join(describeConditions(h), ", "), strings.Join(describeExceptions(h, name), ", ")}
 		})
 	})
+}
+
+func describeConditions(h client.Holder) []string {
+	conditions := describeFilters(*cmp.Or(h.Object, new(capspec.Values)), h.Arguments)
+	if h.Object != nil && h.Object.IsZero() {
+		conditions = append(conditions, "a known object")
+	}
+	if bounds := describeSpec(&capspec.Spec{ExpiresAt: h.ExpiresAt, Ext: capspec.Ext{MinSize: h.MinSize, MaxSize: h.MaxSize}}); bounds != "" {
+		conditions = append(conditions, bounds)
+	}
+	return conditions
+}
+
+func describeExceptions(h client.Holder, name func(string) string) (except []string) {
+	for _, e := range h.Except {
+		who := name(describeGrantee(e.Grantee))
+		if e.Issuer != "" {
+			who = "what its issuer " + name(string(e.Issuer)) + " is denied"
+		}
+		if e.Field != "" {
+			who = fmt.Sprintf("the field %s for %s", e.Field, who)
+		}
+		except = append(except, strings.Join(append([]string{who}, describeFilters(e.ObjectFilters, e.ArgumentFilters)...), " with "))
+	}
+	for _, field := range h.Omit {
+		except = append(except, fmt.Sprintf("the field %s", field))
+	}
+	for _, field := range h.Locked {
+		except = append(except, fmt.Sprintf("writing the field %s", field))
+	}
+	return except
 }
 
 func (a *app) whatCommand() *cobra.Command {

@@ -115,7 +115,12 @@ func (j *judge) gather(ctx context.Context, s *authzen.Search, place string, c *
 	if err != nil {
 		return err
 	}
-	if held = append(held, unsure...); s.Envelope.Subject.DID == j.call.Owner {
+	held = append(held, unsure...)
+	for i, spec := range held {
+		held[i] = j.rules.Effective(spec)
+	}
+	held = slices.DeleteFunc(held, func(spec *capspec.Spec) bool { return spec == nil })
+	if s.Envelope.Subject.DID == j.call.Owner {
 		held = append(held, &capspec.Spec{Path: capspec.Path{}.Below(), Allow: crudx.All})
 	}
 	if s.For == authzen.Actions {
@@ -126,10 +131,9 @@ func (j *judge) gather(ctx context.Context, s *authzen.Search, place string, c *
 }
 
 // mayServe reports whether a spec allows the search's action to anyone at all.
-func (j *judge) mayServe(spec *capspec.Spec, s *authzen.Search) bool {
-	_, arguments := j.filtersOf(spec)
-	action := arguments.Get("action")
-	return spec.Allow.Has(s.Envelope.Operation) && (action.IsZero() || action.String() == s.Envelope.Action)
+func mayServe(effective *capspec.Spec, s *authzen.Search) bool {
+	action := effective.ArgumentFilters.Get("action")
+	return effective.Allow.Has(s.Envelope.Operation) && (action.IsZero() || action.String() == s.Envelope.Action)
 }
 
 func (j *judge) gatherSubjects(s *authzen.Search, c *candidates) {
@@ -138,7 +142,7 @@ func (j *judge) gatherSubjects(s *authzen.Search, c *candidates) {
 		c.names[string(j.call.Owner)] = true
 	}
 	for _, spec := range allows {
-		if !j.mayServe(spec, s) {
+		if effective := j.rules.Effective(spec); effective == nil || !mayServe(effective, s) {
 			continue
 		}
 		for _, caller := range spec.Grantee.Callers() {
@@ -162,10 +166,10 @@ func (j *judge) gatherActions(s *authzen.Search, held []*capspec.Spec, c *candid
 		if !spec.Allow.Has(crudx.Execute) || !spec.Path.Match(s.Envelope.Path) {
 			continue
 		}
-		if _, arguments := j.filtersOf(spec); arguments.Get("action").IsZero() {
+		if action := spec.ArgumentFilters.Get("action"); action.IsZero() {
 			c.unlisted["*"] = true // X without a filter takes any name
 		} else {
-			c.names[arguments.Get("action").String()] = true
+			c.names[action.String()] = true
 		}
 	}
 }
@@ -177,7 +181,7 @@ func (j *judge) gatherResources(ctx context.Context, s *authzen.Search, held []*
 		prefix := spec.Path.Prefix()
 		id, below := strings.CutPrefix(prefix.String(), folder)
 		switch literal := spec.Path.Match(prefix) && !prefix.IsRoot(); {
-		case !j.mayServe(spec, s):
+		case !mayServe(spec, s):
 		case literal && below:
 			c.names[id] = true
 		case !literal && (below || prefix.IsRoot() || strings.HasPrefix(folder, prefix.String()+"/")):

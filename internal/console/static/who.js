@@ -7,7 +7,7 @@ import { form } from "./form.js";
 import { announce, count, empty } from "./notice.js";
 import { panel } from "./panel.js";
 import { remember } from "./route.js";
-import { filters, grantee, granteeName, LEVELS } from "./spec.js";
+import { conditions, filters, grantee, granteeName, LEVELS } from "./spec.js";
 import { aside, badge, button, lines, table } from "./widgets.js";
 
 export const title = "Who can";
@@ -29,16 +29,19 @@ const joined = (phrases, separator) => phrases.map((phrase, i) => [i > 0 && sepa
 
 function exception(deny) {
   const when = filters(deny.object_filters, deny.argument_filters);
-  return [h("code", granteeName(deny.did)), when.length > 0 && [aside(" if "), joined(when, aside(" and "))]];
+  const who = deny.issuer ? [aside("what is denied to its issuer "), h("code", deny.issuer)] : h("code", granteeName(deny.did));
+  return [deny.field && [aside("the field "), h("code", deny.field), aside(" for ")], who, when.length > 0 && [aside(" if "), joined(when, aside(" and "))]];
 }
 
 // limits describes what stands between a holder and the operation.
-function limits({ object, arguments: args, omit, except = [] }) {
+function limits({ object, arguments: args, omit, locked, expires_at, min_size, max_size, except = [] }) {
   const when = filters(object, args);
   const unlisted = except.length - EXCEPTIONS_SHOWN;
   return [
     when.length > 0 && [aside("if "), joined(when, aside(" and "))],
     omit && [aside("without the fields "), h("code", omit.join(", "))],
+    locked && [aside("not writing the fields "), h("code", locked.join(", "))],
+    ...conditions({ expires_at, ext: { min_size, max_size } }),
     except.length > 0 && [aside("except "), joined(except.slice(0, EXCEPTIONS_SHOWN).map(exception), ", "), unlisted > 0 && ` and ${unlisted} more`],
   ].filter(Boolean);
 }

@@ -1,0 +1,125 @@
+package capspec
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/caphub/caphub/crudx"
+)
+
+// Restricting returns, sorted by id, the denies that would refuse the request or
+// bind a field of it for someone, with some arguments. The request's caller and
+// arguments do not count. Its Object is nil unless that is the same for everyone.
+func (ix *Index) Restricting(req *Request) (denies []*Spec) {
+	trial := *req
+	e := newEvaluation(ix, &trial)
+	restricts := func(deny *Spec) bool {
+		whole, field, _ := e.testDeny(deny)
+		return whole || field.Levels&(crudx.Read|lockingLevels(req.Operation)) != crudx.None
+	}
+	for deny := range ix.All() {
+		if deny.Deny == crudx.None || !deny.Path.matchInDeny(req.Path) {
+			continue
+		}
+		trial.Arguments = deny.ArgumentFilters
+		if req.Operation == crudx.Execute && req.Action == "" {
+			trial.Action = deny.ArgumentFilters.Get(actionName).String()
+		}
+		found := restricts(deny)
+		if req.Operation == crudx.Update && req.Object != nil && !deny.ObjectFilters.IsZero() {
+			// The writer may be the one that the deny filters on, or anyone else.
+			for _, writer := range []Value{deny.ObjectFilters.Get("updated_by"), {}} {
+				trial.Updated = req.Object.updatedBy(writer)
+				found = found || restricts(deny)
+			}
+			trial.Updated = nil
+		}
+		if found {
+			denies = append(denies, deny)
+		}
+	}
+	slices.SortFunc(denies, compareIDs)
+	return denies
+}
+
+// updatedBy returns the object after an update that changes nothing of its own.
+func (o *Object) updatedBy(writer Value) *Object {
+	control := o.Control.With("updated_by", writer).With("updated_at", Value{})
+	if version, err := strconv.ParseInt(control.Get("version").String(), 10, 64); err == nil {
+		control = control.With("version", Int(version+1))
+	}
+	return &Object{Control: control, Opaque: o.Opaque}
+}
+
+// Exception is a deny that may still stop a grantee whom a check lets through.
+type Exception struct {
+	Deny *Spec
+	// Issuer is set if the deny is not about the grantee, but about this one who delegated to it.
+	Issuer DID
+}
+
+// Exceptions picks those of denies, from [Index.Restricting], that an allowed trial
+// did not settle. The trial is a request through spec, by a caller who stands for the grantee.
+// It is Stored if the hub holds the asset.
+func (ix *Index) Exceptions(denies []*Spec, spec *Spec, grantee Grantee, trial *Request) (exceptions []Exception) {
+	caller := newParty(&trial.Caller, trial.Accounts)
+	var issuers []party
+	for issuer := range ix.Issuers(spec) {
+		issuers = append(issuers, newParty(&issuer, trial.Accounts))
+	}
+	for _, deny := range denies {
+		possible, open := argumentsLeaveOpen(deny, trial)
+		if !possible {
+			continue
+		}
+		// A stored object is what it is, but who updates it is open for a grantee with many members.
+		objectFixed := trial.Stored && (trial.Operation != crudx.Update || grantee.isOne())
+		open = open || !deny.ObjectFilters.IsZero() && !objectFixed
+
+		covered := caller.deniedAs(&deny.Grantee)
+		if covered && open || !covered && grantee.mayAlsoBe(&caller, &deny.Grantee) {
+			exceptions = append(exceptions, Exception{Deny: deny})
+			continue
+		}
+		at := slices.IndexFunc(issuers, func(issuer party) bool { return issuer.deniedAs(&deny.Grantee) || issuer.unsure(&deny.Grantee) })
+		if open && at >= 0 {
+			exceptions = append(exceptions, Exception{Deny: deny, Issuer: issuers[at].DID})
+		}
+	}
+	return exceptions
+}
+
+// argumentsLeaveOpen reports whether a request with the trial's arguments can match
+// a deny's filters, and whether that takes arguments which the trial did not have.
+func argumentsLeaveOpen(deny *Spec, trial *Request) (possible, open bool) {
+	for name, filter := range deny.ArgumentFilters.All() {
+		switch given := trial.Arguments.Get(name); {
+		case name == actionName && given.IsZero():
+			open = open || trial.Operation == crudx.Execute
+		case given.IsZero():
+			open = true
+		case !matchesInDeny(filter, given):
+			return false, false
+		}
+	}
+	return true, open
+}
+
+func (g *Grantee) isOne() bool { return g.kind == granteeDID || g.kind == granteeUser }
+
+// mayAlsoBe reports whether some caller could be both g and another grantee, although
+// member, who is g or stands for its members, is not known to be.
+func (g *Grantee) mayAlsoBe(member *party, other *Grantee) bool {
+	hasKeys := len(other.Keys()) > 0
+	switch {
+	case other.kind == granteeGroup:
+		return true // any token or subject can bring a group
+	case g.kind == granteeUser:
+		return false
+	case g.kind == granteeDID:
+		return member.unsure(other) || hasKeys && member.maySignWithAnotherKey()
+	case g.kind == granteeDIDPattern && other.kind == granteeDID && !hasKeys:
+		return g.Covers(Caller{DID: other.DID()})
+	}
+	return true
+}

@@ -1,0 +1,146 @@
+package hub
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+)
+
+// Holder is a grantee that a check allows.
+type Holder struct {
+	Grantee capspec.Grantee
+	capspec.Decision
+	// Spec is the one that allows it, as far as that is in force. It is nil for the owner.
+	Spec *capspec.Spec
+	// Object is what the check must come with, if anything.
+	Object *capspec.Values
+	Except []capspec.Exception
+}
+
+// maxExceptions ends a page early whose patterns each list many denies.
+const maxExceptions = 20_000
+
+// Who returns the owner and the grantees that may do what an envelope asks, one
+// for each spec. Each is put through a check, so the two cannot disagree.
+func (h *Hub) Who(ctx context.Context, call *Call, e capspec.Envelope, paging Paging) (page Page[Holder], err error) {
+	j, err := h.inspector(ctx, call)
+	if err != nil {
+		return page, err
+	}
+	place, err := h.cursors.open(paging.Cursor)
+	if err != nil {
+		return page, err
+	}
+	if place == "" {
+		place = " " // before every key
+		page.Items = append(page.Items, Holder{Grantee: call.Owner.Grantee(), Decision: capspec.Decision{Allowed: true, Reason: capspec.ReasonOwner}})
+	}
+	asked := capspec.Request{Operation: e.Operation, Action: e.Action, Path: e.Path, Now: j.now}
+	if e.Operation != crudx.Create {
+		stored, err := j.stored(ctx, e.Path)
+		if err != nil {
+			return page, err
+		}
+		asked.Object = objectOf(stored)
+	}
+	allows, _ := j.rules.Reaching(&asked)
+	survey := survey{judge: j, envelope: e, held: asked.Object != nil, denies: j.rules.Restricting(&asked)}
+	keyed := map[string]*capspec.Spec{}
+	for _, spec := range allows {
+		if key := granteeName(spec.Grantee) + " " + spec.ID.String(); key > place {
+			keyed[key] = spec
+		}
+	}
+	exceptions := 0
+	for _, key := range slices.Sorted(maps.Keys(keyed)) {
+		if len(page.Items) == paging.Limit || exceptions > maxExceptions {
+			page.Next = h.cursors.seal(place)
+			break
+		}
+		holder, err := survey.holder(ctx, keyed[key])
+		if err != nil {
+			return page, err
+		}
+		place = key
+		if holder.Reason == capspec.ReasonGranted {
+			page.Items = append(page.Items, holder)
+			exceptions += len(holder.Except)
+		}
+	}
+	return page, nil
+}
+
+// survey is one question of who may do something.
+type survey struct {
+	*judge
+	envelope capspec.Envelope
+	held     bool            // the question is about a stored asset
+	denies   []*capspec.Spec // those that restrict it for anyone
+}
+
+// holder tries a spec for its own grantee. Where the hub holds no asset, it tries
+// with the object that the spec asks for too, as a service would.
+func (s *survey) holder(ctx context.Context, spec *capspec.Spec) (Holder, error) {
+	effective := s.rules.Effective(spec)
+	if effective == nil {
+		return Holder{}, nil
+	}
+	e := s.envelope
+	e.Capability = spec.Capability(e.Operation)
+	e.Arguments = effective.ArgumentFilters
+	e.Action = cmp.Or(e.Action, e.Arguments.Get("action").String())
+	if _, err := capspec.ResolveOperation(e.Operation, e.Action); err != nil {
+		return Holder{}, nil //nolint:nilerr // no envelope can have these arguments, so none is allowed
+	}
+	objects := []*capspec.Values{nil}
+	if !s.held {
+		objects = append(objects, &effective.ObjectFilters)
+	}
+	for _, candidate := range candidatesFor(effective) {
+		e.Subject = &candidate.caller
+		for _, e.Object = range objects {
+			var op operation
+			s.contentJudged = 0 // the limit of a page bounds this work
+			if err := s.check(ctx, &op, &e); err != nil {
+				return Holder{}, err
+			}
+			if !op.decision.Allowed {
+				continue
+			}
+			op.req.Stored = s.held
+			except := s.rules.Exceptions(s.denies, spec, candidate.grantee, &op.req)
+			return Holder{Grantee: candidate.grantee, Decision: op.decision, Spec: effective, Object: e.Object, Except: except}, nil
+		}
+	}
+	return Holder{}, nil
+}
+
+// candidate is a caller to try a spec with, and the grantee to list if it passes.
+type candidate struct {
+	grantee capspec.Grantee
+	caller  capspec.Caller
+}
+
+func candidatesFor(spec *capspec.Spec) (candidates []candidate) {
+	for _, caller := range spec.Grantee.Callers() {
+		candidates = append(candidates, candidate{spec.Grantee, caller})
+	}
+	// A filter on the writer singles one member out of a pattern.
+	for _, key := range []string{authorKey, updatedByKey} {
+		writer, err := capspec.ParseGrantee(spec.ObjectFilters.Get(key).String())
+		if err == nil && !isMany(writer) {
+			candidates = append(candidates, candidate{writer, writer.Callers()[0]})
+		}
+	}
+	return candidates
+}
+
+// isMany reports whether a grantee stands for callers who cannot be listed.
+func isMany(g capspec.Grantee) bool {
+	first := g.Callers()[0]
+	return first.IsStandIn() || first.Name() == ""
+}
