@@ -338,8 +338,6 @@ func TestAnAdminOfAHoldCannotBarAnOwnersKey(t *testing.T) {
 	owner.Do("PUT", "holds/team/crew/unknown", `{"member":"`+string(h.Directory.Create("", "").DID)+`","role":"owner"}`).Is(201)
 	h.Directory.FailDocuments(true)
 	bar(string(owner.NewCaller().DID)).Fails(403, "no_grant")
-	owner.Do("PUT", "holds/team/crew/unknown", `{"memberPattern":"*.bosses.test","role":"owner"}`).Is(200)
-	bar(string(owner.NewCaller().DID)).Fails(403, "no_grant")
 }
 
 func TestALocalBarLeavesASyncedOneWithItsKeyAlone(t *testing.T) {
@@ -362,4 +360,20 @@ func TestALocalBarLeavesASyncedOneWithItsKeyAlone(t *testing.T) {
 
 	stranger := owner.NewCaller()
 	require.Equal(t, stranger.Do("PUT", "holds/team/barred/k", aRecord).Is(403).Body, stranger.Do("PUT", "holds/team/barred/none", aRecord).Body)
+}
+
+func TestAnAdminsBarOfAKeyFollowsItToAllButOwners(t *testing.T) {
+	h, owner, admin := start(t)
+	owner.Do("PUT", "holds/team/crew/admin", member(admin, "admin")).Is(201)
+	owner.Do("PUT", "holds/team/crew/bosses", `{"memberPattern":"*.bosses.test","role":"owner"}`).Is(201)
+	owner.Do("PUT", "holds/team/crew/hands", `{"memberPattern":"*.hands.test","role":"write"}`).Is(201)
+	for handle, want := range map[string]string{"a.bosses.test": "granted", "a.hands.test": "denied"} {
+		account := h.Directory.Create(handle, "")
+		bar := `{"member":"` + account.Key().Public().DID() + `"}`
+		admin.Do("PUT", "holds/team/barred/"+handle, bar).Is(201)
+		require.Equal(t, want, owner.As(account).At(h.Another()).Reason("R", image))
+		require.NotContains(t, string(owner.Do("GET", "capabilities?issuer_keys", "").Body), "spares")
+		owner.Do("PUT", "holds/team/barred/"+handle, bar).Is(200)
+		require.Equal(t, "denied", owner.As(account).Reason("R", image))
+	}
 }

@@ -21,14 +21,8 @@ func (r *request) base() (base capspec.Path, err error) {
 	return base, err
 }
 
-// under returns the view of specs relative to a base. It leaves "issuer_key" out,
-// since a client that does not know that member could no longer export the spec.
 func under(base capspec.Path) func(*capspec.Spec) jsondoc.Value {
-	return func(spec *capspec.Spec) jsondoc.Value {
-		shown := *spec
-		shown.IssuerKey = ""
-		return shown.MarshalUnder(base)
-	}
+	return func(spec *capspec.Spec) jsondoc.Value { return hub.Shown(spec).MarshalUnder(base) }
 }
 
 // parseGranteeFilter also takes a DID without its "did:".
@@ -55,10 +49,13 @@ func listSpecs(r *request) error {
 	if err != nil {
 		return err
 	}
-	if withKeys {
-		return sendPage(r, page, func(spec *capspec.Spec) jsondoc.Value { return spec.MarshalUnder(base) })
-	}
-	return sendPage(r, page, under(base))
+	return sendPage(r, page, func(spec *capspec.Spec) jsondoc.Value {
+		shown := hub.Shown(spec)
+		if withKeys {
+			shown.IssuerKey = spec.IssuerKey
+		}
+		return shown.MarshalUnder(base)
+	})
 }
 
 func listGrants(r *request) error {

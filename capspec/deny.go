@@ -15,7 +15,7 @@ type bars struct {
 func (e *evaluation) denies(p *party) bars {
 	var b bars
 	p.candidates(e.ix, denying, &e.path, func(spec *Spec) bool {
-		if !p.deniedAs(&spec.Grantee) {
+		if !e.covers(p, spec) {
 			return true
 		}
 		whole, field, _ := e.testDeny(spec)
@@ -46,6 +46,22 @@ func (e *evaluation) denies(p *party) bars {
 		})
 	}
 	return b
+}
+
+// covers reports whether a deny is about p.
+func (e *evaluation) covers(p *party, deny *Spec) bool {
+	if !p.deniedAs(&deny.Grantee) {
+		return false
+	}
+	if deny.Spares.IsRoot() || p.allowedAs(&deny.Grantee) {
+		return true
+	}
+	rank := newEvaluation(e.ix, &Request{Operation: crudx.Execute, Path: deny.Spares, Now: e.req.Now})
+	rank.missing = e.missing
+	var found search
+	rank.searchAll(p, &found)
+	e.missing.Accounts = rank.missing.Accounts
+	return !found.allowed()
 }
 
 // bindField adds the deny of a field, if there is one. It refuses a write that touches the field.

@@ -67,9 +67,9 @@ func (ix *Index) Explain(req *Request) Explanation {
 		if spec.Deny != crudx.None {
 			_, _, failed := e.testDeny(spec)
 			step := Step{Spec: spec, Deny: true, Failed: failed}
-			through := slices.IndexFunc(issuers, func(issuer party) bool { return issuer.deniedAs(&spec.Grantee) })
+			through := slices.IndexFunc(issuers, func(issuer party) bool { return e.covers(&issuer, spec) })
 			switch {
-			case caller.deniedAs(&spec.Grantee):
+			case e.covers(&caller, spec):
 			case caller.unsure(&spec.Grantee):
 				step.Failed = cmp.Or(failed, TestHandle)
 			case through >= 0 && failed == "":

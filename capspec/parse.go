@@ -146,6 +146,8 @@ func (s *Spec) decode(owner DID, base Path, v jsondoc.Value) error {
 			s.Parent, err = jsondoc.Parse(value, parseSpecID)
 		case "issuer_key":
 			s.IssuerKey, err = jsondoc.Parse(value, parseKey)
+		case "spares":
+			err = s.Spares.UnmarshalText([]byte(value.Text()))
 		case "created_at", "issuer", "source":
 		default:
 			unknown := cmp.Or(s.unknown, &Values{}).With(string(name), valueOf(value))

@@ -32,6 +32,9 @@ type Spec struct {
 	// IssuerKey is the key that made a delegation, as a did:key, unless the issuer's
 	// DID is that key itself. A deny of that key covers the delegation.
 	IssuerKey DID
+	// Spares, unless it is the root, keeps a deny of a key from following that key
+	// to a DID that holds X on this path. Only a hub sets it, and does not show it.
+	Spares Path
 	// unknown holds members of a later version, which may narrow the spec. They
 	// are written back as they came, and the spec allows nothing here.
 	unknown *Values
@@ -97,6 +100,7 @@ func (s *Spec) MarshalUnder(base Path) []byte {
 	out.AddText("created_at", formatTime(s.CreatedAt))
 	out.AddText("issuer", s.Issuer)
 	out.AddText("issuer_key", string(s.IssuerKey))
+	out.AddText("spares", s.Spares.text)
 	out.AddText("source", s.Source)
 	if s.unknown != nil {
 		s.unknown.addTo(&out)

@@ -94,8 +94,7 @@ func withoutSecrets(spec *capspec.Spec) jsondoc.Value {
 	if spec == nil {
 		return nil
 	}
-	bare := withoutHeaders(spec)
-	bare.IssuerKey = "" // as on every route that is not asked for it
+	bare := withoutHeaders(Shown(spec))
 	for i, callback := range bare.Ext.Callbacks {
 		if u, err := url.Parse(callback.URI); err == nil && u.Host != "" {
 			bare.Ext.Callbacks[i].URI = u.Scheme + "://" + u.Host

@@ -164,7 +164,11 @@ func (c *change) writeRecords(ctx context.Context, hold crew.Hold, remove []Hold
 	}
 	rows := make([]HoldRecord, len(put))
 	for i, record := range put {
-		specs[record.Source(synced)] = record.Specs()
+		derived := record.Specs()
+		if err := c.spareOwners(ctx, hold, derived); err != nil {
+			return err
+		}
+		specs[record.Source(synced)] = derived
 		rows[i] = HoldRecord{Kind: string(record.Kind), Key: record.Key, Synced: synced, JSON: record.JSON}
 	}
 	if _, err := c.derive(ctx, specs); err != nil {

@@ -72,7 +72,9 @@ func (j *judge) barReachesOwner(ctx context.Context, barred capspec.Grantee, hol
 		return true, nil
 	}
 	if keys := barred.Keys(); len(keys) > 0 {
-		return j.mayBeOwnersKey(ctx, keys[0], hold)
+		if owned, err := j.mayBeOwnersKey(ctx, keys[0], hold); err != nil || owned {
+			return true, err
+		}
 	}
 	held, unsure, err := j.held(ctx, capspec.Caller{DID: barred.DID()})
 	makesOwner := func(s *capspec.Spec) bool { return s.Allow.Has(crudx.Execute) && s.Path.Match(hold.Management) }
@@ -82,25 +84,20 @@ func (j *judge) barReachesOwner(ctx context.Context, barred capspec.Grantee, hol
 // maxOwnersResolved bounds the DID documents that one bar has the hub fetch.
 const maxOwnersResolved = 100
 
-// mayBeOwnersKey reports whether an owner of the hold signs with the key, or might.
+// mayBeOwnersKey reports whether an owner of the hold signs with the key, or might. Owners
+// whose keys cannot be listed are left to [change.spareOwners].
 func (j *judge) mayBeOwnersKey(ctx context.Context, key capspec.DID, hold crew.Hold) (bool, error) {
 	specs, _ := j.rules.Reaching(&capspec.Request{Operation: crudx.Execute, Path: hold.Management, Now: j.now})
 	var documented []capspec.DID
 	for _, spec := range specs {
 		owner := spec.Grantee
-		member := owner.Callers()[0]
 		switch {
 		case slices.Contains(owner.Keys(), key):
 			return true, nil
-		case len(owner.Keys()) > 0, owner.DID() == j.call.Owner, member.User != "", len(member.Groups) > 0:
-			// It has other keys or none, or is never barred.
-		case owner.DID() == "":
-			return true, nil // the keys of a pattern or a handle cannot be listed
-		case !slices.Contains(documented, owner.DID()):
+		case len(owner.Keys()) > 0, owner.DID() == "", owner.DID() == j.call.Owner:
+			// It has other keys, or no document, or is never barred.
+		case len(documented) < maxOwnersResolved && !slices.Contains(documented, owner.DID()):
 			documented = append(documented, owner.DID())
-		}
-		if len(documented) > maxOwnersResolved {
-			return true, nil
 		}
 	}
 	for _, did := range documented {
@@ -110,4 +107,18 @@ func (j *judge) mayBeOwnersKey(ctx context.Context, key capspec.DID, hold crew.H
 		}
 	}
 	return false, nil
+}
+
+// spareOwners keeps a bar of a key, if a mere admin makes it, from following that
+// key to an owner of the hold: one by pattern, or one who takes the key up later.
+func (c *change) spareOwners(ctx context.Context, hold crew.Hold, specs []*capspec.Spec) error {
+	if isOwner, err := c.may(ctx, crudx.Execute, hold.Management); err != nil || isOwner {
+		return err
+	}
+	for _, spec := range specs {
+		if spec.Deny != crudx.None && len(spec.Grantee.Keys()) > 0 {
+			spec.Spares = hold.Management
+		}
+	}
+	return nil
 }

@@ -53,6 +53,14 @@ func (h *Hub) Grants(ctx context.Context, call *Call, paging Paging) (Page[*caps
 	return page, err
 }
 
+// Shown returns a spec without the members that only the hub reads. A client that
+// does not know them could no longer export the spec.
+func Shown(spec *capspec.Spec) *capspec.Spec {
+	shown := *spec
+	shown.IssuerKey, shown.Spares = "", capspec.Path{}
+	return &shown
+}
+
 func withoutHeaders(spec *capspec.Spec) *capspec.Spec {
 	bare := *spec
 	bare.Ext.Callbacks = slices.Clone(spec.Ext.Callbacks)
