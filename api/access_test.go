@@ -53,6 +53,7 @@ func accessTable() []accessRow {
 		{"POST check", "", `{"operation":"R","path":"a","subject":{}}`, admins, 200},
 		{"POST check", "check?explain=true", `{"operation":"R","path":"a"}`, admins, 200},
 		{"GET grants", "", "", authenticated, 200},
+		{"GET sources", "", "", admins, 200},
 		{"PUT sources/:name", "sources/s", "[]", admins, 200},
 		{"GET audit", "", "", admins, 200},
 		{"POST requests", "", `{"path":"a","ext":{"callbacks":[{"events":"C","uri":"https://a.test"}]}}`, authenticated, 202},

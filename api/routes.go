@@ -55,6 +55,7 @@ func (s *server) routes() {
 	s.owned(get, "/secrets/extensions/*path", extensionSecret)
 	s.owned(post, "/secrets/extensions/*path", extensionSecret)
 
+	s.owned(get, "/sources", listSources, "limit", "cursor")
 	s.owned(put, "/sources/:name", applySource, "dry_run", "path")
 	s.owned(get, "/audit", listAudit, "kind", "did", "path", "cap_id", "since", "until", "order", "limit", "cursor")
 	s.owned(post, "/requests", askForAccess)

@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/jsondoc"
 	"github.com/caphub/caphub/internal/problem"
 )
@@ -15,6 +16,22 @@ import (
 const maxSourceSpecs = 100_000
 
 var sourceName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$`)
+
+func listSources(r *request) error {
+	paging, err := r.paging()
+	if err != nil {
+		return err
+	}
+	page, err := r.Hub.Sources(r.ctx, &r.call, paging)
+	if err != nil {
+		return err
+	}
+	type sourceBody struct {
+		Name  string `json:"name"`
+		Specs int    `json:"specs"`
+	}
+	return sendPage(r, page, func(s hub.Source) sourceBody { return sourceBody{s.Name, s.Specs} })
+}
 
 func applySource(r *request) error {
 	name := r.gin.Param("name")
@@ -48,5 +65,8 @@ func applySource(r *request) error {
 	out.Add("added", jsondoc.List(diff.Added, under(base)))
 	out.Add("removed", jsondoc.List(diff.Removed, under(base)))
 	out.Add("unchanged", jsondoc.Value(strconv.Itoa(diff.Unchanged)))
+	if len(diff.Notes) > 0 {
+		out.Add("notes", jsondoc.List(diff.Notes, jsondoc.Quote))
+	}
 	return r.send(http.StatusOK, jsonType, out.Value())
 }

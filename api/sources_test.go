@@ -12,10 +12,12 @@ import (
 	"github.com/oauth2-proxy/mockoidc"
 	"github.com/stretchr/testify/require"
 
+	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
 	"github.com/caphub/caphub/internal/acl"
 	"github.com/caphub/caphub/internal/hubtest"
 	"github.com/caphub/caphub/internal/node"
+	"github.com/caphub/caphub/internal/pgtest"
 )
 
 func TestASourceReplacesOnlyItsOwnSpecs(t *testing.T) {
@@ -45,6 +47,46 @@ func TestASourceReplacesOnlyItsOwnSpecs(t *testing.T) {
 	child := delegation(alice, root, "d", "R")
 	apply("chain", fmt.Sprintf(`{"cap_id":%q,"did":%q,"path":"d","allow":"R","delegable":true}`, root, alice.DID), child).Is(200)
 	apply("chain", child).Invalid("/0/parent")
+}
+
+func TestASourceHasExactlyItsFilesSpecs(t *testing.T) {
+	_, owner, alice := start(t)
+	bob := owner.NewCaller()
+	owner.Allow(alice, "a", "R")
+	root := owner.Store(`"did":%q,"path":"b","allow":"R","delegable":true`, alice.DID)
+	child := alice.Do("POST", "capabilities", delegation(bob, root, "b", "R")).Is(201).Get("cap_id")
+	secret := owner.Do("GET", "capabilities/"+root+"/secret", "").Body
+	exported, err := client.Collect(owner.Specs(t.Context(), client.SpecFilter{}))
+	require.NoError(t, err)
+	for _, specs := range [][]*capspec.Spec{exported, exported[1:]} {
+		_, err = owner.Apply(t.Context(), "all", specs)
+		require.NoError(t, err)
+	}
+	require.Equal(t, "no_grant granted", alice.Reason("R", "a")+" "+bob.Reason("R", "b"))
+	require.Equal(t, secret, owner.Do("GET", "capabilities/"+root+"/secret", "").Body)
+
+	deny := fmt.Sprintf(`[{"cap_id":%q,"did":"*","path":"c","deny":"R"}]`, uuid.NewString())
+	owner.Do("PUT", "sources/A", deny).Is(200)
+	require.Contains(t, owner.Do("PUT", "sources/B", deny).Fails(409, "conflict").Get("detail"), "belongs to sources/A")
+	owner.Do("PUT", "holds/h/captain", `{"public":true}`).Is(201)
+	require.Equal(t, []string{"A", "all"}, owner.List("sources?limit=1", "name"))
+	require.Equal(t, []string{"1", "2"}, owner.List("sources", "specs"))
+
+	alice.Do("DELETE", "capabilities/"+child, "").Is(204)
+}
+
+func TestAnExportKeepsTheKeyThatMadeADelegation(t *testing.T) {
+	h, owner, bob := start(t)
+	account := h.Directory.Create("", "")
+	root := owner.Store(`"did":%q,"path":"a","allow":"R","delegable":true`, account.DID)
+	owner.As(account).Do("POST", "capabilities", delegation(bob, root, "a", "R")).Is(201)
+	owner.Store(`"did":%q,"path":"a","deny":"R"`, account.Key().Public().DID())
+	specs, err := client.Collect(owner.Specs(t.Context(), client.SpecFilter{IssuerKeys: true}))
+	require.NoError(t, err)
+	elsewhere := h.Another(func(c *node.Config) { c.DatabaseURL = pgtest.URL(t) })
+	_, err = owner.At(elsewhere).Apply(t.Context(), "moved", specs)
+	require.NoError(t, err)
+	require.Equal(t, "denied", bob.At(elsewhere).Reason("R", "a"))
 }
 
 func TestAnExportGivesTheSameDecisionsElsewhere(t *testing.T) {

@@ -71,6 +71,19 @@ type Difference struct {
 	Added     []*capspec.Spec `json:"added"`
 	Removed   []*capspec.Spec `json:"removed"`
 	Unchanged int             `json:"unchanged"`
+	// Notes tell of edits that make a new spec, and so end a subscription or delegations.
+	Notes []string `json:"notes,omitempty"`
+}
+
+// Source is a named set of specs that [Client.Apply] replaces as a whole.
+type Source struct {
+	Name  string `json:"name"`
+	Specs int    `json:"specs"`
+}
+
+// Sources lists the sources by name.
+func (c *Client) Sources(ctx context.Context) iter.Seq2[Source, error] {
+	return pages[Source](ctx, c, list("sources"))
 }
 
 // Apply makes the named source have exactly the given specs, in one transaction.

@@ -392,6 +392,22 @@ paths:
       responses: *schedule
     delete: {operationId: deleteSchedule, summary: Stop syncing on a schedule, responses: *gone}
 
+  /.identity/{did}/sources:
+    parameters: *owner
+    get:
+      operationId: listSources
+      summary: List the sources by name, with how many specs each has
+      description: Needs R on `.hub/capabilities`.
+      parameters: [*limit, *cursor]
+      responses:
+        "200":
+          description: A page
+          content:
+            application/json:
+              schema:
+                type: array
+                items: {type: object, additionalProperties: false, required: [name, specs], properties: {name: {type: string}, specs: {type: integer}}}
+        <<: *problems
   /.identity/{did}/sources/{name}:
     parameters: [{$ref: "#/components/parameters/Owner"}, {name: name, in: path, required: true, schema: {type: string}}]
     put:
@@ -409,7 +425,11 @@ paths:
                 type: object
                 additionalProperties: false
                 required: [added, removed, unchanged]
-                properties: {added: *specList, removed: *specList, unchanged: {type: integer}}
+                properties:
+                  added: *specList
+                  removed: *specList
+                  unchanged: {type: integer}
+                  notes: {description: The edits that end a subscription or delegations, type: array, items: {type: string}}
         <<: *problems
   /.identity/{did}/audit:
     parameters: *owner

@@ -7,12 +7,15 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
+	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
+	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/acl"
 )
 
@@ -35,6 +38,7 @@ others. Specs that do not change keep their cap_id.`, func(ctx context.Context, 
 		if err != nil {
 			return err
 		}
+		named := source != "" || file.Source != ""
 		source = cmp.Or(source, file.Source, strings.TrimSuffix(filepath.Base(args[0]), filepath.Ext(args[0])))
 		switch {
 		case source == "-":
@@ -48,7 +52,13 @@ others. Specs that do not change keep their cap_id.`, func(ctx context.Context, 
 		if dryRun {
 			apply = hub.Preview
 		}
-		diff, err := apply(ctx, source, file.Specs)
+		var diff client.Difference
+		if !named && len(file.Specs) > 0 {
+			err = refuseNameClash(ctx, hub, source, file.Specs)
+		}
+		if err == nil {
+			diff, err = apply(ctx, source, file.Specs)
+		}
 		if refusal, ok := errors.AsType[*client.Error](err); ok {
 			err = cmp.Or(file.Locate(refusal.Pointer, refusal.Detail), err)
 		}
@@ -63,6 +73,50 @@ others. Specs that do not change keep their cap_id.`, func(ctx context.Context, 
 	return cmd
 }
 
+// refuseNameClash stops a file that would replace all of a source with which it
+// shares only its name. That source most likely comes from a file in another folder.
+func refuseNameClash(ctx context.Context, hub *client.Client, source string, specs []*capspec.Spec) error {
+	diff, err := hub.Preview(ctx, source, specs)
+	if err != nil || diff.Unchanged > 0 {
+		return err
+	}
+	// A spec that is edited keeps its id, or else whom and what it is about.
+	type subject struct {
+		grantee, path string
+		denies        bool
+	}
+	about := func(s *capspec.Spec) subject {
+		return subject{s.Grantee.String(), s.Path.String(), s.Deny != crudx.None}
+	}
+	ids, subjects := map[uuid.UUID]bool{}, map[subject]bool{}
+	for _, spec := range diff.Added {
+		ids[spec.ID], subjects[about(spec)] = true, true
+	}
+	lost := 0
+	for _, spec := range diff.Removed {
+		if spec.Source != "sources/"+source {
+			continue
+		}
+		if ids[spec.ID] || subjects[about(spec)] {
+			return nil
+		}
+		lost++
+	}
+	if lost == 0 {
+		return nil
+	}
+	return fmt.Errorf(`nothing was applied: the source %[1]q would lose all of its specs (%[2]d), which may come from another file of that name.
+To replace them, give --source %[1]s. To keep both, name this file's source with --source NAME, or with source = "NAME" in the file`, source, lost)
+}
+
+func (a *app) sourcesCommand() *cobra.Command {
+	return a.remote("sources", "List the sources that rules files were applied as", func(ctx context.Context, hub *client.Client, _ []string) error {
+		return printList(a, hub.Sources(ctx), `No sources: "caphub apply" makes one.`, "NAME\tSPECS", func(s client.Source) []string {
+			return []string{s.Name, strconv.Itoa(s.Specs)}
+		})
+	})
+}
+
 func (a *app) describeDifference(source string, diff client.Difference, dryRun bool) (lines []string) {
 	name := a.namer()
 	for i, spec := range slices.Concat(diff.Removed, diff.Added) {
@@ -72,6 +126,7 @@ func (a *app) describeDifference(source string, diff client.Difference, dryRun b
 		}
 		lines = append(lines, sign+" "+summarize(&bare, name))
 	}
+	lines = append(lines, diff.Notes...)
 	total := fmt.Sprintf("%s: %d added, %d removed, %d unchanged", source, len(diff.Added), len(diff.Removed), diff.Unchanged)
 	if dryRun {
 		total += " (a dry run: nothing was changed)"

@@ -2,14 +2,12 @@ package hub
 
 import (
 	"context"
-	"errors"
 	"maps"
 	"slices"
 
 	"github.com/google/uuid"
 
 	"github.com/caphub/caphub/capspec"
-	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/problem"
 )
 
@@ -56,15 +54,26 @@ func (c *change) derive(ctx context.Context, wanted map[string][]*capspec.Spec) 
 	return stored, nil
 }
 
-// deriveOne stages a spec unless an equal one has its id. It changes only a spec of its own source.
+// deriveOne stages a spec unless its source has an equal one with that id. It takes
+// over an equal spec that was stored by hand, and no other that has the id: the
+// source could not vouch for a spec that something else may remove.
 func (c *change) deriveOne(spec *capspec.Spec) (*capspec.Spec, error) {
 	old := c.get(spec.ID)
+	taken := func(format string, args ...any) error {
+		return problem.At("/cap_id", problem.New(problem.Conflict, format, args...))
+	}
 	switch {
 	case old == nil:
-	case old.SameRule(spec):
+	case old.Source == spec.Source && old.SameRule(spec):
 		return old, nil
-	case old.Source != spec.Source || c.staged[spec.ID] != nil:
-		return nil, problem.At("/cap_id", problem.New(problem.Conflict, "another spec has the id %s: leave the id out", spec.ID))
+	case old.Source == "" && old.SameRule(spec):
+		return c.store(spec)
+	case old.Source == "":
+		return nil, taken("the spec %s was stored by hand and says something else: make the two equal, or leave the id out", spec.ID)
+	case old.Source != spec.Source:
+		return nil, taken("the spec %s belongs to %s: leave the id out to have a copy here, and then remove it there", spec.ID, old.Source)
+	case c.staged[spec.ID] != nil:
+		return nil, taken("another spec has the id %s: leave the id out", spec.ID)
 	case old.Parent != spec.Parent:
 		return nil, errNewParent
 	}
@@ -74,61 +83,4 @@ func (c *change) deriveOne(spec *capspec.Spec) (*capspec.Spec, error) {
 		}
 	}
 	return c.store(spec)
-}
-
-// Difference is what a change does. A spec that changes in place is in both lists.
-type Difference struct {
-	Added, Removed []*capspec.Spec
-	Unchanged      int
-}
-
-var errDryRun = errors.New("a dry run is rolled back")
-
-// Apply makes the named source have exactly the given specs. A dry run does all
-// of it and rolls it back, so that it fails just where the real one would.
-func (h *Hub) Apply(ctx context.Context, call *Call, name string, specs []*capspec.Spec, dryRun bool) (diff Difference, err error) {
-	authorize := needs(crudx.Create|crudx.Update|crudx.Delete, capabilitiesPath)
-	err = h.changeRules(ctx, call, authorize, func(ctx context.Context, c *change) error {
-		if err := c.refuseDeletedIDs(ctx, specs); err != nil {
-			return err
-		}
-		stored, err := c.derive(ctx, map[string][]*capspec.Spec{"sources/" + name: specs})
-		if err == nil {
-			err = c.cascade(ctx)
-		}
-		if err != nil {
-			return err
-		}
-		if diff, err = c.difference(stored); err != nil || !dryRun {
-			return err
-		}
-		for i, spec := range stored {
-			if c.staged[spec.ID] == spec {
-				spec.ID = specs[i].ID // an id that was made up here will never exist
-			}
-		}
-		return errDryRun
-	})
-	if errors.Is(err, errDryRun) {
-		err = nil
-	}
-	return diff, err
-}
-
-// difference sums up what is staged, and refuses it if it would take a wanted spec with it.
-func (c *change) difference(wanted []*capspec.Spec) (Difference, error) {
-	diff := Difference{Added: c.put, Unchanged: len(wanted) - len(c.put)}
-	gone := map[uuid.UUID]bool{}
-	for _, id := range c.removed {
-		gone[id], diff.Removed = true, append(diff.Removed, c.rules.Get(id))
-	}
-	for _, spec := range c.put {
-		if old := c.rules.Get(spec.ID); old != nil {
-			diff.Removed = append(diff.Removed, old)
-		}
-	}
-	if at := slices.IndexFunc(wanted, func(s *capspec.Spec) bool { return gone[s.ID] || gone[s.Parent] }); at >= 0 {
-		return diff, problem.AtIndex(at, problem.Invalidf("/parent", "the parent is removed or changes hands, which ends this delegation: remove it too"))
-	}
-	return diff, nil
 }

@@ -99,6 +99,20 @@ func (t Tree) DerivedIDs(ctx context.Context, sources ...string) ([]uuid.UUID, e
 	return all(ctx, t, pgx.RowTo[uuid.UUID], `SELECT cap_id FROM specs WHERE owner = $1 AND source = ANY ($2) ORDER BY position`, sources)
 }
 
+// Source is a source of specs, with their number.
+type Source struct {
+	Name  string
+	Specs int
+}
+
+// Sources returns a page of the sources below a folder, by their names there.
+func (t Tree) Sources(ctx context.Context, folder, after string, limit int) (Page[Source], error) {
+	from, to := below(folder)
+	return page(ctx, t, limit, pgx.RowToStructByPos[Source], `
+		SELECT substr(source, $4::int), count(*) FROM specs WHERE owner = $1 AND source > $2 AND source < $3 GROUP BY source ORDER BY source`,
+		from+after, to, len(from)+1)
+}
+
 // SpecFilter narrows a list of specs. Its zero fields let everything through.
 type SpecFilter struct {
 	// Under keeps the specs at or below a path.

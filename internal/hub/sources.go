@@ -1,0 +1,150 @@
+package hub
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/problem"
+	"github.com/caphub/caphub/internal/store"
+)
+
+// sourcesFolder starts the "source" of a spec that comes from a rules file.
+const sourcesFolder = "sources"
+
+// Source is a named set of specs that is replaced as a whole.
+type Source = store.Source
+
+// Sources returns a page of the sources, by name.
+func (h *Hub) Sources(ctx context.Context, call *Call, paging Paging) (page Page[Source], err error) {
+	j, err := h.admin(ctx, call, crudx.Read, capabilitiesPath)
+	if err != nil {
+		return page, err
+	}
+	found, err := j.tree().Sources(ctx, sourcesFolder, paging.Cursor, paging.Limit)
+	return pageOf(found, func(s Source) string { return s.Name }), err
+}
+
+// Difference is what a change does. A spec that changes in place is in both lists.
+type Difference struct {
+	Added, Removed []*capspec.Spec
+	Unchanged      int
+	// Notes tell of consequences that the lists do not show.
+	Notes []string
+}
+
+var errDryRun = errors.New("a dry run is rolled back")
+
+// Apply makes the named source have exactly the given specs. A dry run does all
+// of it and rolls it back, so that it fails just where the real one would.
+func (h *Hub) Apply(ctx context.Context, call *Call, name string, specs []*capspec.Spec, dryRun bool) (diff Difference, err error) {
+	authorize := needs(crudx.Create|crudx.Update|crudx.Delete, capabilitiesPath)
+	err = h.changeRules(ctx, call, authorize, func(ctx context.Context, c *change) error {
+		if err := c.refuseDeletedIDs(ctx, specs); err != nil {
+			return err
+		}
+		stored, err := c.derive(ctx, map[string][]*capspec.Spec{sourcesFolder + "/" + name: specs})
+		if err == nil {
+			err = c.cascade(ctx)
+		}
+		if err != nil {
+			return err
+		}
+		if diff, err = c.difference(stored); err != nil {
+			return err
+		}
+		diff.Notes = replacements(diff, dryRun)
+		if !dryRun {
+			return nil
+		}
+		for i, spec := range stored {
+			if c.staged[spec.ID] == spec {
+				spec.ID = specs[i].ID // an id that was made up here will never exist
+			}
+		}
+		return errDryRun
+	})
+	if errors.Is(err, errDryRun) {
+		err = nil
+	}
+	return diff, err
+}
+
+// difference sums up what is staged, and refuses it if it would take a wanted spec with it.
+func (c *change) difference(wanted []*capspec.Spec) (Difference, error) {
+	diff := Difference{Added: c.put, Unchanged: len(wanted) - len(c.put)}
+	gone := map[uuid.UUID]bool{}
+	for _, id := range c.removed {
+		gone[id], diff.Removed = true, append(diff.Removed, c.rules.Get(id))
+	}
+	for _, spec := range c.put {
+		if old := c.rules.Get(spec.ID); old != nil {
+			diff.Removed = append(diff.Removed, old)
+		}
+	}
+	if at := slices.IndexFunc(wanted, func(s *capspec.Spec) bool { return gone[s.ID] || gone[s.Parent] }); at >= 0 {
+		return diff, problem.AtIndex(at, problem.Invalidf("/parent", "the parent is removed or changes hands, which ends this delegation: remove it too"))
+	}
+	return diff, nil
+}
+
+// maxNotes bounds the notes of one difference.
+const maxNotes = 100
+
+// replacements tells of the edits that end a subscription or delegations, because
+// the edited spec is a new one. A person would take them for changes in place.
+func replacements(diff Difference, dryRun bool) (notes []string) {
+	successors := map[string]*capspec.Spec{}
+	kept := map[uuid.UUID]bool{}
+	for _, spec := range diff.Added {
+		kept[spec.ID] = true
+		for _, trait := range traitsOf(spec) {
+			successors[trait] = spec
+		}
+	}
+	for _, old := range diff.Removed {
+		if kept[old.ID] || len(notes) == maxNotes {
+			continue
+		}
+		for _, trait := range traitsOf(old) {
+			if next := successors[trait]; next != nil {
+				notes = append(notes, describeReplacement(old, next, dryRun))
+				break
+			}
+		}
+	}
+	return notes
+}
+
+// traitsOf returns what a subscription or a delegable spec is recognized by after an edit.
+func traitsOf(spec *capspec.Spec) (traits []string) {
+	grantee := spec.Grantee.String() + "\n"
+	if len(spec.Ext.Callbacks) > 0 || spec.Delegable {
+		traits = append(traits, grantee+spec.Path.String())
+	}
+	for _, callback := range spec.Ext.Callbacks {
+		traits = append(traits, grantee+"\n"+callback.Target())
+	}
+	return traits
+}
+
+func describeReplacement(old, next *capspec.Spec, dryRun bool) string {
+	var effects []string
+	if len(old.Ext.Callbacks) > 0 {
+		effects = append(effects, "its callbacks are signed with a new secret")
+	}
+	if old.Delegable {
+		effects = append(effects, "what was delegated from it ends")
+	}
+	about := fmt.Sprintf("The edited spec for %s on %s gets a new cap_id, and %s.", granteeName(old.Grantee), old.Path, strings.Join(effects, ", and "))
+	if dryRun {
+		return fmt.Sprintf(`%s To keep them, give it cap_id = "%s" in the file before you apply.`, about, old.ID)
+	}
+	return fmt.Sprintf(`%s To keep them through later edits, give it cap_id = "%s" in the file.`, about, next.ID)
+}
