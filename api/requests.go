@@ -105,6 +105,7 @@ func askForAccess(r *request) error {
 			CapID  uuid.UUID         `json:"cap_id,omitzero"`
 		}{asked.Status, *asked.CapID})
 	}
+	r.warnOf(spec)
 	r.setHeader("Location", r.urlOf("requests/"+asked.ID.String()))
 	return sendJSON(r, http.StatusAccepted, requestView(asked))
 }
@@ -166,7 +167,7 @@ func (r *request) decideOne(readErr error, verdict hub.Verdict) error {
 	if err := cmp.Or(err, readErr); err != nil {
 		return err
 	}
-	decided, err := r.Hub.Decide(r.ctx, &r.call, []uuid.UUID{id}, verdict)
+	decided, err := r.decide([]uuid.UUID{id}, verdict)
 	if err != nil {
 		return err
 	}
@@ -188,9 +189,18 @@ func (r *request) decideSeveral(verdict hub.Verdict, members ...string) error {
 	if err != nil {
 		return problem.At("/ids", err)
 	}
-	decided, err := r.Hub.Decide(r.ctx, &r.call, ids, verdict)
+	decided, err := r.decide(ids, verdict)
 	if err != nil {
 		return err
 	}
 	return sendJSON(r, http.StatusOK, views(decided, requestView))
+}
+
+// decide carries out a verdict, and warns of the specs that it grants.
+func (r *request) decide(ids []uuid.UUID, verdict hub.Verdict) ([]*hub.AccessRequest, error) {
+	decided, granted, err := r.Hub.Decide(r.ctx, &r.call, ids, verdict)
+	if err == nil {
+		r.warnOf(granted...)
+	}
+	return decided, err
 }

@@ -61,6 +61,7 @@ func applySource(r *request) error {
 	if err != nil {
 		return err
 	}
+	r.warnOf(specs...)
 	var out jsondoc.Builder
 	out.Add("added", jsondoc.List(diff.Added, under(base)))
 	out.Add("removed", jsondoc.List(diff.Removed, under(base)))

@@ -87,6 +87,7 @@ func createSpecs(r *request) error {
 	if err != nil {
 		return aboutItems(err, isArray)
 	}
+	r.warnOf(specs...)
 	if isArray {
 		return r.send(http.StatusCreated, jsonType, jsondoc.List(stored, under(base)))
 	}
@@ -134,10 +135,12 @@ func replaceSpec(r *request) error {
 	if err != nil {
 		return err
 	}
-	if spec, err = r.Hub.Replace(r.ctx, &r.call, id, spec, r.conditions()); err != nil {
+	stored, err := r.Hub.Replace(r.ctx, &r.call, id, spec, r.conditions())
+	if err != nil {
 		return err
 	}
-	return r.sendSpec(http.StatusOK, spec, base)
+	r.warnOf(spec)
+	return r.sendSpec(http.StatusOK, stored, base)
 }
 
 func deleteSpec(r *request) error {

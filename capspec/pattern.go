@@ -14,13 +14,15 @@ type Pattern struct {
 	wildcards
 	text  string // as it was written, without the field
 	field Field
+	// slashed says that it was typed with a slash at its end, which is dropped.
+	slashed bool
 }
 
 // ParsePattern reads a pattern of the given owner. Below a base that is not the
 // root, s is relative to it even if it starts with a DID, and "." is the base.
 func ParsePattern(owner DID, base Path, s string) (Pattern, error) {
 	text, fragment, hasField := cutField(s)
-	var p Pattern
+	p := Pattern{slashed: strings.HasSuffix(text, "/")}
 	var err error
 	if hasField {
 		if p.field, err = parseField(fragment); err != nil {

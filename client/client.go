@@ -129,6 +129,7 @@ func (c *Client) send(ctx context.Context, call call) ([]byte, http.Header, erro
 		return nil, nil, err
 	}
 	defer resp.Body.Close()
+	reportWarnings(ctx, resp.Header)
 	body, err := io.ReadAll(resp.Body)
 	if err != nil || resp.StatusCode/100 == 2 {
 		return body, resp.Header, err

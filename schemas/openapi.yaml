@@ -104,7 +104,10 @@ paths:
         content: &specOrSpecs
           application/json: {schema: {oneOf: [{$ref: "#/components/schemas/Spec"}, *specList]}}
       responses:
-        "201": {description: "What is stored, in the shape that was sent", content: *specOrSpecs}
+        "201":
+          description: What is stored, in the shape that was sent
+          headers: {Hub-Warning: &warning {description: "A doubt about a stored spec, as a JSON string. Up to ten may come.", schema: {type: string}}}
+          content: *specOrSpecs
         <<: *problems
   /.identity/{did}/capabilities/{id}:
     parameters: &ownerAndID [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/ID"}]
@@ -115,7 +118,7 @@ paths:
       responses: &spec
         "200":
           description: The spec
-          headers: {ETag: &etag {required: true, schema: {type: string}}}
+          headers: {ETag: &etag {required: true, schema: {type: string}}, Hub-Warning: *warning}
           content: &specContent {application/json: {schema: {$ref: "#/components/schemas/Spec"}}}
         <<: *problems
     put:
@@ -419,6 +422,7 @@ paths:
       responses:
         "200":
           description: The difference. A spec that changes in place is in both lists.
+          headers: {Hub-Warning: *warning}
           content:
             application/json:
               schema:
@@ -480,7 +484,7 @@ paths:
           content:
             application/json:
               schema: {type: object, additionalProperties: false, required: [status], properties: {status: {type: string, enum: [granted]}, cap_id: *uuid}}
-        "202": &request {description: The request, content: {application/json: {schema: {$ref: "#/components/schemas/AccessRequest"}}}}
+        "202": &request {description: The request, headers: {Hub-Warning: *warning}, content: {application/json: {schema: {$ref: "#/components/schemas/AccessRequest"}}}}
         <<: *problems
     get:
       operationId: listRequests

@@ -29,7 +29,7 @@ func readRules(name string, owner capspec.DID) (*acl.File, error) {
 
 func (a *app) applyCommand() *cobra.Command {
 	var source string
-	var dryRun, allowEmpty bool
+	var dryRun, allowEmpty, strict bool
 	cmd := a.remote("apply FILE", `Make the hub match a rules file, in TOML or JSON
 
 It replaces the specs of one named source in one transaction, and touches no
@@ -47,6 +47,9 @@ others. Specs that do not change keep their cap_id.`, func(ctx context.Context, 
 			return fmt.Errorf("%s holds only tests: apply %s", args[0], file.RulesFile)
 		case len(file.Specs) == 0 && !allowEmpty:
 			return fmt.Errorf("%s holds no rules, so it would remove every spec of the source %q: give --allow-empty if you mean that", args[0], source)
+		}
+		if ctx, err = warnOfSpecs(ctx, file.Specs, strict, atLines(args[0], file)); err != nil {
+			return err
 		}
 		apply := hub.Apply
 		if dryRun {
@@ -69,6 +72,7 @@ others. Specs that do not change keep their cap_id.`, func(ctx context.Context, 
 	})
 	cmd.Flags().StringVar(&source, "source", "", "the source's `name` (default: the file's \"source\", or else its name)")
 	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "print the difference and change nothing")
+	cmd.Flags().BoolVar(&strict, "strict", false, strictHelp)
 	cmd.Flags().BoolVar(&allowEmpty, "allow-empty", false, "let a file without rules remove all of the source's specs")
 	return cmd
 }
@@ -76,7 +80,7 @@ others. Specs that do not change keep their cap_id.`, func(ctx context.Context, 
 // refuseNameClash stops a file that would replace all of a source with which it
 // shares only its name. That source most likely comes from a file in another folder.
 func refuseNameClash(ctx context.Context, hub *client.Client, source string, specs []*capspec.Spec) error {
-	diff, err := hub.Preview(ctx, source, specs)
+	diff, err := hub.Preview(client.WithWarnings(ctx, nil), source, specs)
 	if err != nil || diff.Unchanged > 0 {
 		return err
 	}

@@ -38,7 +38,7 @@ func (a *app) remote(usage, help string, run func(ctx context.Context, hub *clie
 		if err != nil {
 			return err
 		}
-		return run(ctx, hub, args)
+		return run(client.WithWarnings(ctx, printWarning), hub, args)
 	})
 }
 

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/google/uuid"
 	"github.com/spf13/cobra"
@@ -63,9 +62,6 @@ func (f *specFlags) build(owner capspec.DID, path, levels string) (spec *capspec
 	if len(f.callbacks) == 0 && (f.events != crudx.None || f.headers.Len() > 0) {
 		return nil, errors.New("--events and --header need a --callback")
 	}
-	if spec.Expired(time.Now()) {
-		note("That --expires has passed, so the spec does nothing.")
-	}
 	for _, target := range f.callbacks {
 		callback := capspec.Callback{Events: cmp.Or(f.events, crudx.Create|crudx.Update|crudx.Delete), URI: target, Headers: f.headers.Values}
 		if strings.HasPrefix(target, "did:") {
@@ -85,6 +81,7 @@ func (f *specFlags) build(owner capspec.DID, path, levels string) (spec *capspec
 func (a *app) grantCommand() *cobra.Command {
 	var f specFlags
 	var file string
+	var strict bool
 	cmd := a.remote("grant [GRANTEE] [PATH] [LEVELS]", `Store a spec and print its cap_id
 
 GRANTEE is a DID or a local key's name, a DID pattern, '*' for any authenticated
@@ -92,6 +89,9 @@ caller, anyone, or handle:, pds:, user: or group: with a name. LEVELS are letter
 out of CRUDX, such as CR.`, func(ctx context.Context, hub *client.Client, args []string) error {
 		specs, err := a.specsToGrant(hub.Owner, &f, file, args)
 		if err != nil {
+			return err
+		}
+		if ctx, err = warnOfSpecs(ctx, specs, strict, nowhere); err != nil {
 			return err
 		}
 		if specs, err = hub.Grant(ctx, specs...); err != nil {
@@ -119,6 +119,7 @@ out of CRUDX, such as CR.`, func(ctx context.Context, hub *client.Client, args [
 			cmd.MarkFlagsMutuallyExclusive("file", other.Name)
 		}
 	})
+	cmd.Flags().BoolVar(&strict, "strict", false, strictHelp)
 	return cmd
 }
 

@@ -67,24 +67,31 @@ func (a *app) runTests(name string) ([]acl.Outcome, error) {
 }
 
 func (a *app) lintCommand() *cobra.Command {
-	return command("lint [FILE]", `Find specs that are expired, shadowed, duplicated or open to everyone
+	var strict bool
+	cmd := command("lint [FILE]", `Find specs that are expired, shadowed, duplicated or open to everyone
 
 It looks at a rules file, with no hub, or else at the hub's specs. The exit status
-is 1 if it finds any.`, func(ctx context.Context, args []string) error {
+is 1 if it finds any. It also prints the warnings that storing the specs would get.`, func(ctx context.Context, args []string) error {
 		findings, err := a.lint(ctx, optional(args, 0))
 		if err != nil {
 			return err
 		}
-		lines := make([]string, len(findings))
+		lines, failed := make([]string, len(findings)), false
 		for i, f := range findings {
 			where := f.CapID.String()
 			if len(args) > 0 {
 				where = fmt.Sprintf("%s:%d", args[0], f.Line)
 			}
+			if f.Warning {
+				where += ": warning"
+			}
 			lines[i] = fmt.Sprintf("%s: %s: %s", where, f.Kind, f.Detail)
+			failed = failed || strict || !f.Warning
 		}
-		return noIf(len(findings) > 0, printResult(a, append([]acl.Finding{}, findings...), lines...))
+		return noIf(failed, printResult(a, append([]acl.Finding{}, findings...), lines...))
 	})
+	cmd.Flags().BoolVar(&strict, "strict", false, strictHelp)
+	return cmd
 }
 
 func (a *app) lint(ctx context.Context, name string) ([]acl.Finding, error) {

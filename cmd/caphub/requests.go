@@ -34,6 +34,9 @@ exit status is 0 once it is approved, and 1 if it is rejected or expires.`, func
 		if err != nil {
 			return err
 		}
+		if ctx, err = warnOfSpecs(ctx, []*capspec.Spec{spec}, false, nowhere); err != nil {
+			return err
+		}
 		r, err := hub.Ask(ctx, spec, message)
 		if err == nil && wait && r.Status == client.RequestPending {
 			note("Waiting for a decision on the request %s.", r.ID)

@@ -17,9 +17,11 @@ import (
 type Finding struct {
 	CapID uuid.UUID `json:"cap_id,omitzero"`
 	Line  int       `json:"line,omitzero"`
-	// Kind is expired, shadowed, duplicate, open_write or open_admin.
+	// Kind is unreadable, expired, shadowed, duplicate, open_write or open_admin, or that of a warning.
 	Kind   string `json:"kind"`
 	Detail string `json:"detail"`
+	// Warning says that the spec may well be as it is meant.
+	Warning bool `json:"warning,omitzero"`
 }
 
 // wholeMethod matches a pattern that covers DIDs or handles which anyone can make.
@@ -39,14 +41,21 @@ func Lint(index *capspec.Index, lines map[uuid.UUID]int, now time.Time) (finding
 		return cmp.Or(lines[a.ID]-lines[b.ID], a.CreatedAt.Compare(b.CreatedAt), slices.Compare(a.ID[:], b.ID[:]))
 	}) {
 		report := func(kind, format string, args ...any) {
-			f := Finding{Line: lines[spec.ID], Kind: kind, Detail: fmt.Sprintf("%s on %s ", spec.Grantee, spec.Path) + fmt.Sprintf(format, args...)}
+			f := Finding{Line: lines[spec.ID], Kind: kind, Detail: about(spec, fmt.Sprintf(format, args...))}
 			if lines == nil {
 				f.CapID = spec.ID
 			}
 			findings = append(findings, f)
 		}
+		if cause := spec.Unreadable(); cause != "" {
+			report("unreadable", "stands in for a spec that cannot be read (%s): revoke it", cause)
+			continue
+		}
+		for _, warning := range spec.Warnings(now) {
+			report(warning.Kind, "%s", warning.Detail)
+			findings[len(findings)-1].Warning = warning.Kind != "expired"
+		}
 		if spec.Expired(now) {
-			report("expired", "expired on %s", spec.ExpiresAt.Format(time.DateOnly))
 			continue
 		}
 		key := [2]string{spec.Grantee.String(), spec.Path.String()}
@@ -68,6 +77,19 @@ func Lint(index *capspec.Index, lines map[uuid.UUID]int, now time.Time) (finding
 		}
 	}
 	return findings
+}
+
+// about starts a remark on a spec with what the spec is about.
+func about(spec *capspec.Spec, remark string) string {
+	return fmt.Sprintf("%.120s on %s %s", cmp.Or(spec.Grantee.String(), "the spec"), spec.Path, remark)
+}
+
+// Warnings returns a spec's warnings in the words of [Lint].
+func Warnings(spec *capspec.Spec, now time.Time) (warnings []string) {
+	for _, warning := range spec.Warnings(now) {
+		warnings = append(warnings, about(spec, warning.Detail))
+	}
+	return warnings
 }
 
 // shadow returns a deny that takes away a level of a spec for good, if every level is.

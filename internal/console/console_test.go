@@ -31,6 +31,7 @@ func TestInABrowser(t *testing.T) {
 		{"a crew is managed", manageCrew},
 		{"every page advises when empty and names the grant it lacks", emptyAndRefused},
 		{"markup is text on every page, which fits a phone", hostileText},
+		{"a doubtful grant is stored with warnings", doubtfulGrant},
 		{"an uploaded page cannot read the token", uploadedPage},
 	} {
 		t.Run(scenario.name, func(t *testing.T) {

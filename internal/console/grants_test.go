@@ -145,3 +145,15 @@ func whoCan(t *testing.T, s scene) {
 	require.Equal(t, "– ✓ – – –", marks("reader-119"))
 	require.NotContains(t, s.eval("document.body.innerText"), "not everyone")
 }
+
+func doubtfulGrant(t *testing.T, s scene) {
+	s.signIn(s.owner)
+	s.click("button", "New grant")
+	s.enter("did", "user:a,user:b")
+	s.enter("path", "secret/")
+	s.click("[name=deny][value=R]", "")
+	s.click("dialog button", "Create")
+	s.see("dialog .warn", `write "secret/*"`)
+	s.see("dialog .warn", "one spec for each user")
+	require.Len(t, s.owner.List("capabilities", "cap_id"), 1)
+}

@@ -181,8 +181,9 @@ type Verdict struct {
 	Reason  string
 }
 
-// Decide approves or rejects requests, all or none. The first decision on one stands.
-func (h *Hub) Decide(ctx context.Context, call *Call, ids []uuid.UUID, verdict Verdict) (decided []*AccessRequest, err error) {
+// Decide approves or rejects requests, all or none, and returns them with the specs
+// that it made. The first decision on one stands.
+func (h *Hub) Decide(ctx context.Context, call *Call, ids []uuid.UUID, verdict Verdict) (decided []*AccessRequest, granted []*capspec.Spec, err error) {
 	defer h.waiters.wake()
 	err = h.changeRules(ctx, call, needs(crudx.Update, requestsPath), func(ctx context.Context, c *change) error {
 		decided = make([]*AccessRequest, len(ids))
@@ -192,9 +193,10 @@ func (h *Hub) Decide(ctx context.Context, call *Call, ids []uuid.UUID, verdict V
 				return err
 			}
 		}
+		granted = c.put
 		return nil
 	})
-	return decided, err
+	return decided, granted, err
 }
 
 func (c *change) decideRequest(ctx context.Context, id uuid.UUID, verdict Verdict) (*AccessRequest, error) {

@@ -20,6 +20,9 @@ function nextQuery(response) {
   return query && Object.fromEntries(new URLSearchParams(query));
 }
 
+// Each header is a JSON string, and the browser joins them with commas.
+const warningsOf = (response) => JSON.parse(`[${response.headers.get("Hub-Warning") ?? ""}]`);
+
 function urlOf(segments, query) {
   // A browser would resolve these, and so call another route.
   const dots = segments.find((segment) => segment === "." || segment === "..");
@@ -27,7 +30,7 @@ function urlOf(segments, query) {
   return `../.identity/${segments.map(encodeURIComponent).join("/")}?${toQuery(query)}`;
 }
 
-// call sends a request to a path, given as segments, and returns {data, etag, next}.
+// call sends a request to a path, given as segments, and returns {data, etag, next, warnings}.
 // It uses the signed-in user's {owner, token} unless "as" has others.
 export async function call(method, path, { query = {}, body, etag, signal, as } = {}) {
   const { owner, token } = as ?? session.current();
@@ -41,7 +44,7 @@ export async function call(method, path, { query = {}, body, etag, signal, as } 
   } catch {
     throw new Problem({ detail: "the hub cannot be reached: see that it is running, and try again" });
   }
-  if (response.ok) return { data, etag: response.headers.get("ETag"), next: nextQuery(response) };
+  if (response.ok) return { data, etag: response.headers.get("ETag"), next: nextQuery(response), warnings: warningsOf(response) };
   if (response.status === 401 && !as && token === session.current()?.token) session.end("The hub no longer accepts your token.");
   throw new Problem({ detail: `the hub answered with status ${response.status}`, ...data, status: response.status });
 }

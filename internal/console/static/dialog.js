@@ -2,7 +2,7 @@
 
 import { h, newID } from "./dom.js";
 import { form } from "./form.js";
-import { announce, sentence } from "./notice.js";
+import { announce, sentence, warning } from "./notice.js";
 import { actions, button } from "./widgets.js";
 
 // Without a field to start in, the focus is on the title: Enter then confirms nothing unread.
@@ -20,18 +20,25 @@ export function show(title, ...content) {
 }
 
 // ask opens a form. Once submit has returned the outcome in words, the dialog closes and done is called.
+// Submit is given a function that notes the hub's warnings in a response. They are shown last.
 export function ask({ title, intro, submit, done, ...options }) {
   const dialog = open(title, intro && h("div.fields", intro), form({
     ...options,
     cancel: button("Cancel", () => dialog.close()),
     async submit() {
-      const outcome = await submit().catch((error) => {
+      const warnings = [];
+      const noted = (response) => {
+        warnings.push(...response.warnings);
+        return response;
+      };
+      const outcome = await submit(noted).catch((error) => {
         if (!dialog.open) announce(sentence(error.message)); // it was closed while the call was out
         throw error;
       });
       dialog.close();
       announce(outcome);
       await done();
+      if (warnings.length > 0) show("Stored, but is it what you meant?", warnings.map((text) => warning(text, ".")));
     },
   }));
 }

@@ -64,8 +64,8 @@ export function render(params) {
     let id;
     ask({
       ...parts, title: "New grant", verb: "Create", needs: needs("C"),
-      async submit() {
-        id = (await call("POST", ["capabilities"], { body: edited() })).data.cap_id;
+      async submit(noted) {
+        id = noted(await call("POST", ["capabilities"], { body: edited() })).data.cap_id;
         return "Grant created.";
       },
       async done() {
@@ -81,7 +81,7 @@ export function render(params) {
     const { edited, fields, layout } = editor(spec);
     ask({
       title: "Edit grant", fields, layout: [layout, origin(spec)], verb: "Save", needs: needs("U"), done: list.reload,
-      submit: () => call("PUT", pathOf(spec), { body: edited(), etag }).then(() => "Grant saved.", explainConflict),
+      submit: (noted) => call("PUT", pathOf(spec), { body: edited(), etag }).then(noted).then(() => "Grant saved.", explainConflict),
     });
   }
 

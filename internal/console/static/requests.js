@@ -35,10 +35,10 @@ function approveOne(request, done) {
   ask({
     title: "Approve this request?", verb: "Approve", needs: NEEDS, fields, layout: [nodesOf([path, allow, expires]), folded], done,
     intro: [h("p", h("code", request.requester), " gets what is below. Change it to grant less."), warnings(request)],
-    async submit() {
+    async submit(noted) {
       // A member that is left out stays as it was asked for, so an emptied one is sent as empty.
       const body = Object.fromEntries(Object.entries(changesOf(fields)).map(([name, value]) => [name, value ?? (name === "allow" ? 0 : {})]));
-      await call("POST", ["requests", request.id, "approve"], { body });
+      noted(await call("POST", ["requests", request.id, "approve"], { body }));
       return "Request approved.";
     },
   });
@@ -48,7 +48,7 @@ function approveSeveral(requests, done) {
   const several = count(requests.length, "request");
   ask({
     title: `Approve ${several} as asked?`, verb: "Approve", needs: NEEDS, intro: recap(requests), done,
-    submit: () => call("POST", ["requests", "approve"], { body: { ids: idsOf(requests) } }).then(() => `${several} approved.`),
+    submit: (noted) => call("POST", ["requests", "approve"], { body: { ids: idsOf(requests) } }).then(noted).then(() => `${several} approved.`),
   });
 }
 

@@ -1,0 +1,41 @@
+package api
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/acl"
+	"github.com/caphub/caphub/internal/jsondoc"
+)
+
+const (
+	warningHeader = "Hub-Warning"
+	maxWarnings   = 10
+	// maxWarningBytes keeps all the headers within what a proxy takes by default, which is 4 KiB.
+	maxWarningBytes = 330
+)
+
+// warnOf adds a header for each doubt about the specs, as they were sent. Each is
+// a JSON string, so that they can be told apart where a client joins them with commas.
+func (r *request) warnOf(specs ...*capspec.Spec) {
+	header, now := r.gin.Writer.Header(), time.Now()
+	for _, spec := range specs {
+		for _, warning := range acl.Warnings(spec, now) {
+			if len(header[warningHeader]) == maxWarnings {
+				return
+			}
+			header.Add(warningHeader, warningValue(warning))
+		}
+	}
+}
+
+// warningValue takes out the middle of a long warning, since its end says what to do.
+func warningValue(warning string) string {
+	value := asciiJSON(jsondoc.Quote(warning))
+	text := []rune(warning)
+	for kept := min(len(text), maxWarningBytes) / 2; len(value) > maxWarningBytes; kept -= 1 + kept/8 {
+		value = asciiJSON(jsondoc.Quote(fmt.Sprintf("%s...%s", string(text[:kept]), string(text[len(text)-kept:]))))
+	}
+	return value
+}
