@@ -178,3 +178,12 @@ func TestAWriteKeepsWhatTheWritersReadHides(t *testing.T) {
 	require.Empty(t, bob.Do("PUT", "profile", `{"name":"Bo"}`).Is(200).Get("object/size"))
 	require.Equal(t, `{"name":"Bo","pin":7}`, string(owner.Do("GET", "profile", "").Body))
 }
+
+func TestTheBestSpecMayBeOneForAHandle(t *testing.T) {
+	h, owner, _ := start(t)
+	quinn := owner.As(h.Directory.Create("quinn.test", ""))
+	owner.Do("PUT", "profile", `{"pin":7}`).Is(201)
+	delegateThrough(owner, quinn, "pin", "R")
+	owner.Store(`"did":"handle:quinn.test","path":"profile","allow":"R"`)
+	require.Equal(t, `{"pin":7}`, string(quinn.Do("GET", "profile", "").Body))
+}

@@ -114,7 +114,7 @@ func (e *evaluation) searchAll(caller *party, found *search) {
 		}
 		return true
 	})
-	if found.allowed() || !caller.unasked {
+	if found.before.unbound() && found.after.unbound() || !caller.unasked {
 		return
 	}
 	for _, way := range [...]shelf{anyHandle, anyPDS} {
@@ -146,8 +146,11 @@ type best struct {
 	issuerFields [][]FieldDeny
 }
 
+// unbound reports whether no further spec could give more.
+func (b *best) unbound() bool { return b.spec != nil && b.issuerFields == nil }
+
 func (b *best) add(spec *Spec, issuerFields []FieldDeny) {
-	unbound := b.spec != nil && b.issuerFields == nil
+	unbound := b.unbound()
 	switch {
 	case len(issuerFields) == 0 && unbound:
 		b.spec = first(b.spec, spec)
@@ -169,15 +172,15 @@ func (e *evaluation) consider(spec *Spec, found *search) {
 	if e.req.Updated != nil {
 		after = e.testChain(spec, e.req.Updated) == ""
 	}
-	var bars bars
-	switch {
-	case before || after:
-		bars = e.deniesOfIssuers(spec)
-	case e.req.Stored && spec.Parent != uuid.Nil:
-		if bars.deny = e.denyAboveFilters(spec); bars.deny == nil {
-			return
+	if !before && !after {
+		if e.req.Stored && spec.Parent != uuid.Nil && e.chainReaches(spec) {
+			found.barredBy = first(found.barredBy, e.deniesOfIssuers(spec).outright)
 		}
-	default:
+		return
+	}
+	bars := e.deniesOfIssuers(spec)
+	if bars.deny != nil && e.filtersCouldProbe(spec) {
+		found.barredBy = first(found.barredBy, bars.outright) // just as if it did not match
 		return
 	}
 	found.matched = true

@@ -70,21 +70,29 @@ func (e *evaluation) issuersSeeAll(spec *Spec) bool {
 	return allowed && denied.deny == nil && !slices.ContainsFunc(denied.fields, hides)
 }
 
-// denyAboveFilters is for a delegation that does not match. If only object filters
-// fail, it returns a deny on one of those who wrote them. Otherwise an issuer could
-// tell, by the reason, whether its filters match an asset that is denied to it.
-func (e *evaluation) denyAboveFilters(spec *Spec) *Spec {
+// chainReaches reports whether a delegation and the specs above it pass all tests but their object filters.
+func (e *evaluation) chainReaches(spec *Spec) bool {
 	for link := range e.ix.chain(spec) {
 		if link == nil || e.req.Path.IsAdministrative() || e.reach(link) != "" {
-			return nil
+			return false
 		}
+	}
+	return true
+}
+
+// filtersCouldProbe reports whether issuers have added object filters to a whole
+// chain, about a stored asset on which nothing is allowed yet. If the reason of a
+// refusal showed whether those match, it would tell a denied issuer the asset's keys.
+func (e *evaluation) filtersCouldProbe(spec *Spec) bool {
+	if !e.req.Stored || e.req.Updated != nil || e.req.Touches != nil {
+		return false
 	}
 	for link := range e.ix.chain(spec) {
-		if link.Parent != uuid.Nil && e.testChain(e.ix.Get(link.Parent), e.req.Object) == "" {
-			return e.deniesOfIssuers(link).deny
+		if link.Parent != uuid.Nil && !link.ObjectFilters.IsZero() {
+			return true
 		}
 	}
-	return nil
+	return false
 }
 
 // withinQuota is for a spec whose chain is whole.
@@ -102,7 +110,7 @@ func (e *evaluation) withinQuota(spec *Spec) bool {
 
 // deniesOfIssuers gathers what is denied to those who passed on a spec whose
 // chain is whole. Each holds its own spec by its exact DID, so a mere doubt about
-// its handle does not stop it. The deny is that of the issuer nearest the root.
+// its handle does not stop it.
 func (e *evaluation) deniesOfIssuers(spec *Spec) (all bars) {
 	for caller := range e.ix.Issuers(spec) {
 		issuer := newParty(&caller, e.req.Accounts)
@@ -110,7 +118,8 @@ func (e *evaluation) deniesOfIssuers(spec *Spec) (all bars) {
 		if b.deny == nil && issuer.unasked {
 			b.deny = b.doubt
 		}
-		all.deny = cmp.Or(b.outright, b.deny, all.deny)
+		all.outright = first(all.outright, b.outright)
+		all.deny = cmp.Or(all.outright, first(all.deny, b.deny))
 		all.fields = append(all.fields, b.fields...)
 	}
 	return all

@@ -77,13 +77,12 @@ func (ix *Index) Exceptions(denies []*Spec, spec *Spec, grantee Grantee, trial *
 		open = open || !deny.ObjectFilters.IsZero() && !objectFixed
 
 		covered := caller.deniedAs(&deny.Grantee)
-		if covered && open || !covered && grantee.mayAlsoBe(&caller, &deny.Grantee) {
-			exceptions = append(exceptions, Exception{Deny: deny})
-			continue
-		}
 		at := slices.IndexFunc(issuers, func(issuer party) bool { return issuer.deniedAs(&deny.Grantee) || issuer.unsure(&deny.Grantee) })
-		if open && at >= 0 {
+		switch {
+		case open && at >= 0: // which binds every member, so it comes first
 			exceptions = append(exceptions, Exception{Deny: deny, Issuer: issuers[at].DID})
+		case covered && open, !covered && grantee.mayAlsoBe(&caller, &deny.Grantee):
+			exceptions = append(exceptions, Exception{Deny: deny})
 		}
 	}
 	return exceptions

@@ -90,6 +90,7 @@ func TestUpdate(t *testing.T) {
 		{"blind patch", "a=CUD", `{"a":1}`, ""},
 		{"blind patch", "/b/c=CUD", `{"b":{}}`, "same"},
 		{"blind patch", "/x/c=D", `{"x":1}`, ""},
+		{"blind put", "/m/x=C", `{}`, `{"m":[{"n":1,"p":7}]}`},
 		{"blind put", "a=D /b/c=U /m/p=U", `{"n":1}`, `{"n":1,"a":1,"b":{"c":2},"m":[{"n":1,"p":7}]}`},
 	} {
 		view := fields.View{Denies: denies(t, c.deny), Blind: strings.HasPrefix(c.how, "blind")}

@@ -125,10 +125,10 @@ func (p pointers) removeFrom(v jsondoc.Value) jsondoc.Value {
 }
 
 // keepOnly returns the fields of v with the objects around them, or nil if it has
-// none. A list that has one is kept whole, since its elements go by their places.
+// none. A list on the way is kept whole, whatever it holds: a later write could tell.
 func (p pointers) keepOnly(v jsondoc.Value) jsondoc.Value {
 	switch {
-	case !p.foundIn(v):
+	case len(p) == 0:
 		return nil
 	case p.here() || v.Kind() == jsondoc.Array:
 		return v
@@ -136,6 +136,9 @@ func (p pointers) keepOnly(v jsondoc.Value) jsondoc.Value {
 	var object jsondoc.Builder
 	for name, member := range v.Members() {
 		object.Add(string(name), p.member(name).keepOnly(member))
+	}
+	if object.Empty() {
+		return nil
 	}
 	return object.Value()
 }

@@ -127,6 +127,9 @@ type candidate struct {
 
 func candidatesFor(spec *capspec.Spec) (candidates []candidate) {
 	for _, caller := range spec.Grantee.Callers() {
+		if caller.Key != "" {
+			caller.DID = "" // the key of an inline document may sign as any DID
+		}
 		candidates = append(candidates, candidate{spec.Grantee, caller})
 	}
 	// A filter on the writer singles one member out of a pattern.

@@ -91,8 +91,8 @@ func (h *Hub) Write(ctx context.Context, call *Call, w *Write) (out *Asset, err 
 	return out, err
 }
 
-// settleWrite decides a write as a create or as an update, before its content is
-// looked at. Version is the last that the path has had.
+// settleWrite decides a write as a create or as an update, before what is stored
+// in the asset is looked at. Version is the last that the path has had.
 func (j *judge) settleWrite(ctx context.Context, level crudx.Set, w *Write, old *store.Asset, version int64) (*operation, error) {
 	op, err := j.newOperation(level, &w.Target, old)
 	if err != nil {
@@ -107,6 +107,7 @@ func (j *judge) settleWrite(ctx context.Context, level crudx.Set, w *Write, old 
 		}
 		w.setContent(op.next)
 		op.req.Object, op.req.Stored = objectOf(op.next), false
+		op.req.Touches = fields.Setting(w.object, crudx.Create)
 	}
 	return op, j.settle(ctx, op)
 }
@@ -145,7 +146,7 @@ func (j *judge) admitWrite(ctx context.Context, w *Write, old *store.Asset, vers
 func (j *judge) completeWrite(ctx context.Context, op *operation) error {
 	complete := j.completeUpdate
 	if op.req.Operation == crudx.Create {
-		complete = completeCreate
+		complete = checkCreate
 	}
 	if err := complete(ctx, op); err != nil {
 		return err
@@ -166,14 +167,13 @@ func (j *judge) completeWrite(ctx context.Context, op *operation) error {
 	return nil
 }
 
-func completeCreate(_ context.Context, op *operation) error {
+func checkCreate(_ context.Context, op *operation) error {
 	switch {
 	case op.old != nil:
 		return problem.New(problem.Conflict, "there is an asset at %q already: update it, or choose another path", op.req.Path)
 	case op.write.Content == nil:
 		return problem.Invalidf("/data", `"data" is missing: a create needs content`)
 	}
-	op.req.Touches = fields.Setting(op.write.object, crudx.Create)
 	return nil
 }
 
