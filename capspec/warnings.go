@@ -89,7 +89,11 @@ func (p Pattern) adminDoubt() string {
 	rest, ok := strings.CutPrefix(p.lead, hubFolder+"/")
 	name, _, _ := strings.Cut(rest, "/")
 	switch {
-	case !ok || name == "holds":
+	case !ok:
+	case name == "holds":
+		if parts := strings.Split(rest, "/"); len(parts) > 2 {
+			return fmt.Sprintf("matches nothing that the hub asks about: write %q for all of that hold's records", hubFolder+"/holds/"+parts[1])
+		}
 	case !slices.Contains(adminNames, name):
 		return fmt.Sprintf("names no part of the hub's administration, which has %s", strings.Join(adminNames, ", "))
 	case rest != name || p.deep || p.rest != nil:
@@ -98,12 +102,14 @@ func (p Pattern) adminDoubt() string {
 	return ""
 }
 
+var listStep = regexp.MustCompile(`\[[0-9*]*\]$|^-[0-9]*$`)
+
 func (s *Spec) fieldDoubt() string {
 	field := string(s.Path.field)
 	if field == "" {
 		return ""
 	}
-	if steps := strings.FieldsFunc(field, func(r rune) bool { return strings.ContainsRune(".[]", r) }); field[0] != '/' && len(steps) > 1 {
+	if steps := strings.FieldsFunc(strings.TrimPrefix(field, "$."), func(r rune) bool { return strings.ContainsRune(".[]", r) }); field[0] != '/' && len(steps) > 0 && steps[0] != field {
 		return fmt.Sprintf(`denies one member whose whole name is %q: write "#/%s" for a nested field, or "#%s" if that is the name`,
 			field, strings.Join(steps, "/"), jsondoc.Pointer(field))
 	}
@@ -116,6 +122,8 @@ func (s *Spec) fieldDoubt() string {
 			return "denies a member whose name is empty: remove the extra slash"
 		case hasUnseenText(token):
 			return fmt.Sprintf("denies the member %+q, with a space at its end or an invisible character: remove that", token)
+		case listStep.MatchString(token):
+			return fmt.Sprintf(`denies one member whose whole name is %q: an element of a list is "/list/0", and every element "/list/*"`, token)
 		case token != "*" && strings.Contains(token, "*"):
 			return fmt.Sprintf(`denies one member whose whole name is %q: in a field, "*" is a wildcard only by itself`, token)
 		}
@@ -144,6 +152,8 @@ func (g Grantee) doubt() string {
 		return fmt.Sprintf("is for exactly the name %+q, with a space at its end or an invisible character: remove that", name)
 	case anotherGrantee.MatchString(name), strings.Contains(name, ",") && !strings.Contains(name, "="):
 		return fmt.Sprintf("is for one name, %q: write one spec for each user or group", name)
+	case strings.HasPrefix(name, "user:"), strings.HasPrefix(name, "group:"):
+		return fmt.Sprintf("is for exactly the name %q: write the kind of grantee once", name)
 	case strings.Contains(name, "*"):
 		return fmt.Sprintf("is for exactly the name %q, since users and groups take no pattern: name a group instead", name)
 	}
@@ -156,7 +166,13 @@ func (s *Spec) filterDoubts() (doubts []string) {
 			if value.kind == jsondoc.String && strings.Contains(value.text, "*") {
 				doubts = append(doubts, fmt.Sprintf("needs %q to be exactly %q, since filters take no pattern: write one spec for each value", name, value.text))
 			}
+			if value.kind == jsondoc.String && hasUnseenText(value.text) {
+				doubts = append(doubts, fmt.Sprintf("needs %q to be %+q, with a space at its end or an invisible character: remove that", name, value.text))
+			}
 		}
+	}
+	if action := s.ArgumentFilters.Get(actionName); !action.IsZero() && s.Path.field == "" && !takesAction(s.Allow|s.Deny, action.String()) {
+		doubts = append(doubts, fmt.Sprintf("needs the action %q, which none of its levels has: only execute takes an action of its own", action.String()))
 	}
 	for _, name := range []string{"size", "version"} {
 		if s.ObjectFilters.Get(name).kind == jsondoc.String && s.Allow != crudx.None {
@@ -164,6 +180,15 @@ func (s *Spec) filterDoubts() (doubts []string) {
 		}
 	}
 	return doubts
+}
+
+func takesAction(levels crudx.Set, action string) bool {
+	for level := range levels.Levels() {
+		if _, err := ResolveOperation(level, action); err == nil {
+			return true
+		}
+	}
+	return levels == crudx.None
 }
 
 // lookAlikes are the folded names of members of "ext" that read like a restriction.

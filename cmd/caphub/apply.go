@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 	"github.com/spf13/cobra"
@@ -96,21 +97,13 @@ func refuseNameClash(ctx context.Context, hub *client.Client, source string, spe
 	for _, spec := range diff.Added {
 		ids[spec.ID], subjects[about(spec)] = true, true
 	}
-	lost := 0
-	for _, spec := range diff.Removed {
-		if spec.Source != "sources/"+source {
-			continue
-		}
-		if ids[spec.ID] || subjects[about(spec)] {
-			return nil
-		}
-		lost++
-	}
-	if lost == 0 {
+	lost := slices.DeleteFunc(diff.Removed, func(s *capspec.Spec) bool { return s.Source != "sources/"+source })
+	isDropped := func(s *capspec.Spec) bool { return !ids[s.ID] && !subjects[about(s)] }
+	if !slices.ContainsFunc(lost, isDropped) {
 		return nil
 	}
 	return fmt.Errorf(`nothing was applied: the source %[1]q would lose all of its specs (%[2]d), which may come from another file of that name.
-To replace them, give --source %[1]s. To keep both, name this file's source with --source NAME, or with source = "NAME" in the file`, source, lost)
+To replace them, give --source %[1]s. To keep both, name this file's source with --source NAME, or with source = "NAME" in the file`, source, len(lost))
 }
 
 func (a *app) sourcesCommand() *cobra.Command {
@@ -152,6 +145,13 @@ The file holds callback headers, which may be credentials.`, func(ctx context.Co
 		text, err := acl.Export(source, specs, asTOML)
 		if err != nil {
 			return err
+		}
+		for _, spec := range specs {
+			for _, warning := range spec.Warnings(time.Now()) {
+				if warning.Kind == "invalid" {
+					printWarning(fmt.Sprintf("mend the spec %s before you apply this file: it %s", spec.ID, warning.Detail))
+				}
+			}
 		}
 		return printContent(text)
 	})

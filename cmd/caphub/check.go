@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/google/uuid"
@@ -11,6 +12,7 @@ import (
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
 	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/jsondoc"
 )
 
 // requestFlags are what a request for an asset comes with.
@@ -52,13 +54,13 @@ allowed, 1 if it is refused, and 2 if the hub gave no answer.`, func(ctx context
 		if explain {
 			x, err := hub.Explain(ctx, envelope)
 			if err != nil {
-				return err
+				return withSubjectHint(err, envelope)
 			}
 			return noIf(!x.Allowed, a.printExplanation(x))
 		}
 		decision, err := hub.Check(ctx, envelope)
 		if err != nil {
-			return err
+			return withSubjectHint(err, envelope)
 		}
 		return noIf(!decision.Allowed, printResult(a, decision, describeDecision(decision)))
 	})
@@ -68,6 +70,15 @@ allowed, 1 if it is refused, and 2 if the hub gave no answer.`, func(ctx context
 	cmd.Flags().Var(&object, "object", "a member of the control object, in place of the stored one: "+valuesHelp)
 	cmd.Flags().StringArrayVar(&subject, "subject", nil, "ask about `someone` else: a DID or key, anyone, or user:, group: or handle: with a name; may be repeated")
 	return cmd
+}
+
+// withSubjectHint puts the refusal of a check about the wrong person in the command's terms.
+func withSubjectHint(err error, e capspec.Envelope) error {
+	stray := new(capspec.Index).StraySubject(&e)
+	if refusal, ok := errors.AsType[*client.Error](err); ok && stray != "" && refusal.Pointer == jsondoc.Pointer(stray) {
+		return fmt.Errorf("%q is only an argument, so this check would be about you: to ask about someone else, give --subject, as in --subject user:kim", stray)
+	}
+	return err
 }
 
 func describeDecision(d client.Decision) string {
