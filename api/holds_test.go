@@ -373,7 +373,11 @@ func TestAnAdminsBarOfAKeyFollowsItToAllButOwners(t *testing.T) {
 		admin.Do("PUT", "holds/team/barred/"+handle, bar).Is(201)
 		require.Equal(t, want, owner.As(account).At(h.Another()).Reason("R", image))
 		require.NotContains(t, string(owner.Do("GET", "capabilities?issuer_keys", "").Body), "spares")
-		owner.Do("PUT", "holds/team/barred/"+handle, bar).Is(200)
+		admin.Do("DELETE", "holds/team/barred/"+handle, "").Is(204)
+
+		owner.Do("PUT", "holds/team/barred/"+handle, bar).Is(201)
+		admin.Do("DELETE", "holds/team/barred/"+handle, "").Fails(403, "no_grant")
+		admin.Do("PUT", "holds/team/barred/"+handle, bar).Fails(403, "no_grant")
 		require.Equal(t, "denied", owner.As(account).Reason("R", image))
 	}
 }

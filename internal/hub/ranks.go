@@ -27,15 +27,32 @@ func (j *judge) authorizeRecord(ctx context.Context, ref crew.Ref, stored []Hold
 	for _, old := range stored {
 		touched = append(touched, crew.Stored(ref, old.JSON))
 	}
-	for _, r := range touched {
-		if reserved, err := j.isForOwners(ctx, r); err != nil {
+	reserved := slices.ContainsFunc(stored, func(old HoldRecord) bool { return j.mayBarOwnerByPattern(ref, old) })
+	for i := 0; i < len(touched) && !reserved; i++ {
+		var err error
+		if reserved, err = j.isForOwners(ctx, touched[i]); err != nil {
 			return err
-		} else if reserved {
-			return j.refuse(j.request(crudx.Execute, ref.Management), capspec.Decision{Reason: capspec.ReasonNoGrant},
-				"only the role owner may change the captain record or an owner's, and bar a pattern, an owner or a key that may be an owner's")
 		}
 	}
+	if reserved {
+		return j.refuse(j.request(crudx.Execute, ref.Management), capspec.Decision{Reason: capspec.ReasonNoGrant},
+			"only the role owner may change the captain record or an owner's, and bar or unbar a pattern, an owner or a key that may be an owner's")
+	}
 	return nil
+}
+
+// mayBarOwnerByPattern reports whether a stored record bars a key without sparing
+// owners, in a hold with owners whose keys cannot be listed.
+func (j *judge) mayBarOwnerByPattern(ref crew.Ref, old HoldRecord) bool {
+	if ref.Kind != crew.Barred {
+		return false
+	}
+	owners, denies := j.rules.Reaching(&capspec.Request{Operation: crudx.Execute, Path: ref.Management, Now: j.now})
+	isPattern := func(s *capspec.Spec) bool { return s.Grantee.DID() == "" }
+	followsKey := func(s *capspec.Spec) bool {
+		return s.Source == ref.Source(old.Synced) && len(s.Grantee.Keys()) > 0 && s.Spares.IsRoot()
+	}
+	return slices.ContainsFunc(owners, isPattern) && slices.ContainsFunc(denies, followsKey)
 }
 
 // requireOnRecord enforces the level of a change. Whether a PUT creates or updates
