@@ -124,3 +124,13 @@ func TestACheckAboutTheWrongPersonIsRefused(t *testing.T) {
 	owner.Do("DELETE", "capabilities/"+filtering, "").Is(204)
 	owner.Do("POST", "check", about("user")).Invalid("/user")
 }
+
+func TestACheckOfACreateKnowsTheVersionThatItWouldGet(t *testing.T) {
+	_, owner, alice := start(t)
+	owner.Store(`"did":%q,"path":"collections/*","allow":"C","object_filters":{"version":1}`, alice.DID)
+	require.Equal(t, "granted", alice.Reason("C", "collections/1"))
+	alice.Do("PUT", "collections/1", `{}`).Is(201)
+	owner.Do("DELETE", "collections/1", "").Is(204)
+	require.Equal(t, "no_grant", alice.Reason("C", "collections/1"))
+	alice.Do("PUT", "collections/1", `{}`).Fails(403, "no_grant")
+}

@@ -187,3 +187,64 @@ func TestTheBestSpecMayBeOneForAHandle(t *testing.T) {
 	owner.Store(`"did":"handle:quinn.test","path":"profile","allow":"R"`)
 	require.Equal(t, `{"pin":7}`, string(quinn.Do("GET", "profile", "").Body))
 }
+
+func TestACheckAboutSomeoneElseTellsNothingOfWhatItsSenderMayNotRead(t *testing.T) {
+	_, owner, alice := start(t)
+	service := owner.NewCaller()
+	owner.Allow(alice, "collections/*", "RUD")
+	owner.Allow(service, ".hub/check", "X")
+	owner.Store(`"did":"*","path":"collections/locked*#salary","deny":"CUD"`)
+	owner.Store(`"did":%q,"path":"collections/list#/phones/number","deny":"R"`, alice.DID)
+	owner.Store(`"did":%q,"path":"collections/kept#pin","deny":"CRUD"`, alice.DID)
+	for path, content := range map[string]string{"locked": `{"salary":5}`, "locked-none": `{}`, "list": `{"phones":[{"n":5}]}`, "kept": `{"pin":5}`} {
+		owner.Do("PUT", "collections/"+path, content).Is(201)
+	}
+	ask := func(asker *hubtest.Caller, members string) string {
+		return asker.Do("POST", "check", fmt.Sprintf(`{"subject":{"did":%q},%s}`, alice.DID, members)).Is(200).Get("reason")
+	}
+	for members, want := range map[string]string{
+		`"operation":"U","path":"collections/locked","data":{"salary":5}`:       "granted denied",
+		`"operation":"U","path":"collections/locked","data":{"salary":6}`:       "denied denied",
+		`"operation":"U","path":"collections/locked","data":{}`:                 "denied denied",
+		`"operation":"U","path":"collections/list","data":{"phones":[{"n":5}]}`: "granted denied",
+		`"operation":"U","path":"collections/kept","data":{"name":"a"}`:         "granted granted",
+		`"operation":"U","path":"collections/kept","data":{"pin":5}`:            "denied denied",
+		`"operation":"D","path":"collections/locked-none"`:                      "granted denied",
+		`"operation":"U","path":"collections/locked"`:                           "granted granted",
+	} {
+		require.Equal(t, want, ask(owner, members)+" "+ask(service, members), members)
+	}
+	owner.Allow(service, "collections/*", "R")
+	require.Equal(t, "granted", ask(service, `"operation":"U","path":"collections/locked","data":{"salary":5}`))
+}
+
+func TestASpecOverItsQuotaUncoversNothing(t *testing.T) {
+	_, owner, alice := start(t)
+	bob := owner.NewCaller()
+	root := owner.Store(`"did":%q,"path":"stores/s/*","allow":"RU","delegable":true`, alice.DID)
+	alice.Store(`"did":%q,"parent":%q,"path":"stores/s/*","allow":"RU"`, bob.DID, root)
+	owner.Store(`"did":%q,"path":"stores/s/*#pin","deny":"R"`, alice.DID)
+	owner.Store(`"did":%q,"path":"stores/s/*#/l/*/phone","deny":"R"`, alice.DID)
+	owner.Store(`"did":%q,"path":"stores/s/*","allow":"RU","ext":{"max_size":0}`, bob.DID)
+	owner.Do("PUT", "stores/s/a", `{"pin":1,"l":[{"phone":1}]}`).Is(201)
+
+	bob.Do("PUT", "stores/s/a", `{"l":[]}`).Fails(403, "denied")
+	bob.Do("PUT", "stores/s/a", `{"l":[{}],"n":2}`).Is(200)
+	const kept = `{"l":[{"phone":1}],"n":2,"pin":1}`
+	require.Equal(t, kept, string(owner.Do("GET", "stores/s/a", "").Body))
+
+	// The store's total counts the asset as it was stored.
+	carol := owner.NewCaller()
+	owner.Store(`"did":%q,"path":"stores/s/*","allow":"C","ext":{"min_size":%d,"max_size":%[2]d}`, carol.DID, len(kept)+2)
+	carol.Do("PUT", "stores/s/b", `{}`).Is(201)
+}
+
+func TestABlindWriterCannotTellAnEmptyListFromAnother(t *testing.T) {
+	_, owner, alice := start(t)
+	owner.Allow(alice, "collections/*", "U")
+	owner.Store(`"did":%q,"path":"collections/*#/phones/*/kind","deny":"CUD"`, alice.DID)
+	for path, content := range map[string]string{"collections/empty": `{"phones":[]}`, "collections/full": `{"phones":[{"kind":"a"}]}`} {
+		owner.Do("PUT", path, content).Is(201)
+		alice.Do("PUT", path, `{"phones":{}}`).Fails(403, "denied")
+	}
+}

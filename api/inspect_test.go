@@ -254,3 +254,40 @@ func TestWhatTakesGroupsWithCommas(t *testing.T) {
 	require.NoError(t, err)
 	require.Empty(t, specs)
 }
+
+func TestNoDelegationChangesHowWhatReadsGroups(t *testing.T) {
+	_, owner, alice := start(t)
+	owner.Store(`"did":"group:ext","path":"a","deny":"R"`)
+	root := owner.Store(`"did":%q,"path":"a","allow":"R","delegable":true`, alice.DID)
+	alice.Store(`"did":"group:eng,ext","parent":%q,"path":"a","allow":"R"`, root)
+	require.ElementsMatch(t, []string{"group:ext", "group:eng,ext"}, owner.List("access/what?groups=eng%2Cext", "did"))
+}
+
+func TestWhoListsAWriterWhoNeedsTwoSpecs(t *testing.T) {
+	_, owner, alice := start(t)
+	owner.Do("PUT", "collections/1", `{}`).Is(201)
+	for _, writer := range []capspec.DID{owner.DID, alice.DID} {
+		owner.Store(`"did":%q,"path":"collections/*","allow":"U","object_filters":{"updated_by":%q}`, alice.DID, writer)
+	}
+	require.Contains(t, owner.List("access/who?path=collections/1&operation=U", "did"), string(alice.DID))
+	alice.Do("PUT", "collections/1", `{}`).Is(200)
+}
+
+func TestAnExplanationSaysThatADenyMayBeOfTheSubjectsKey(t *testing.T) {
+	h, owner, _ := start(t)
+	account := h.Directory.Create("", "")
+	owner.Store(`"did":%q,"path":"a","deny":"R"`, account.Key().Public().DID())
+	x := owner.Do("POST", "check?explain", fmt.Sprintf(`{"subject":{"did":%q},"operation":"R","path":"a"}`, account.DID)).Is(200)
+	require.Contains(t, x.Get("trace/0/detail"), "if the caller signs with that one")
+}
+
+func TestWhoListsALockToAnInspectorWhoMayNotReadTheAsset(t *testing.T) {
+	_, owner, inspector := start(t)
+	owner.Allow(inspector, ".hub/check", "X")
+	owner.Store(`"did":"user:bob","path":"collections/*","allow":"RD"`)
+	owner.Store(`"did":"user:bob","path":"collections/*#pin","deny":"D"`)
+	for path, content := range map[string]string{"collections/with": `{"pin":1}`, "collections/without": `{}`} {
+		owner.Do("PUT", path, content).Is(201)
+		require.Equal(t, `["pin"]`, entryOf(inspector, "user:bob", "operation=D&path="+path).Get("locked"))
+	}
+}

@@ -196,6 +196,9 @@ func (s Step) Why(req *Request) string {
 	}
 	switch s.Failed {
 	case TestGrantee:
+		if caller := newParty(&req.Caller, nil); s.Deny && len(spec.Grantee.Keys()) > 0 && req.Caller.Key == "" && caller.maySignWithAnotherKey() {
+			return "it is for a key, so it applies only if the caller signs with that one"
+		}
 		return "it is for someone else"
 	case TestPath:
 		return fmt.Sprintf("its path does not match %s", req.Path)

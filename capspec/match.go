@@ -92,13 +92,20 @@ func (e *evaluation) argumentsDeny(spec *Spec, level crudx.Set) bool {
 	return true
 }
 
+func (e *evaluation) controlKey(object *Object, name string) Value {
+	if e.req.Operation == crudx.Create && name == "version" {
+		e.missing.Version = true
+	}
+	return object.Control.Get(name)
+}
+
 func (e *evaluation) objectAllows(spec *Spec, object *Object) bool {
 	for _, filter := range spec.ObjectFilters.members {
 		if object == nil {
 			e.missing.Object = true
 			return false
 		}
-		if value := object.Control.Get(filter.name); !filter.value.equals(value) && !value.holds(filter.value.equals) {
+		if value := e.controlKey(object, filter.name); !filter.value.equals(value) && !value.holds(filter.value.equals) {
 			return false
 		}
 	}
@@ -111,7 +118,7 @@ func (e *evaluation) objectDenies(spec *Spec, object *Object) bool {
 			e.missing.Object = true
 			return true
 		}
-		if !matchesInDeny(filter.value, object.Control.Get(filter.name)) {
+		if !matchesInDeny(filter.value, e.controlKey(object, filter.name)) {
 			return false
 		}
 	}

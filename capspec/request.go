@@ -84,6 +84,9 @@ type Missing struct {
 	Object bool
 	// Touches says that a deny of a field would have asked what the write does to it.
 	Touches bool
+	// Version says that a spec looked at the version of a create. That is not 1 if
+	// the path has held an asset before.
+	Version bool
 	// Accounts are the DIDs whose handle or PDS a spec would have looked at.
 	Accounts []DID
 }

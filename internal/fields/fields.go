@@ -6,6 +6,7 @@
 package fields
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/caphub/caphub/capspec"
@@ -21,6 +22,20 @@ type View struct {
 	Denies []capspec.FieldDeny
 	// Blind says that it may not read the object at all.
 	Blind bool
+	// Withheld says that the outcome is told to someone who may see less than the
+	// caller, so that it must not depend on the object.
+	Withheld bool
+}
+
+// HidesMoreThan reports whether something may be hidden in v that is shown in other.
+func (v View) HidesMoreThan(other View) bool {
+	if v.Blind || other.Blind {
+		return !other.Blind
+	}
+	theirs := other.protected()
+	return slices.ContainsFunc(v.protected(), func(ours []string) bool {
+		return !slices.ContainsFunc(theirs, func(tokens []string) bool { return slices.Equal(ours, tokens) })
+	})
 }
 
 // Partial reports whether anything is kept from the caller.
@@ -44,6 +59,42 @@ func Omit(object jsondoc.Value, denies []capspec.FieldDeny) jsondoc.Value {
 
 // Touches reports whether a write does to a field what a deny forbids.
 type Touches = func(capspec.FieldDeny) bool
+
+// Once returns touches with each answer worked out once. The evaluator asks again
+// for each delegation that a deny binds, and an answer may take a pass over the object.
+func Once(touches Touches) Touches {
+	var answers map[capspec.FieldDeny]bool
+	return func(deny capspec.FieldDeny) bool {
+		answer, known := answers[deny]
+		if !known {
+			if answers == nil {
+				answers = map[capspec.FieldDeny]bool{}
+			}
+			answer = touches(deny)
+			answers[deny] = answer
+		}
+		return answer
+	}
+}
+
+var errWithheld = errors.New("the answer would depend on content that you may not read")
+
+// AtWorst is for replacing an object under a view that is withheld. It allows only
+// what [Update] would allow whatever the object holds.
+func AtWorst(sent jsondoc.Value, view View) (Touches, error) {
+	isNested := func(tokens []string) bool { return len(tokens) > 1 }
+	if hidden := view.protected(); slices.ContainsFunc(hidden, isNested) || len(hidden) > 0 && sent == nil {
+		return nil, errWithheld
+	}
+	return func(deny capspec.FieldDeny) bool {
+		field := pointers{deny.Field.Tokens()}
+		isKept := slices.ContainsFunc(view.protected(), func(top []string) bool { return top[0] == field[0][0] })
+		if isKept {
+			return pointers{field[0][:1]}.foundIn(sent)
+		}
+		return deny.Levels&(crudx.Update|crudx.Delete) != crudx.None || field.foundIn(sent)
+	}, nil
+}
 
 // Setting is for a write whose old content is unknown, or that has none. It touches
 // each field that it gives a value, at the levels that this may come to.
@@ -72,7 +123,7 @@ func Unheld(op crudx.Set, sent jsondoc.Value) Touches {
 func Deleting(old jsondoc.Value, view View) Touches {
 	hidden := view.protected()
 	return func(deny capspec.FieldDeny) bool {
-		return deny.Levels.Has(crudx.Delete) && (view.Blind || mayHold(old, hidden, pointers{deny.Field.Tokens()}))
+		return deny.Levels.Has(crudx.Delete) && (view.Blind || view.Withheld || mayHold(old, hidden, pointers{deny.Field.Tokens()}))
 	}
 }
 

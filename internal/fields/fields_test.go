@@ -190,3 +190,15 @@ func TestABlindWriterLearnsNothingOfAnObjectAndTouchesNoLockedField(t *testing.T
 	})
 	require.Greater(t, min(refused[true], refused[false]), 1000)
 }
+
+func TestOnceAsksAboutEachDenyOnce(t *testing.T) {
+	var asked []capspec.Field
+	touches := fields.Once(func(deny capspec.FieldDeny) bool {
+		asked = append(asked, deny.Field)
+		return deny.Field == "a"
+	})
+	for _, field := range []capspec.Field{"a", "b", "a", "b"} {
+		require.Equal(t, field == "a", touches(capspec.FieldDeny{Field: field}))
+	}
+	require.Equal(t, []capspec.Field{"a", "b"}, asked)
+}

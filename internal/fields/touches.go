@@ -33,7 +33,7 @@ func (p place) reachedUnseen(levels crudx.Set) bool {
 	if len(p.locked) == 0 {
 		return false
 	}
-	replacesList := p.before.Kind() == jsondoc.Array && p.locked.couldHideIn(p.before)
+	replacesList := p.before.Kind() == jsondoc.Array
 	if p.locked.here() || p.hidden.here() || p.sent.Kind() != jsondoc.Object || replacesList {
 		return namingTouches(p.sent, p.locked, levels)
 	}

@@ -34,12 +34,10 @@ func (u *Update) compose(old, sent jsondoc.Value, hidden pointers, at string) (j
 		return u.overwrite(old, sent), nil
 	case sent.Kind() == jsondoc.Object && old.Kind() != jsondoc.Array:
 		return u.composeObject(old, sent, hidden, at)
-	case u.View.Blind && sent.Kind() != jsondoc.Object:
+	case u.View.Blind:
 		return nil, errBlind
 	case !hidden.couldHideIn(old):
 		return u.overwrite(old, sent), nil
-	case u.View.Blind:
-		return nil, errBlind
 	case old.Kind() != jsondoc.Array:
 		return nil, fmt.Errorf("the write would remove %s, in which a field could be hidden from you: keep that object", describe(at))
 	case !jsondoc.Equal(sent, hidden.removeFrom(old)):

@@ -66,7 +66,7 @@ const maxRechecks = 5
 // changes nothing. It fills in op, of which only the overlay may be set.
 func (j *judge) check(ctx context.Context, op *operation, e *capspec.Envelope) error {
 	for range maxRechecks {
-		*op = operation{overlay: op.overlay, req: j.question(e)}
+		*op = operation{overlay: op.overlay, req: j.question(e), aboutOther: e.Subject != nil}
 		if err := j.checkOnce(ctx, op, e); !errors.Is(err, errAssetChanged) {
 			return err
 		}
@@ -123,7 +123,20 @@ func (j *judge) settleUnheld(ctx context.Context, op *operation, e *capspec.Enve
 		op.req.Object = &capspec.Object{Control: capspec.Values{}.Merge(*op.overlay)}
 		op.req.Stored = false
 	}
-	op.req.Touches = fields.Unheld(e.Operation, jsondoc.Value(e.Data))
+	if touches := fields.Unheld(e.Operation, jsondoc.Value(e.Data)); touches != nil {
+		op.req.Touches = fields.Once(touches)
+	}
+	if err := j.settle(ctx, op); err != nil || !op.decision.Missing.Version || !e.Path.InAssetTree() {
+		return err
+	}
+	if e.Object != nil && !e.Object.Get(versionKey).IsZero() {
+		return nil
+	}
+	last, err := j.tree().LastVersion(ctx, e.Path)
+	if err != nil {
+		return err
+	}
+	op.req.Object.Control = op.req.Object.Control.With(versionKey, capspec.Int(last+1))
 	return j.settle(ctx, op)
 }
 

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/google/uuid"
+
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/audit"
@@ -66,7 +68,7 @@ func (h *Hub) inspector(ctx context.Context, call *Call) (*judge, error) {
 }
 
 // What returns what is in force about a subject, without the headers of callbacks.
-// With splitGroups, a group that no spec names is taken as several, with commas between.
+// With splitGroups, a group that no direct spec names is also taken as several, with commas between.
 func (h *Hub) What(ctx context.Context, call *Call, subject capspec.Caller, splitGroups bool, paging Paging) (page Page[*capspec.Spec], err error) {
 	j, err := h.inspector(ctx, call)
 	if err != nil {
@@ -77,7 +79,7 @@ func (h *Hub) What(ctx context.Context, call *Call, subject capspec.Caller, spli
 		return page, err
 	}
 	if splitGroups && !j.namesGroup(subject.Groups[0]) {
-		subject.Groups = strings.Split(subject.Groups[0], ",")
+		subject.Groups = append(strings.Split(subject.Groups[0], ","), subject.Groups[0])
 	}
 	specs, err := j.standing(ctx, subject)
 	if err != nil {
@@ -96,10 +98,11 @@ func (h *Hub) What(ctx context.Context, call *Call, subject capspec.Caller, spli
 	return page, nil
 }
 
+// namesGroup leaves delegations out, so that no delegator can change what a query means.
 func (j *judge) namesGroup(name string) bool {
 	grantee := "group:" + name
 	for spec := range j.rules.All() {
-		if spec.Grantee.String() == grantee {
+		if spec.Parent == uuid.Nil && spec.Grantee.String() == grantee {
 			return true
 		}
 	}

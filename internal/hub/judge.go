@@ -23,7 +23,7 @@ type judge struct {
 
 	lastPath      capspec.Path
 	lastAsset     *store.Asset
-	contentJudged int64 // in MiB
+	contentJudged int64 // in bytes
 
 	tx        *store.Tx                   // while one is open
 	postponed func(context.Context) error // a lookup that waits for the transaction to end

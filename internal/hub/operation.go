@@ -21,6 +21,9 @@ import (
 type operation struct {
 	req      capspec.Request
 	decision capspec.Decision
+	// aboutOther says that the caller only asks about the operation of someone else,
+	// and withheld that this delete was judged without content that the caller may not read.
+	aboutOther, withheld bool
 	// objection refuses a write that leaves no place for hidden values.
 	objection error
 
@@ -30,6 +33,9 @@ type operation struct {
 	// write is nil unless the operation creates or updates. Next is the asset that it would store.
 	write *Write
 	next  *store.Asset
+	// composedFor are the field denies that next was made under, and counted is how much its store has grown by.
+	composedFor []capspec.FieldDeny
+	counted     int64
 	// hidesSize says that the size of the asset would tell the caller of content that it may not see.
 	hidesSize bool
 }
@@ -85,29 +91,52 @@ func (j *judge) prepare(ctx context.Context, op *operation) error {
 	if op.req.Operation == crudx.Read {
 		return nil
 	}
-	reading, err := j.reading(ctx, op)
+	view, err := j.viewFor(ctx, op)
 	if err != nil {
 		return err
 	}
 	if op.req.Operation == crudx.Update {
-		return j.prepareUpdate(ctx, op, reading)
+		return j.prepareUpdate(ctx, op, view)
 	}
-	view := viewOf(reading, op.decision.Fields)
-	op.hidesSize = view.Partial()
+	seen := view(op.decision.Fields)
+	op.hidesSize, op.withheld = seen.Partial(), seen.Withheld
 	if op.decision.Missing.Touches {
 		content, err := j.storedContent(ctx, op.old)
 		if err != nil {
 			return err
 		}
-		op.req.Touches = fields.Deleting(jsonObject(content), view)
+		op.req.Touches = fields.Once(fields.Deleting(jsonObject(content), seen))
 	}
 	return nil
 }
 
-// reading decides a read of the same asset by the same caller, under any of its specs.
-func (j *judge) reading(ctx context.Context, op *operation) (capspec.Decision, error) {
+// viewer returns what may be seen of an asset in an operation with the given field denies.
+type viewer func([]capspec.FieldDeny) fields.View
+
+// viewFor goes by a read of the same asset by the operation's caller, and by
+// whoever asks about that caller.
+func (j *judge) viewFor(ctx context.Context, op *operation) (viewer, error) {
+	reading, err := j.reading(ctx, op, op.req.Caller)
+	if err != nil {
+		return nil, err
+	}
+	asking := reading
+	if op.aboutOther {
+		if asking, err = j.reading(ctx, op, j.call.Caller); err != nil {
+			return nil, err
+		}
+	}
+	return func(denies []capspec.FieldDeny) fields.View {
+		view := viewOf(reading, denies)
+		view.Withheld = viewOf(asking, nil).HidesMoreThan(view)
+		return view
+	}, nil
+}
+
+// reading decides a read of the operation's asset, under any of the reader's specs.
+func (j *judge) reading(ctx context.Context, op *operation, reader capspec.Caller) (capspec.Decision, error) {
 	return j.decide(ctx, &capspec.Request{
-		Caller: op.req.Caller, Operation: crudx.Read, Path: op.req.Path, Arguments: op.req.Arguments, Object: op.req.Object,
+		Caller: reader, Operation: crudx.Read, Path: op.req.Path, Arguments: op.req.Arguments, Object: op.req.Object,
 	})
 }
 
@@ -121,17 +150,20 @@ func viewOf(reading capspec.Decision, denies []capspec.FieldDeny) fields.View {
 	return view
 }
 
-// maxContentJudged bounds, in whole MiB, the stored content that one check has the hub go through.
-const maxContentJudged = 256
+// maxContentJudged bounds the stored content that one check has the hub go through.
+const maxContentJudged = 256 << 20
 
 var errAssetChanged = errors.New("the asset changed while it was checked")
 
 // storedContent returns the content of an asset. Without the asset's lock it may
 // be too late for that version, which is [errAssetChanged].
 func (j *judge) storedContent(ctx context.Context, asset *store.Asset) ([]byte, error) {
-	j.contentJudged += asset.Size >> 20
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	j.contentJudged += asset.Size
 	if j.contentJudged > maxContentJudged {
-		return nil, problem.New(problem.TooLarge, "judging these fields takes more than %d MiB of stored content: check fewer writes at a time", maxContentJudged)
+		return nil, problem.New(problem.TooLarge, "judging these fields takes more than %d MiB of stored content: check fewer writes at a time", maxContentJudged>>20)
 	}
 	if asset.Content != nil {
 		return asset.Content, nil

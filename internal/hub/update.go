@@ -17,10 +17,10 @@ var errFieldsBySize = errors.New("which of its fields are denied depends on the 
 // prepareUpdate makes the asset that an update would store. Its content depends on
 // the field denies, and its control object, whose size depends on the content, may
 // bring more of those into play. So it is made twice at most.
-func (j *judge) prepareUpdate(ctx context.Context, op *operation, reading capspec.Decision) error {
+func (j *judge) prepareUpdate(ctx context.Context, op *operation, view viewer) error {
 	for range 2 {
 		before := op.decision
-		touches, err := j.composeUpdate(ctx, op, viewOf(reading, before.Fields))
+		touches, err := j.composeUpdate(ctx, op, view(before.Fields))
 		if err != nil || op.objection != nil {
 			return err
 		}
@@ -30,7 +30,7 @@ func (j *judge) prepareUpdate(ctx context.Context, op *operation, reading capspe
 		}
 		after := op.decision
 		if !after.Allowed || slices.Equal(after.Fields, before.Fields) && after.Missing.Touches == before.Missing.Touches {
-			op.req.Touches = touches
+			op.req.Touches, op.composedFor = fields.Once(touches), before.Fields
 			return nil
 		}
 	}
@@ -71,6 +71,11 @@ func (j *judge) composeUpdate(ctx context.Context, op *operation, view fields.Vi
 			op.hidesSize = false // the caller has sent all of it
 			return asSent, nil
 		}
+	}
+	if view.Withheld {
+		var touches fields.Touches
+		touches, op.objection = fields.AtWorst(w.object, view)
+		return touches, nil
 	}
 	stored, err := j.storedContent(ctx, old)
 	if err != nil {

@@ -103,12 +103,11 @@ func (s *survey) holder(ctx context.Context, spec *capspec.Spec) (Holder, error)
 	for _, candidate := range candidatesFor(effective) {
 		e.Subject = &candidate.caller
 		for _, e.Object = range objects {
-			var op operation
-			s.contentJudged = 0 // the limit of a page bounds this work
-			if err := s.check(ctx, &op, &e); err != nil {
+			op, err := s.try(ctx, e)
+			if err != nil {
 				return Holder{}, err
 			}
-			if !op.decision.Allowed {
+			if !op.decision.Allowed || op.decision.CapID != spec.ID {
 				continue
 			}
 			op.req.Stored = s.held
@@ -117,6 +116,28 @@ func (s *survey) holder(ctx context.Context, spec *capspec.Spec) (Holder, error)
 		}
 	}
 	return Holder{}, nil
+}
+
+// try checks an envelope that names a spec. A write to a stored asset is tried
+// without that name too, since another spec may allow the old object or show a field.
+func (s *survey) try(ctx context.Context, e capspec.Envelope) (*operation, error) {
+	op, named := new(operation), e.Capability
+	s.contentJudged = 0 // the limit of a page bounds this work
+	if err := s.check(ctx, op, &e); err != nil {
+		return nil, err
+	}
+	if s.held && !op.decision.Allowed && (e.Operation == crudx.Update || e.Operation == crudx.Delete) {
+		e.Capability = capspec.Capability{}
+		if err := s.check(ctx, op, &e); err != nil {
+			return nil, err
+		}
+	}
+	if op.withheld && e.Operation == crudx.Delete {
+		// The content might let it through, so it is listed with its locked fields.
+		op.req.Capability, op.req.Touches = named, nil
+		return op, s.settle(ctx, op)
+	}
+	return op, nil
 }
 
 // candidate is a caller to try a spec with, and the grantee to list if it passes.

@@ -107,7 +107,7 @@ func (j *judge) settleWrite(ctx context.Context, level crudx.Set, w *Write, old 
 		}
 		w.setContent(op.next)
 		op.req.Object, op.req.Stored = objectOf(op.next), false
-		op.req.Touches = fields.Setting(w.object, crudx.Create)
+		op.req.Touches = fields.Once(fields.Setting(w.object, crudx.Create))
 	}
 	return op, j.settle(ctx, op)
 }
@@ -151,12 +151,13 @@ func (j *judge) completeWrite(ctx context.Context, op *operation) error {
 	if err := complete(ctx, op); err != nil {
 		return err
 	}
-	if name, ok := storeOf(op.req.Path); ok {
-		total, err := j.tx.GrowStore(ctx, name, op.next.Size-sizeOf(op.old))
-		if err != nil {
+	if err := j.countInStore(ctx, op); err != nil {
+		return err
+	}
+	if op.req.Operation == crudx.Update && op.req.StoreBytes != nil {
+		if err := j.composeWithinQuota(ctx, op); err != nil {
 			return err
 		}
-		op.req.StoreBytes = &total
 	}
 	if err := j.enforceOperation(ctx, op); err != nil {
 		return err
@@ -165,6 +166,44 @@ func (j *judge) completeWrite(ctx context.Context, op *operation) error {
 		return problem.New(problem.TooLarge, "the asset would grow past the limit of 16 MiB")
 	}
 	return nil
+}
+
+// countInStore tells the request the total of its store with the asset that it would store.
+func (j *judge) countInStore(ctx context.Context, op *operation) error {
+	name, ok := storeOf(op.req.Path)
+	if !ok {
+		return nil
+	}
+	growth := op.next.Size - sizeOf(op.old)
+	total, err := j.tx.GrowStore(ctx, name, growth-op.counted)
+	op.counted, op.req.StoreBytes = growth, &total
+	return err
+}
+
+// composeWithinQuota makes an update's asset again if a quota has ruled out the
+// spec that it was made under, and the others bring more field denies.
+func (j *judge) composeWithinQuota(ctx context.Context, op *operation) error {
+	for again := false; ; again = true {
+		touches := op.req.Touches
+		op.req.Touches = nil
+		if err := j.settle(ctx, op); err != nil {
+			return err
+		}
+		if !op.decision.Allowed || slices.Equal(op.decision.Fields, op.composedFor) {
+			op.req.Touches = touches
+			return nil
+		}
+		if again {
+			op.objection = errFieldsBySize
+			return nil
+		}
+		if err := j.completeUpdate(ctx, op); err != nil {
+			return err
+		}
+		if err := j.countInStore(ctx, op); err != nil {
+			return err
+		}
+	}
 }
 
 func checkCreate(_ context.Context, op *operation) error {

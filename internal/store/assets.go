@@ -51,6 +51,11 @@ func (t Tree) Asset(ctx context.Context, path capspec.Path, maxContent int64) (*
 		FROM assets WHERE owner = $1 AND path = $2 AND id IS NOT NULL`, path.String(), maxContent)
 }
 
+// LastVersion returns the last version that path has had, which is 0 if it never held an asset.
+func (t Tree) LastVersion(ctx context.Context, path capspec.Path) (int64, error) {
+	return one(ctx, t, pgx.RowTo[int64], `SELECT version FROM assets WHERE owner = $1 AND path = $2`, path.String())
+}
+
 // Assets returns a page of the assets below folder, without their content, from
 // after the given path.
 func (t Tree) Assets(ctx context.Context, folder capspec.Path, after string, limit int) (Page[*Asset], error) {
