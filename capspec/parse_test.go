@@ -7,12 +7,14 @@ import (
 	"strings"
 	"testing"
 	"time"
+	"unicode/utf8"
 
 	"github.com/google/uuid"
 	"github.com/stretchr/testify/require"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/keys"
 )
 
 var now = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -201,7 +203,63 @@ func FuzzSpec(f *testing.F) {
 		var stored capspec.Spec
 		require.NoError(t, stored.UnmarshalJSON(s.MarshalUnder(capspec.Path{})))
 		require.True(t, stored.SameRule(s))
+		requireWarningsAreText(t, s)
 	})
+}
+
+func requireWarningsAreText(t *testing.T, s *capspec.Spec) {
+	t.Helper()
+	for _, warning := range s.Warnings(now) {
+		require.NotEmpty(t, warning.Kind)
+		require.NotEmpty(t, warning.Detail)
+		require.True(t, utf8.ValidString(warning.Detail), "%q", warning.Detail)
+	}
+}
+
+func FuzzGrantee(f *testing.F) {
+	for _, seed := range []string{
+		"*", "anyone", "did:web:a.test%3A8443:b", "did:web:*.a.test", "handle:*.A.test", "handle:A.test", "user:kim", "group:CN=a,DC=b",
+		"pds:HTTPS://A.test.:0443/", "pds:http://[::1%25lo]:80", "pds:https://.", "https://%C3%89.test",
+		`{"verificationMethod": [{"type": "Multikey", "publicKeyMultibase": "` + inlineKey(f) + `"}], "n": 1.0}`,
+	} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, input string) {
+		requireStableGrantee(t, input)
+		origin, err := capspec.PDSOrigin(input)
+		if err != nil {
+			return
+		}
+		again, err := capspec.PDSOrigin(origin)
+		require.NoError(t, err)
+		require.Equal(t, origin, again)
+		requireStableGrantee(t, "pds:"+input)
+	})
+}
+
+func inlineKey(tb testing.TB) string {
+	key, err := keys.Generate(keys.ES256K)
+	require.NoError(tb, err)
+	return key.Public().Multibase()
+}
+
+// requireStableGrantee passes text that is no grantee.
+func requireStableGrantee(t *testing.T, text string) {
+	t.Helper()
+	grantee, err := capspec.ParseGrantee(text)
+	if err != nil {
+		return
+	}
+	again, err := capspec.ParseGrantee(grantee.String())
+	require.NoError(t, err)
+	require.Equal(t, grantee.String(), again.String())
+
+	written, err := grantee.MarshalJSON()
+	require.NoError(t, err)
+	var stored capspec.Grantee
+	require.NoError(t, stored.UnmarshalJSON(written))
+	require.Equal(t, grantee.String(), stored.String())
+	require.Equal(t, grantee.Keys(), stored.Keys())
 }
 
 func FuzzEnvelope(f *testing.F) {
