@@ -33,6 +33,9 @@ func ReadStored(id uuid.UUID, document []byte) *Spec {
 	if err == nil && spec.Grantee.kind == granteeNone {
 		err = errors.New(`"did" is missing`)
 	}
+	if cause := spec.Unreadable(); err == nil && cause != "" {
+		err = errors.New(cause) // The document says so itself.
+	}
 	if err != nil {
 		spec = salvage(document)
 		spec.unknown = new(Values{}.With(unreadableMember, Text(err.Error())))

@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/jsondoc"
 )
 
@@ -43,4 +44,31 @@ func TestWhatIsRefusedAsInputStillReadsWhenItIsStored(t *testing.T) {
 		require.Error(t, s.CheckStorable())
 		require.Equal(t, document, string(jsondoc.Value(s.MarshalUnder(capspec.Path{})).With([]string{"cap_id"}, nil)))
 	}
+}
+
+func FuzzReadStored(f *testing.F) {
+	for _, seed := range []string{
+		`{"did":"pds:https://.","path":"a/*#/b","deny":"R","object_filters":{"n":1},"created_at":"2030-01-01T00:00:00Z","issuer":"did:a:b"}`,
+		`{"did":"did:a:b","path":"a//b","allow":"CR","delegable":true,"source":"sources/s","spares":".hub/holds/h","later":[1]}`,
+		`{"did":"*","path":".","base":"b","ext":{"callbacks":[{"events":1,"uri":"https://a.test/#\u0000","headers":{"A":1}}],"max_size":1}}`,
+		`{"did":"user:kim","path":"a","allow":"R","unreadable":"x"}`,
+		`{"did":"user:kim","path":"a","deny":"R`,
+		`["deny"]`,
+	} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, document []byte) {
+		s := capspec.ReadStored(id(1), document)
+		requireWarningsAreText(t, s)
+		if s.Unreadable() != "" {
+			require.Equal(t, crudx.None, s.Allow)
+			require.Empty(t, s.Ext.Callbacks)
+		}
+
+		listed := s.MarshalUnder(capspec.Path{})
+		var read capspec.Spec
+		require.NoError(t, read.UnmarshalJSON(listed), "a client cannot read %s", listed)
+		require.Equal(t, id(1), read.ID)
+		require.Equal(t, string(listed), string(read.MarshalUnder(capspec.Path{})))
+	})
 }
