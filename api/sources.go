@@ -47,7 +47,7 @@ func applySource(r *request) error {
 	if err != nil {
 		return err
 	}
-	list, err := jsondoc.Read(body)
+	list, err := jsondoc.ReadWrapper(body)
 	if err != nil {
 		return problem.Recode(err, problem.RepeatedMember, problem.Invalid)
 	}

@@ -5,8 +5,11 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/google/uuid"
 	"github.com/stretchr/testify/require"
 
+	"github.com/caphub/caphub/client"
+	"github.com/caphub/caphub/internal/acl"
 	"github.com/caphub/caphub/internal/jsondoc"
 )
 
@@ -47,4 +50,43 @@ func TestADamagedSpecCanBeDeletedWithItsDelegations(t *testing.T) {
 	require.NotEmpty(t, owner.Do("GET", "capabilities/"+root, "").Is(200).Get("unreadable"))
 	owner.Do("DELETE", "capabilities/"+root, "").Is(204)
 	require.Empty(t, owner.List("capabilities", "cap_id"))
+}
+
+func TestASpecAtALimitCanBeExportedAndSentAgain(t *testing.T) {
+	h, _, _ := start(t)
+	const start, end = `{"did":"*","path":"a","allow":2,"ext":{"x":`, `}}`
+	for name, value := range map[string]string{
+		"64 levels": strings.Repeat("[", 62) + strings.Repeat("]", 62),
+		"64 KiB":    `"` + strings.Repeat("x", 64<<10-len(start+`""`+end)) + `"`,
+	} {
+		owner := h.NewOwner()
+		stored := owner.Do("POST", "capabilities?path="+strings.Repeat("%22", 2000), start+value+end).Is(201)
+		owner.Do("PUT", "capabilities/"+stored.Get("cap_id"), string(stored.Body)).Is(200)
+
+		specs, err := client.Collect(owner.Specs(t.Context(), client.SpecFilter{}))
+		require.NoError(t, err, name)
+		export, err := acl.Export("", specs, false)
+		require.NoError(t, err, name)
+		file, err := acl.Parse("export.json", export, owner.DID)
+		require.NoError(t, err, name)
+		_, err = h.NewOwner().Apply(t.Context(), "restored", file.Specs)
+		require.NoError(t, err, name)
+		_, err = h.NewOwner().Grant(t.Context(), file.Specs...)
+		require.NoError(t, err, name)
+		_, err = acl.Export("", specs, true)
+		require.NoError(t, err, name)
+	}
+}
+
+func TestASpecBeyondALimitIsRefusedInAListToo(t *testing.T) {
+	_, owner, _ := start(t)
+	spec := func(value string) string {
+		return fmt.Sprintf(`[{"cap_id":%q,"did":"*","path":"a","allow":2,"ext":{"x":%s}}]`, uuid.New(), value)
+	}
+	tooDeep := spec(strings.Repeat("[", 63) + strings.Repeat("]", 63))
+	tooLong := spec(`"` + strings.Repeat("x", 96<<10) + `"`)
+	for _, route := range [][2]string{{"POST", "capabilities"}, {"PUT", "sources/s"}} {
+		owner.Do(route[0], route[1], tooDeep).Fails(422, "invalid")
+		owner.Do(route[0], route[1], tooLong).Fails(413, "too_large")
+	}
 }

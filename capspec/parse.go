@@ -16,15 +16,20 @@ import (
 
 const (
 	maxSpecBytes = 64 << 10
-	maxSpecs     = 10_000
+	// A spec grows once it is stored: it gets an id, its base joins its path, and its
+	// events are spelt out. So that it can be sent again, one with an id has more room.
+	maxRuleBytes = maxSpecBytes + 8<<10
+	// maxShownBytes also has room for what the hub says of who stored it, and when.
+	maxShownBytes = maxRuleBytes + 8<<10
+	maxSpecs      = 10_000
 )
 
 // ParseSpec reads one spec as a user sends it to the given owner's hub. Its path
 // is relative to base, or to the spec's own "base", which must then agree.
 func ParseSpec(owner DID, base Path, data []byte) (*Spec, error) {
-	v, err := readSpecs(data)
+	v, err := jsondoc.Read(data)
 	if err != nil {
-		return nil, err
+		return nil, problem.Recode(err, problem.RepeatedMember, problem.Invalid)
 	}
 	return parseInput(owner, base, v)
 }
@@ -32,26 +37,22 @@ func ParseSpec(owner DID, base Path, data []byte) (*Spec, error) {
 // ParseSpecs is like [ParseSpec] for one spec or an array of up to 10,000, and
 // reports which of the two it was.
 func ParseSpecs(owner DID, base Path, data []byte) (specs []*Spec, isArray bool, err error) {
-	v, err := readSpecs(data)
+	v, err := jsondoc.ReadWrapper(data)
 	if err != nil {
-		return nil, false, err
+		return nil, false, problem.Recode(err, problem.RepeatedMember, problem.Invalid)
 	}
 	if v.Kind() != jsondoc.Array {
-		spec, err := parseInput(owner, base, v)
+		spec, err := ParseSpec(owner, base, v)
 		return []*Spec{spec}, false, err
 	}
-	specs, err = jsondoc.Each(v, maxSpecs, "specs", func(v jsondoc.Value) (*Spec, error) { return parseInput(owner, base, v) })
+	specs, err = jsondoc.Each(v, maxSpecs, "specs", func(v jsondoc.Value) (*Spec, error) { return ParseSpec(owner, base, v) })
 	return specs, true, err
 }
 
-func readSpecs(data []byte) (jsondoc.Value, error) {
-	v, err := jsondoc.Read(data)
-	return v, problem.Recode(err, problem.RepeatedMember, problem.Invalid)
-}
-
 func parseInput(owner DID, base Path, v jsondoc.Value) (*Spec, error) {
-	if len(v) > maxSpecBytes {
-		return nil, problem.New(problem.TooLarge, "the spec is %d bytes long, and the limit is 64 KiB", len(v))
+	long := len(v) > maxSpecBytes
+	if long && (v.Member("cap_id") == nil || len(v) > maxShownBytes) {
+		return nil, errSpecTooLong(v)
 	}
 	if err := validate(v); err != nil {
 		return nil, err
@@ -63,10 +64,17 @@ func parseInput(owner DID, base Path, v jsondoc.Value) (*Spec, error) {
 	if err := s.decode(owner, base, v); err != nil {
 		return nil, err
 	}
+	if long && len(s.rule()) > maxRuleBytes {
+		return nil, errSpecTooLong(v)
+	}
 	if v.Member("allow") == nil && v.Member("deny") == nil && len(s.Ext.Callbacks) == 0 {
 		return nil, problem.Invalidf("/allow", `the spec does nothing: give it "allow", "deny" or "ext.callbacks"`)
 	}
 	return s, cmp.Or(s.checkCombination(v.Member("deny") != nil), s.checkUsable())
+}
+
+func errSpecTooLong(v jsondoc.Value) error {
+	return problem.New(problem.TooLarge, "the spec is %d bytes long, and the limit is 64 KiB", len(v))
 }
 
 func (s *Spec) checkCombination(hasDeny bool) error {

@@ -33,7 +33,7 @@ func readDocument(name string, data []byte) (*document, error) {
 	case len(bytes.TrimSpace(text)) == 0:
 		d.value = jsondoc.Value("{}")
 	case extension == ".json" || extension != ".toml" && jsonStart.Match(text):
-		d.value, err = jsondoc.Read(text)
+		d.value, err = jsondoc.ReadWrapper(text)
 		d.lines = func() map[string]int { return jsonLines(text) }
 	default:
 		d.value, err = tomlToJSON(text)

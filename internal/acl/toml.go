@@ -30,7 +30,7 @@ func tomlToJSON(text []byte) (jsondoc.Value, error) {
 	if err != nil {
 		return nil, err
 	}
-	return jsondoc.Read(data)
+	return jsondoc.ReadWrapper(data)
 }
 
 // tomlWalk notes the line of each key of a valid file, by its JSON Pointer.

@@ -24,9 +24,9 @@ func nameAt(text []byte, offset int) []byte {
 }
 
 // scan goes once through text, which need not be valid. It returns the offset of
-// a name that its object has had before, or 0, and whether the nesting is too deep.
-func scan(text []byte) (repeated int, tooDeep bool) {
-	var starts [MaxDepth]int // where in open the names of each level begin
+// a name that its object has had before, or 0, and whether it nests deeper than maxDepth.
+func scan(text []byte, maxDepth int) (repeated int, tooDeep bool) {
+	var starts [MaxDepth + wrapperDepth]int // where in open the names of each level begin
 	open := make(names, 0, 32)
 	for at, depth := 0, 0; at < len(text); at++ {
 		switch text[at] {
@@ -40,7 +40,7 @@ func scan(text []byte) (repeated int, tooDeep bool) {
 			}
 			at--
 		case '{', '[':
-			if depth == MaxDepth {
+			if depth == maxDepth {
 				return 0, true
 			}
 			starts[depth], depth = len(open), depth+1

@@ -16,9 +16,19 @@ import (
 // MaxDepth is how deeply arrays and objects may nest.
 const MaxDepth = 64
 
+// wrapperDepth is the levels of a list in an object, as a rules file has around each spec.
+const wrapperDepth = 2
+
 // Read checks that data is one JSON value with no repeated member.
-func Read(data []byte) (Value, error) {
-	text, repeated, err := read(data, lenient)
+func Read(data []byte) (Value, error) { return readUnique(data, MaxDepth) }
+
+// ReadWrapper is like [Read] for a list of documents, or an object with such lists.
+// It leaves room for documents that are as deep as one may be by itself. The caller
+// must still pass each of them to [Read].
+func ReadWrapper(data []byte) (Value, error) { return readUnique(data, MaxDepth+wrapperDepth) }
+
+func readUnique(data []byte, maxDepth int) (Value, error) {
+	text, repeated, err := read(data, maxDepth, lenient)
 	if err == nil && repeated > 0 {
 		return nil, errRepeated(text, repeated)
 	}
@@ -28,7 +38,7 @@ func Read(data []byte) (Value, error) {
 // CheckSyntax is like [Read] for a document that is only stored: repeated
 // members and lone surrogates pass.
 func CheckSyntax(data []byte) error {
-	_, _, err := read(data, jsontext.AllowInvalidUTF8(true))
+	_, _, err := read(data, MaxDepth, jsontext.AllowInvalidUTF8(true))
 	return err
 }
 
@@ -36,11 +46,11 @@ func CheckSyntax(data []byte) error {
 // each object's names, which can be ten times the size of the document.
 var lenient = jsontext.AllowDuplicateNames(true)
 
-func read(data []byte, option jsontext.Options) (text []byte, repeated int, err error) {
+func read(data []byte, maxDepth int, option jsontext.Options) (text []byte, repeated int, err error) {
 	if text, err = Text(data); err != nil {
 		return nil, 0, err
 	}
-	repeated, tooDeep := scan(text)
+	repeated, tooDeep := scan(text, maxDepth)
 	if tooDeep {
 		return nil, 0, problem.New(problem.Invalid, "the JSON is nested more than %d levels deep: flatten it", MaxDepth)
 	}
