@@ -90,3 +90,12 @@ func TestASpecBeyondALimitIsRefusedInAListToo(t *testing.T) {
 		owner.Do(route[0], route[1], tooLong).Fails(413, "too_large")
 	}
 }
+
+func TestTheTrailKeepsTheOriginOfAnyCallback(t *testing.T) {
+	_, owner, _ := start(t)
+	for _, origin := range []string{"http://[::1%25lo]:8", "https://a%25b.test", "https://%FF.test", "https://é.test"} {
+		// It has expired, so nothing is sent.
+		id := owner.Store(`"did":"*","path":"a","expires_at":"2001-01-01T00:00:00Z","ext":{"callbacks":[{"events":"C","uri":"%s/secret?s#s"}]}`, origin)
+		require.Equal(t, origin, owner.Do("GET", "audit?cap_id="+id, "").Is(200).Get("0/after/ext/callbacks/0/uri"))
+	}
+}

@@ -3,8 +3,8 @@ package hub
 import (
 	"cmp"
 	"context"
-	"net/url"
 	"strconv"
+	"strings"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
@@ -96,9 +96,20 @@ func withoutSecrets(spec *capspec.Spec) jsondoc.Value {
 	}
 	bare := withoutHeaders(Shown(spec))
 	for i, callback := range bare.Ext.Callbacks {
-		if u, err := url.Parse(callback.URI); err == nil && u.Host != "" {
-			bare.Ext.Callbacks[i].URI = u.Scheme + "://" + u.Host
-		}
+		bare.Ext.Callbacks[i].URI = originOf(callback.URI)
 	}
 	return bare.MarshalUnder(capspec.Path{})
+}
+
+// originOf keeps the host of a callback's URI as it is written. With its escapes
+// decoded, it might no longer be a host. It is empty for a callback to a DID.
+func originOf(uri string) string {
+	scheme, host, found := strings.Cut(uri, "://")
+	if !found {
+		return ""
+	}
+	if end := strings.IndexAny(host, "/?#"); end >= 0 {
+		host = host[:end]
+	}
+	return strings.ToLower(scheme) + "://" + host
 }
