@@ -381,3 +381,18 @@ func TestAnAdminsBarOfAKeyFollowsItToAllButOwners(t *testing.T) {
 		require.Equal(t, "denied", owner.As(account).Reason("R", image))
 	}
 }
+
+func TestTheClientListsRecordsWithMembersOfTheirOwn(t *testing.T) {
+	_, owner, _ := start(t)
+	owner.Do("PUT", "holds/h/crew/k", `{"memberPattern":"*","permissions":["blob:read"],"role":7,"reason":{},"Reason":"mine","public":"yes"}`).Is(201)
+	owner.Do("PUT", "holds/h/barred/k", `{"member":"did:a:b","reason":"spam","role":[],"permissions":"none"}`).Is(201)
+	owner.Do("PUT", "holds/h/captain", `{"public":true,"member":1}`).Is(201)
+	for kind, want := range map[client.RecordKind]client.Record{
+		client.Crew:   {MemberPattern: "*", Permissions: []string{"blob:read"}},
+		client.Barred: {Member: "did:a:b", Reason: "spam"},
+	} {
+		listed, err := client.Collect(owner.Records(t.Context(), "h", kind))
+		require.NoError(t, err)
+		require.Equal(t, []client.ListedRecord{{Key: "k", Value: want}}, listed)
+	}
+}

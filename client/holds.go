@@ -2,12 +2,14 @@ package client
 
 import (
 	"context"
+	"encoding/json"
 	"iter"
 	"net/http"
 	"time"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/jsondoc"
 )
 
 // RecordKind is one of a hold's two lists.
@@ -33,6 +35,26 @@ type Record struct {
 	ExpiresAt string `json:"expiresAt,omitempty"`
 }
 
+// recordOf reads the members that have exactly the name and the type of a field.
+// A record may hold any others, such as a crew record's own "reason".
+func recordOf(v jsondoc.Value) Record {
+	text := func(name string) string {
+		if member := v.Member(name); member.Kind() == jsondoc.String {
+			return member.Text()
+		}
+		return ""
+	}
+	record := Record{
+		Member: capspec.DID(text("member")), MemberPattern: text("memberPattern"),
+		Role: crudx.Role(text("role")), Reason: text("reason"), ExpiresAt: text("expiresAt"),
+	}
+	var permissions []string
+	if json.Unmarshal(v.Member("permissions"), &permissions) == nil {
+		record.Permissions = permissions
+	}
+	return record
+}
+
 // ListedRecord is a record in its list.
 type ListedRecord struct {
 	Key string `json:"rkey"`
@@ -50,7 +72,18 @@ func holdCall(method, hold string, parts ...string) call {
 func (c *Client) Records(ctx context.Context, hold string, kind RecordKind) iter.Seq2[ListedRecord, error] {
 	first := holdCall(http.MethodGet, hold, string(kind))
 	first.query = query("limit", "1000")
-	return pages[ListedRecord](ctx, c, first)
+	type rawRecord struct {
+		Key    string          `json:"rkey"`
+		Synced bool            `json:"synced"`
+		Value  json.RawMessage `json:"value"`
+	}
+	return func(yield func(ListedRecord, error) bool) {
+		for raw, err := range pages[rawRecord](ctx, c, first) {
+			if !yield(ListedRecord{Key: raw.Key, Synced: raw.Synced, Value: recordOf(jsondoc.Value(raw.Value))}, err) {
+				return
+			}
+		}
+	}
 }
 
 // PutRecord stores a record under a key, and with it the specs that it stands for.

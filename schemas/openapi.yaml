@@ -882,19 +882,28 @@ components:
             required: [at, duration_ms]
             properties: {at: *time, status: {type: integer}, duration_ms: {type: integer}, reply: {type: string}, error: {type: string}}
     Record:
-      description: An `io.atcr.hold.crew`, `io.atcr.hold.crew.barred` or `io.atcr.hold.captain` record. Other members are kept.
+      description: A crew, barred or captain record. Other members are kept, even those that another kind of record reads.
       type: object
-      properties:
-        $type: {type: string}
-        hold: {type: string}
-        member: {type: string, nullable: true}
-        memberPattern: {description: "`*`, a handle glob, or `pds:` and a URL", type: string, nullable: true}
-        role: {description: "`read`, `write`, `admin` or `owner`; only a label where there are permissions", type: string}
-        permissions: {type: array, items: {type: string, enum: ["blob:read", "blob:write", "crew:admin"]}}
-        reason: {type: string, maxLength: 300}
-        expiresAt: {type: string}
-        public: {type: boolean}
-        allowAllCrew: {type: boolean}
+      anyOf:
+        - properties:
+            $type: {type: string, enum: [io.atcr.hold.crew]}
+            <<: &aboutSomeone
+              hold: {type: string}
+              member: {type: string, nullable: true}
+              memberPattern: {description: "`*`, a handle glob, or `pds:` and a URL", type: string, nullable: true}
+              expiresAt: {type: string}
+            role: {description: "`read`, `write`, `admin` or `owner`. Where there are permissions it is only a label, of any type.", nullable: true}
+            permissions: {type: array, items: {type: string, enum: ["blob:read", "blob:write", "crew:admin"]}}
+        - properties:
+            $type: {type: string, enum: [io.atcr.hold.crew.barred]}
+            <<: *aboutSomeone
+            reason: {type: string, maxLength: 300}
+        - properties:
+            $type: {type: string, enum: [io.atcr.hold.captain]}
+            hold: {type: string}
+            expiresAt: {type: string}
+            public: {type: boolean}
+            allowAllCrew: {type: boolean}
     AccessRequest:
       type: object
       additionalProperties: false
