@@ -396,3 +396,10 @@ func TestTheClientListsRecordsWithMembersOfTheirOwn(t *testing.T) {
 		require.Equal(t, []client.ListedRecord{{Key: "k", Value: want}}, listed)
 	}
 }
+
+func TestTheClientReachesAKeyOfThreeDots(t *testing.T) {
+	_, owner, _ := start(t)
+	owner.Do("PUT", "holds/.../barred/...", `{"member":"did:a:b"}`).Is(201)
+	require.NoError(t, owner.DeleteRecord(t.Context(), "...", client.Barred, "..."))
+	require.ErrorContains(t, owner.DeleteRecord(t.Context(), "h", client.Barred, ".."), "cannot be a name")
+}

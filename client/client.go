@@ -87,8 +87,8 @@ type call struct {
 func segmentsCall(method string, segments ...string) call {
 	c := call{method: method, path: strings.Join(segments, "/")}
 	for _, segment := range segments {
-		if strings.Trim(segment, ".") == "" || strings.Contains(segment, "/") {
-			c.err = fmt.Errorf("%q cannot be a name or a key: it is empty, only dots, or holds a slash", segment)
+		if segment == "" || segment == "." || segment == ".." || strings.Contains(segment, "/") {
+			c.err = fmt.Errorf("%q cannot be a name or a key: it is empty, one or two dots, or holds a slash", segment)
 		}
 	}
 	return c
