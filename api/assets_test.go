@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/caphub/caphub/client"
 	"github.com/caphub/caphub/internal/hubtest"
 	"github.com/caphub/caphub/internal/jsondoc"
 	"github.com/caphub/caphub/internal/proptest"
@@ -232,4 +233,19 @@ func TestACursorHidesWhereAListingStopped(t *testing.T) {
 	require.NotContains(t, first.Header.Get("Link"), "private")
 	require.Equal(t, []string{"collections/z"}, alice.List("collections/", "path"))
 	alice.Do("GET", "collections/?cursor=Y29sbGVjdGlvbnM", "").Fails(400, "malformed")
+}
+
+func TestASegmentThatStartsLikeADIDKeepsItsName(t *testing.T) {
+	_, owner, _ := start(t)
+	for _, name := range []string{"did:a:b c", "did:a:é", "did:a:b%20d", "did:a:b% e", "did:a:b"} {
+		target := client.Target{Path: path(t, "collections/"+name)}
+		created := owner.Do("POST", "", fmt.Sprintf(`{"operation":"C","path":%q,"data":%q}`, target.Path, name)).Is(201)
+		want := fmt.Sprintf("%q", name)
+
+		location := strings.TrimPrefix(created.Header.Get("Location"), owner.URL)
+		require.Equal(t, want, string(owner.Do("GET", location, "").Is(200).Body))
+		read, err := owner.Get(t.Context(), target)
+		require.NoError(t, err)
+		require.Equal(t, want, string(read.Bytes))
+	}
 }

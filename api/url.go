@@ -47,6 +47,15 @@ func decodeSegment(raw string) (string, error) {
 	return segment, err
 }
 
+// encodeSegment is the inverse of [decodeSegment].
+func encodeSegment(segment string) string {
+	raw := url.PathEscape(segment)
+	if raw != segment && isRawDID(raw) { // It would keep the escapes that were just added.
+		return strings.ReplaceAll(raw, ":", "%3A")
+	}
+	return raw
+}
+
 // pathAfter returns the path that the URL has after the given number of segments below the owner.
 func (r *request) pathAfter(skip int) (capspec.Path, error) {
 	segments := strings.Split(r.http.URL.RawPath, "/")[3+skip:] // "", ".identity" and the DID come first
@@ -64,7 +73,7 @@ func (r *request) pathAfter(skip int) (capspec.Path, error) {
 func (r *request) urlOf(path string) string {
 	segments := strings.Split(string(r.call.Owner)+"/"+path, "/")
 	for i, segment := range segments {
-		segments[i] = url.PathEscape(segment)
+		segments[i] = encodeSegment(segment)
 	}
 	return r.PublicURL + "/.identity/" + strings.Join(segments, "/")
 }
