@@ -17,6 +17,7 @@ import (
 
 const (
 	ceiling        = 30 * time.Second
+	briefly        = time.Second
 	idlePerHost    = 64
 	idleInAll      = 1024
 	maxHeaderBytes = 64 << 10
@@ -67,8 +68,22 @@ func newTransport(check func(netip.Addr) error) *http.Transport {
 // Do sends req and reads at most maxBytes of the answer, within req's context and
 // 30 seconds. Any status, a redirect included, is an answer and not an error.
 func (c *Client) Do(req *http.Request, maxBytes int64) (*Response, error) {
-	return c.send(c.admitted, req, maxBytes)
+	return c.send(c.admitted, req, maxBytes, readWhole)
 }
+
+// Notify is like [Client.Do] for a request of which only the status counts. The body
+// is what comes of it within a second, and no fault in it is an error.
+func (c *Client) Notify(req *http.Request, maxBytes int64) (*Response, error) {
+	return c.send(c.admitted, req, maxBytes, readBriefly)
+}
+
+// bodyNeed says how much an answer's body matters.
+type bodyNeed int
+
+const (
+	readWhole bodyNeed = iota
+	readBriefly
+)
 
 // Document fetches something that will be trusted, so url must be https unless it
 // leads to an admitted loopback address. A 2xx body over maxBytes is [ErrTooLarge].
@@ -83,7 +98,7 @@ func (c *Client) Document(ctx context.Context, url string, maxBytes int64) (*Res
 	if req.URL.Scheme == "https" {
 		transport = c.admitted
 	}
-	resp, err := c.send(transport, req, maxBytes)
+	resp, err := c.send(transport, req, maxBytes, readWhole)
 	if err != nil {
 		return nil, err
 	}
@@ -95,7 +110,7 @@ func (c *Client) Document(ctx context.Context, url string, maxBytes int64) (*Res
 
 // send uses the transport directly: http.Client would follow redirects and quote
 // URLs in its errors.
-func (c *Client) send(transport *http.Transport, req *http.Request, maxBytes int64) (*Response, error) {
+func (c *Client) send(transport *http.Transport, req *http.Request, maxBytes int64, need bodyNeed) (*Response, error) {
 	if u := req.URL; u == nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https" {
 		if req.Body != nil {
 			req.Body.Close()
@@ -122,7 +137,11 @@ func (c *Client) send(transport *http.Transport, req *http.Request, maxBytes int
 		return answer, nil
 	}
 
-	if answer.Body, err = io.ReadAll(io.LimitReader(resp.Body, maxBytes)); err != nil {
+	if need == readBriefly {
+		defer time.AfterFunc(briefly, cancel).Stop()
+	}
+	answer.Body, err = io.ReadAll(io.LimitReader(resp.Body, maxBytes))
+	if err != nil && need == readWhole {
 		return nil, explain(ctx, req.URL.Host, err)
 	}
 	if int64(len(answer.Body)) >= maxBytes {
