@@ -1,0 +1,107 @@
+// Package waiters lets requests wait for something that this node or another may do.
+// What this node does wakes them at once. For the rest, they look again and again.
+package waiters
+
+import (
+	"context"
+	"sync"
+	"time"
+)
+
+// pollInterval is how soon a waiter learns of what another node has done.
+const pollInterval = 300 * time.Millisecond
+
+// Group is the requests that wait for things of one kind, each named by a key.
+type Group[K comparable] struct {
+	limit int
+
+	mu       sync.Mutex
+	waiting  map[K]map[*Waiter[K]]bool
+	count    int
+	stopping bool
+}
+
+// New returns a group in which at most limit requests wait, which bounds their polling.
+func New[K comparable](limit int) *Group[K] {
+	return &Group[K]{limit: limit, waiting: map[K]map[*Waiter[K]]bool{}}
+}
+
+// Waiter is one request's place in a [Group].
+type Waiter[K comparable] struct {
+	group    *Group[K]
+	key      K
+	deadline time.Time
+	woken    chan struct{} // nil if it has no place
+}
+
+// Join must come before the first look, so that no wake between a look and a wait
+// is lost. If the group is full, the waiter's time is over at once.
+func (g *Group[K]) Join(key K, patience time.Duration) *Waiter[K] {
+	w := &Waiter[K]{group: g, key: key, deadline: time.Now().Add(patience)}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if patience <= 0 || g.count == g.limit {
+		return w
+	}
+	w.woken = make(chan struct{}, 1)
+	if g.waiting[key] == nil {
+		g.waiting[key] = map[*Waiter[K]]bool{}
+	}
+	g.waiting[key][w] = true
+	g.count++
+	return w
+}
+
+// Leave gives up the waiter's place.
+func (w *Waiter[K]) Leave() {
+	if w.woken == nil {
+		return
+	}
+	g := w.group
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.count--
+	delete(g.waiting[w.key], w)
+	if len(g.waiting[w.key]) == 0 {
+		delete(g.waiting, w.key)
+	}
+}
+
+// Wait pauses for some of the time that is left, and reports whether to look again.
+func (w *Waiter[K]) Wait(ctx context.Context) bool {
+	left := time.Until(w.deadline)
+	if w.woken == nil || left <= 0 || w.group.isStopping() {
+		return false
+	}
+	select {
+	case <-w.woken:
+	case <-time.After(min(left, pollInterval)):
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
+
+// Wake has those who wait for the key look again now.
+func (g *Group[K]) Wake(key K) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for w := range g.waiting[key] {
+		select {
+		case w.woken <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// Stop ends all waits, so that they do not hold up the node's stop.
+func (g *Group[K]) Stop() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.stopping = true
+}
+
+func (g *Group[K]) isStopping() bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.stopping
+}
