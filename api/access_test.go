@@ -89,7 +89,8 @@ func accessTable() []accessRow {
 		rows = append(rows, accessRow{"GET " + specs, "", "", admins, 200}, accessRow{"POST " + specs, "", aSpec, admins, 201},
 			accessRow{"GET " + specs + "/:id", "", "", admins, 200}, accessRow{"PUT " + specs + "/:id", "", aSpec, admins, 200},
 			accessRow{"DELETE " + specs + "/:id", "", "", admins, 204},
-			accessRow{"GET " + specs + "/:id/secret", "", "", admins, 200}, accessRow{"POST " + specs + "/:id/secret", "", "", admins, 200})
+			accessRow{"GET " + specs + "/:id/secret", "", "", admins, 200}, accessRow{"POST " + specs + "/:id/secret", "", "", admins, 200},
+			accessRow{"POST " + specs + "/:id/pull", "", "", admins, 409})
 	}
 	for _, asset := range []string{"profile", "collections/*path", "stores/*path", "extensions/*path"} {
 		rows = append(rows, accessRow{"GET " + asset, "", "", data, 200}, accessRow{"PUT " + asset, "", "{}", data, 200},

@@ -208,9 +208,9 @@ func TestAStopReturnsTheDeliveriesInFlight(t *testing.T) {
 	owner.Do("PUT", "profile", "x").Is(201)
 	unanswered := subscriber.Next()
 	h.Stop()
-	var running int
-	require.NoError(t, connect(t, h).QueryRow(t.Context(), `SELECT count(*) FROM river_job WHERE state = 'running'`).Scan(&running))
-	require.Zero(t, running)
+	var leased int
+	require.NoError(t, connect(t, h).QueryRow(t.Context(), `SELECT count(*) FROM deliveries WHERE leased_until IS NOT NULL`).Scan(&leased))
+	require.Zero(t, leased)
 
 	owner = owner.At(h.Another())
 	require.Equal(t, unanswered.Body, subscriber.Next().Answer(200, "").Body)

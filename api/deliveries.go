@@ -21,13 +21,15 @@ type deliveryBody struct {
 	OccurredAt    time.Time          `json:"occurred_at"`
 	Status        hub.DeliveryStatus `json:"status"`
 	NextAttemptAt time.Time          `json:"next_attempt_at,omitzero"`
+	WaitingFor    hub.Wait           `json:"waiting_for,omitzero"`
+	PausedBy      string             `json:"paused_by,omitzero"`
 	Attempts      []hub.Attempt      `json:"attempts"`
 }
 
 func deliveryView(d *hub.Delivery) deliveryBody {
 	body := deliveryBody{
-		ID: d.ID, CapID: d.CapID, Target: d.Target, Event: d.Operation.Event(), Path: d.Path,
-		OccurredAt: d.OccurredAt.UTC(), Status: d.Status, Attempts: d.Attempts,
+		ID: d.ID, CapID: d.CapID, Target: hub.ShownTarget(d), Event: d.Operation.Event(), Path: d.Path,
+		OccurredAt: d.OccurredAt.UTC(), Status: d.Status, Attempts: d.Attempts, WaitingFor: d.WaitingFor, PausedBy: d.Cause,
 	}
 	if d.NextAttemptAt != nil {
 		body.NextAttemptAt = d.NextAttemptAt.UTC()

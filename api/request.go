@@ -18,7 +18,7 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/budget"
-	"github.com/caphub/caphub/internal/courier"
+	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/problem"
 )
@@ -139,16 +139,16 @@ func (r *request) remote() netip.Addr {
 // is refused, rather than its notifications dropped, so that nobody can write
 // unseen by claiming a high count.
 func (r *request) countHops() error {
-	text, given, _ := r.header(courier.HopsHeader)
+	text, given, _ := r.header(delivery.HopsHeader)
 	if !given {
 		return nil
 	}
 	hops, err := strconv.ParseUint(text, 10, 16)
 	if err != nil {
-		return problem.New(problem.Malformed, "the %s header is not a count", courier.HopsHeader)
+		return problem.New(problem.Malformed, "the %s header is not a count", delivery.HopsHeader)
 	}
-	if r.call.Hops = int(hops); hops > courier.MaxHops {
-		return problem.New(problem.LoopDetected, "this request comes from a chain of more than %d notifications: narrow the callback that covers collections/notifications", courier.MaxHops)
+	if r.call.Hops = int(hops); hops > delivery.MaxHops {
+		return problem.New(problem.LoopDetected, "this request comes from a chain of more than %d notifications: narrow the callback that covers collections/notifications", delivery.MaxHops)
 	}
 	return nil
 }

@@ -50,7 +50,11 @@ func requestView(r *hub.AccessRequest) requestBody {
 		body.Warnings = append(body.Warnings, "It reaches .hub, the hub's administration: whoever may write specs or approve requests can grant anything.")
 	}
 	for _, callback := range r.Spec.Ext.Callbacks {
-		body.Warnings = append(body.Warnings, fmt.Sprintf("It holds a callback: %s would be told of what anyone does there.", callback.Target()))
+		told := callback.Target()
+		if callback.Pull {
+			told = "the requester"
+		}
+		body.Warnings = append(body.Warnings, fmt.Sprintf("It holds a callback: %s would be told of what anyone does there.", told))
 	}
 	return body
 }

@@ -40,6 +40,7 @@ func (s *server) routes() {
 		s.owned(remove, specs+"/:id", deleteSpec)
 		s.owned(get, specs+"/:id/secret", specSecret)
 		s.owned(post, specs+"/:id/secret", specSecret)
+		s.owned(post, specs+"/:id/pull", pull)
 	}
 
 	s.owned(post, "/collections", createBelow, anyQuery)

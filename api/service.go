@@ -4,7 +4,7 @@ import (
 	"net/http"
 
 	"github.com/caphub/caphub/capspec"
-	"github.com/caphub/caphub/internal/courier"
+	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/schemas"
 )
 
@@ -44,6 +44,6 @@ func didDocument(r *request) error {
 	}{
 		[]string{"https://www.w3.org/ns/did/v1", "https://w3id.org/security/multikey/v1"}, r.DID,
 		[]method{{key, "Multikey", r.DID, r.Key.Multibase()}}, []string{key},
-		[]service{{string(r.DID) + "#hub", courier.ServiceType, r.PublicURL}},
+		[]service{{string(r.DID) + "#hub", delivery.ServiceType, r.PublicURL}},
 	})
 }

@@ -20,21 +20,32 @@ const maxCallbacks = 16
 // Callback asks for a notification of the operations that its spec matches.
 type Callback struct {
 	Events crudx.Set
-	// URI is the http or https endpoint to POST to. Either it or DID is set.
+	// URI is the http or https endpoint to POST to. Exactly one of URI, DID and Pull is set.
 	URI string
 	// DID is the identity whose hub is notified.
 	DID DID
+	// Pull says that the grantee fetches the notifications from the hub.
+	Pull bool
 	// Headers, strings or numbers, are sent with each notification.
 	Headers Values
 }
 
-// Target returns the callback's URI or DID.
-func (c Callback) Target() string { return cmp.Or(c.URI, string(c.DID)) }
+// Target returns the callback's URI or DID, or "pull".
+func (c Callback) Target() string {
+	if c.Pull {
+		return "pull"
+	}
+	return cmp.Or(c.URI, string(c.DID))
+}
 
 func parseCallback(v jsondoc.Value) (Callback, error) {
-	c := Callback{Headers: valuesOf(v.Member("headers"))}
-	if (v.Member("uri") == nil) == (v.Member("did") == nil) {
-		return c, errors.New(`a callback needs exactly one of "uri" and "did"`)
+	c := Callback{Headers: valuesOf(v.Member("headers")), Pull: string(v.Member("pull")) == "true"}
+	targets := slices.DeleteFunc([]bool{v.Member("uri") != nil, v.Member("did") != nil, c.Pull}, func(given bool) bool { return !given })
+	if len(targets) != 1 {
+		return c, errors.New(`a callback needs exactly one of "uri", "did" and "pull": true`)
+	}
+	if c.Pull && !c.Headers.IsZero() {
+		return c, problem.Invalidf("/headers", "a notification that is pulled has no headers: leave them out")
 	}
 	if (v.Member("events") == nil) == (v.Member("event") == nil) {
 		return c, problem.Invalidf("/events", `a callback needs exactly one of "events" and "event"`)
@@ -119,6 +130,9 @@ func (c Callback) json() jsondoc.Value {
 	}))
 	out.AddText("uri", c.URI)
 	out.AddText("did", string(c.DID))
+	if c.Pull {
+		out.Add("pull", jsondoc.Value("true"))
+	}
 	out.Add("headers", c.Headers.jsonIfAny())
 	return out.Value()
 }

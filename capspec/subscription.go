@@ -43,6 +43,16 @@ func (e *evaluation) fires(spec *Spec) Reason {
 // denies are judged on the event's Object, and on the asset's current one too.
 // That may be nil, and the decision then says whether a deny would have read it.
 func (ix *Index) DecideDelivery(id uuid.UUID, event *Request, current *Object) Decision {
+	return ix.decideDelivery(id, event, current)
+}
+
+// DecideDeliveryTo is like [Index.DecideDelivery] for a caller who fetches the
+// notification as the spec's grantee. The denies that cover that caller count too.
+func (ix *Index) DecideDeliveryTo(caller Caller, id uuid.UUID, event *Request, current *Object) Decision {
+	return ix.decideDelivery(id, event, current, caller)
+}
+
+func (ix *Index) decideDelivery(id uuid.UUID, event *Request, current *Object, also ...Caller) Decision {
 	spec := ix.Get(id)
 	e := newEvaluation(ix, event)
 	if reason := e.fires(spec); reason != "" {
@@ -59,7 +69,7 @@ func (ix *Index) DecideDelivery(id uuid.UUID, event *Request, current *Object) D
 		objects = append(objects, current)
 	}
 	var fields []FieldDeny
-	for _, caller := range spec.Grantee.Callers() {
+	for _, caller := range append(spec.Grantee.Callers(), also...) {
 		subscriber := newParty(&caller, event.Accounts)
 		if read.Object = nil; current == nil {
 			e.denies(&subscriber) // only to learn what it misses

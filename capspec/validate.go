@@ -46,7 +46,7 @@ func explainFault(fault gojsonschema.ResultError, topLevel bool) error {
 	switch fault.(type) {
 	case *gojsonschema.AdditionalPropertyNotAllowedError:
 		if !topLevel {
-			return jsondoc.UnknownMember(name, []string{"events", "uri", "did", "headers"})
+			return jsondoc.UnknownMember(name, []string{"events", "uri", "did", "pull", "headers"})
 		}
 		return jsondoc.UnknownMember(name, []string{
 			"cap_id", "did", "path", "base", "allow", "deny", "object_filters", "argument_filters", "ext", "expires_at", "delegable", "parent",

@@ -153,6 +153,37 @@ paths:
       summary: Make a new secret; the old one signs too for a day
       description: For the exact grantee, or with U on `.hub/capabilities`.
       responses: *secret
+  /.identity/{did}/capabilities/{id}/pull:
+    parameters: *ownerAndID
+    post:
+      operationId: pull
+      summary: Acknowledge notifications of a spec's pull callbacks, and fetch the next
+      description: >-
+        For the exact grantee, or with U on `.hub/deliveries` or `.hub/capabilities`.
+        A notification that is not acknowledged comes again after a minute.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                ack: {description: Ids to mark as delivered. Unknown ones are passed over., type: array, maxItems: 10000, items: {type: string}}
+                wait: {description: "How long to wait for a notification, such as `30s`", type: string}
+                limit: {description: With 0 it only acknowledges, type: integer, minimum: 0, maximum: 1000, default: 100}
+      responses:
+        "200":
+          description: The oldest notifications, or none if the wait is over
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  type: object
+                  additionalProperties: false
+                  required: [id, notification]
+                  properties: {id: {type: string, format: uuid}, notification: {$ref: "#/components/schemas/Notification"}}
+        <<: *problems
   /.identity/{did}/grants:
     parameters: *owner
     get:
@@ -798,6 +829,7 @@ components:
               event: {$ref: "#/components/schemas/Event"}
               uri: {type: string}
               did: {type: string}
+              pull: {description: In place of `uri` or `did`. The grantee fetches the notifications itself., type: boolean}
               headers: {type: object, additionalProperties: {oneOf: [{type: string}, {type: number}]}}
     Subject:
       description: Someone to ask about. An empty object is anonymous.
@@ -861,6 +893,23 @@ components:
         path: {type: string}
         object: {$ref: "#/components/schemas/Control"}
         data: {description: "The content of a JSON asset that an envelope read, or an extension's answer", nullable: true}
+    Notification:
+      type: object
+      additionalProperties: false
+      required: [type, timestamp, data]
+      properties:
+        type: {type: string, example: asset.created}
+        timestamp: *time
+        data:
+          type: object
+          additionalProperties: false
+          required: [owner, path, cap_id, actor, object]
+          properties:
+            owner: {type: string}
+            path: {type: string}
+            cap_id: *uuid
+            actor: {type: string}
+            object: {$ref: "#/components/schemas/Control"}
     Delivery:
       type: object
       additionalProperties: false
@@ -868,12 +917,14 @@ components:
       properties:
         id: *uuid
         cap_id: *uuid
-        target: {type: string}
+        target: {description: "The callback's URI or DID, or `pull`", type: string}
         event: {$ref: "#/components/schemas/Event"}
         path: {type: string}
         occurred_at: *time
         status: *deliveryStatus
         next_attempt_at: *time
+        waiting_for: {description: Why a pending delivery waits, type: string, enum: [answer, retry, retry_after, recovery, endpoint, worker, pull, ack]}
+        paused_by: {description: The answer or the error that paused its endpoint, type: string}
         attempts:
           type: array
           items:

@@ -8,6 +8,7 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/problem"
 	"github.com/caphub/caphub/internal/store"
 )
 
@@ -18,8 +19,10 @@ type change struct {
 	put     []*capspec.Spec
 	staged  map[uuid.UUID]*capspec.Spec // put, by id
 	removed []uuid.UUID
-	events  []*capspec.Request
-	entries []AuditEntry
+	// cascaded counts the last of removed, which end only because their parents do.
+	cascaded int
+	events   []*capspec.Request
+	entries  []AuditEntry
 }
 
 // changeRules runs plan under the lock, and commits what it stages. The call is
@@ -109,6 +112,19 @@ func (c *change) writeSpecs(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	return c.describeSpecs(revision)
+}
+
+const (
+	// maxDeliveries bounds the notifications of one change of many specs.
+	maxDeliveries = 500_000
+	// fewEvents is more than one spec or one crew record comes to. Such a change is
+	// never refused for its notifications, so that no subscription can stop a revocation.
+	fewEvents = 12
+)
+
+// describeSpecs adds the events and the audit entries of the specs that change.
+func (c *change) describeSpecs(revision int64) error {
 	describe := func(op crudx.Set, before, after *capspec.Spec) {
 		c.events = append(c.events, c.specEvent(op, cmp.Or(after, before), revision))
 		c.entries = append(c.entries, c.specEntry("spec."+op.Event(), before, after))
@@ -123,7 +139,28 @@ func (c *change) writeSpecs(ctx context.Context) error {
 	for _, id := range c.removed {
 		describe(crudx.Delete, c.rules.Get(id), nil)
 	}
+	if !c.hasTooManyDeliveries() {
+		return nil
+	}
+	c.events = c.events[:len(c.events)-c.cascaded] // the event of its parent has to stand for a delegation's
+	if c.hasTooManyDeliveries() {
+		return problem.New(problem.TooLarge, "the callbacks on .hub would make more than %d notifications of this change: change fewer specs at a time, or remove some callbacks", maxDeliveries)
+	}
 	return nil
+}
+
+func (c *change) hasTooManyDeliveries() bool {
+	if len(c.events) <= fewEvents {
+		return false
+	}
+	total := 0
+	for _, event := range c.events {
+		total += c.countDeliveries(event)
+		if total > maxDeliveries {
+			return true
+		}
+	}
+	return false
 }
 
 // specEvent describes a change of one spec. Its object leaves out "ext", whose

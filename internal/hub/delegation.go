@@ -96,6 +96,8 @@ func (c *change) cascade(ctx context.Context) error {
 		}
 	}
 	descendants, err := c.tx.Descendants(ctx, ended)
-	c.remove(slices.DeleteFunc(descendants, func(id uuid.UUID) bool { return gone[id] })...)
+	descendants = slices.DeleteFunc(descendants, func(id uuid.UUID) bool { return gone[id] })
+	c.remove(descendants...)
+	c.cascaded += len(descendants)
 	return err
 }

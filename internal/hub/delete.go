@@ -45,9 +45,7 @@ func (h *Hub) Delete(ctx context.Context, call *Call, t *Target) (out *Asset, er
 			}
 		}
 		asset.Version++
-		if err := tx.DeleteAsset(ctx, t.Path, asset.Version); err != nil {
-			return err
-		}
+		tx.DeleteAsset(t.Path, asset.Version)
 		j.record(audit.Allowed, &op.req, &op.decision)
 		out = op.present(asset)
 		op.req.Object = objectOf(asset)

@@ -15,11 +15,13 @@ import (
 // The delivery log, as the store has it.
 type (
 	// Delivery is one notification and its attempts.
-	Delivery = store.Delivery
+	Delivery = store.LoggedDelivery
 	// DeliveryStatus is how far a delivery has come.
 	DeliveryStatus = store.DeliveryStatus
 	// DeliveryFilter narrows the log.
 	DeliveryFilter = store.DeliveryFilter
+	// Wait is what a pending delivery waits for.
+	Wait = store.Wait
 	// Attempt is one entry of a delivery's log.
 	Attempt = store.Attempt
 )
@@ -74,11 +76,23 @@ func (h *Hub) ReplayFailed(ctx context.Context, call *Call, capID uuid.UUID, sin
 }
 
 func (j *judge) replay(ctx context.Context, filter DeliveryFilter, capID uuid.UUID, target string) (r Replayed, err error) {
+	var targets []string
 	err = j.transact(ctx, func(ctx context.Context, tx *store.Tx) (err error) {
 		if r.Endpoints, err = tx.Reopen(ctx, capID, target); err == nil {
-			r.Deliveries, err = tx.Replay(ctx, filter)
+			r.Deliveries, targets, err = tx.Replay(ctx, filter)
 		}
 		return err
 	})
+	if err == nil {
+		j.hub.Dispatcher.Resume(j.call.Owner, targets)
+	}
 	return r, err
+}
+
+// ShownTarget returns a delivery's target as its callback has it.
+func ShownTarget(d *Delivery) string {
+	if store.IsPull(d.Target) {
+		return capspec.Callback{Pull: true}.Target()
+	}
+	return d.Target
 }

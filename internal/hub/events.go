@@ -4,59 +4,107 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
+	"iter"
+	"strings"
 
 	"github.com/google/uuid"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/problem"
 	"github.com/caphub/caphub/internal/store"
 )
 
 // announce enqueues the notifications for requests that tx carries out.
 func (j *judge) announce(ctx context.Context, tx *store.Tx, done ...*capspec.Request) error {
-	var deliveries []*store.Delivery
 	for _, req := range done {
-		deliveries = j.appendDeliveries(deliveries, req, j.call.actor())
+		if err := j.enqueue(ctx, tx, req, j.call.actor()); err != nil {
+			return err
+		}
 	}
-	return tx.Enqueue(ctx, deliveries)
+	return nil
 }
 
 // announceAlone is for a request that writes nothing else.
 func (j *judge) announceAlone(ctx context.Context, done *capspec.Request) error {
-	deliveries := j.appendDeliveries(nil, done, j.call.actor())
-	if len(deliveries) == 0 {
+	if j.countDeliveries(done) == 0 {
 		return nil
 	}
-	return j.transact(ctx, func(ctx context.Context, tx *store.Tx) error { return tx.Enqueue(ctx, deliveries) })
+	return j.transact(ctx, func(ctx context.Context, tx *store.Tx) error { return j.announce(ctx, tx, done) })
 }
 
-func (j *judge) appendDeliveries(deliveries []*store.Delivery, done *capspec.Request, actor string) []*store.Delivery {
-	event := *done
-	event.Now, event.Object, event.Updated = j.now, cmp.Or(done.Updated, done.Object), nil
-	for _, spec := range j.rules.Subscriptions(&event) {
-		ordinals := map[string]int{}
-		for _, callback := range spec.Ext.Callbacks {
-			if !callback.Events.Has(event.Operation) {
-				continue
+// subscribers yields the callbacks that hear of a request which was carried out, each with its spec.
+func (j *judge) subscribers(done *capspec.Request) iter.Seq2[*capspec.Spec, capspec.Callback] {
+	return func(yield func(*capspec.Spec, capspec.Callback) bool) {
+		event := *done
+		event.Now, event.Object, event.Updated = j.now, cmp.Or(done.Updated, done.Object), nil
+		for _, spec := range j.rules.Subscriptions(&event) {
+			for _, callback := range spec.Ext.Callbacks {
+				if callback.Events.Has(done.Operation) && !yield(spec, callback) {
+					return
+				}
 			}
-			deliveries = append(deliveries, &store.Delivery{
-				ID: uuid.Must(uuid.NewV7()), CapID: spec.ID, Subscriber: subscriberDigest(spec),
-				Target: targetOf(callback), Ordinal: ordinals[targetOf(callback)],
-				Operation: event.Operation, Path: event.Path, Actor: actor, Object: event.Object,
-				// They matched, so they are the event's arguments as far as this spec can tell.
-				Arguments: spec.ArgumentFilters,
-				Hops:      j.call.Hops, OccurredAt: j.now, Delay: j.hub.gate.Delay(targetOf(callback)),
-			})
-			ordinals[targetOf(callback)]++
 		}
 	}
-	return deliveries
 }
 
-// targetOf returns the name that a callback's deliveries are stored under. A
-// stored URI may hold a NUL, which would fail the transaction of every event.
-func targetOf(callback capspec.Callback) string { return store.Storable(callback.Target()) }
+func (j *judge) countDeliveries(done *capspec.Request) (n int) {
+	for range j.subscribers(done) {
+		n++
+	}
+	return n
+}
+
+func (j *judge) enqueue(ctx context.Context, tx *store.Tx, done *capspec.Request, actor string) error {
+	if err := j.refuseLoop(done); err != nil {
+		return err
+	}
+	var recipients []store.Recipient
+	for spec, callback := range j.subscribers(done) {
+		next := store.Recipient{
+			ID: uuid.Must(uuid.NewV7()), CapID: spec.ID, Subscriber: subscriberDigest(spec), Target: targetOf(spec, callback),
+			// They matched, so they are the event's arguments as far as this spec can tell.
+			Arguments: spec.ArgumentFilters,
+		}
+		for i := len(recipients) - 1; i >= 0 && recipients[i].CapID == spec.ID; i-- {
+			if recipients[i].Target == next.Target {
+				next.Ordinal++
+			}
+		}
+		recipients = append(recipients, next)
+	}
+	if len(recipients) == 0 {
+		return nil
+	}
+	return tx.Enqueue(ctx, &store.Event{
+		Operation: done.Operation, Path: done.Path, Actor: actor, Object: cmp.Or(done.Updated, done.Object), Hops: j.call.Hops, OccurredAt: j.now,
+	}, recipients)
+}
+
+// refuseLoop refuses a request whose count of hops is so high that another hub would
+// not take its notification. Otherwise a writer could claim that count to go unseen.
+// A hub's own notification is let in, and the next hub ends the loop.
+func (j *judge) refuseLoop(done *capspec.Request) error {
+	fromHub := j.call.Caller.DID.Method() == "web" && strings.HasPrefix(done.Path.String(), delivery.NotificationsFolder)
+	if j.call.Hops < delivery.MaxHops || fromHub {
+		return nil
+	}
+	for _, callback := range j.subscribers(done) {
+		if callback.DID != "" {
+			return problem.New(problem.LoopDetected, "this request comes from a chain of %d notifications, and its own would be refused: end the chain sooner", j.call.Hops)
+		}
+	}
+	return nil
+}
+
+// targetOf returns the name that a callback's deliveries are stored under.
+func targetOf(spec *capspec.Spec, callback capspec.Callback) string {
+	if callback.Pull {
+		return store.PullTarget(spec.ID)
+	}
+	return store.Storable(callback.Target()) // a stored URI may hold a NUL, which would fail every event's transaction
+}
 
 func subscriberDigest(spec *capspec.Spec) []byte {
 	digest := sha256.Sum256([]byte(spec.Grantee.String()))
@@ -93,6 +141,6 @@ func (h *Hub) Report(ctx context.Context, call *Call, e *Event) error {
 		if first, err := tx.FirstReport(ctx, e.ID); err != nil || !first {
 			return err
 		}
-		return tx.Enqueue(ctx, j.appendDeliveries(nil, event, e.Actor))
+		return j.enqueue(ctx, tx, event, e.Actor)
 	})
 }

@@ -10,7 +10,7 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
-	"github.com/caphub/caphub/internal/courier"
+	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/jsondoc"
 	"github.com/caphub/caphub/internal/outbound"
 	"github.com/caphub/caphub/internal/problem"
@@ -38,6 +38,9 @@ func (h *Hub) execute(ctx context.Context, call *Call, t *Target, e capspec.Enve
 	if !strings.HasPrefix(uri, "https://") && !strings.HasPrefix(uri, "http://") {
 		return nil, problem.New(problem.Conflict, `the asset at %q has no http or https "uri" to forward to: its owner must store one`, t.Path)
 	}
+	if err := j.refuseLoop(&op.req); err != nil { // once it has run, that would be too late
+		return nil, err
+	}
 	secrets, err := j.tree().ExtensionSecrets(ctx, t.Path, false)
 	if err != nil {
 		return nil, err
@@ -51,7 +54,7 @@ func (h *Hub) execute(ctx context.Context, call *Call, t *Target, e capspec.Enve
 	var body jsondoc.Builder
 	body.Add("actor", jsondoc.Quote(call.Caller.Name()))
 	body.Add("envelope", envelope)
-	answer, err := h.forward(ctx, uri, courier.Parcel{ID: uuid.NewString(), Body: body.Value(), Secrets: signingSecrets(secrets), Hops: call.Hops})
+	answer, err := h.forward(ctx, uri, delivery.Message{ID: uuid.NewString(), Body: body.Value(), Secrets: delivery.SigningSecrets(secrets), Hops: call.Hops})
 	if err != nil {
 		return nil, err
 	}
@@ -63,10 +66,10 @@ func (h *Hub) execute(ctx context.Context, call *Call, t *Target, e capspec.Enve
 
 // forward returns an extension's answer as JSON. Its errors do not name the URI,
 // which a caller with only X may not read.
-func (h *Hub) forward(ctx context.Context, uri string, parcel courier.Parcel) (jsondoc.Value, error) {
+func (h *Hub) forward(ctx context.Context, uri string, message delivery.Message) (jsondoc.Value, error) {
 	ctx, cancel := context.WithTimeout(ctx, extensionTimeout)
 	defer cancel()
-	answer, err := h.Courier.Forward(ctx, uri, parcel, maxAnswer)
+	answer, err := h.Sender.Forward(ctx, uri, message, maxAnswer)
 	switch {
 	case errors.Is(err, outbound.ErrRefused):
 		return nil, problem.New(problem.UpstreamFailed, "the extension's address is not public: the hub's operator can admit it with --allow-outbound")
@@ -75,7 +78,7 @@ func (h *Hub) forward(ctx context.Context, uri string, parcel courier.Parcel) (j
 	case err != nil:
 		return nil, problem.New(problem.UpstreamFailed, "the extension could not be reached")
 	case answer.Status/100 != 2:
-		return nil, problem.New(problem.UpstreamFailed, "the extension answered %d: %s", answer.Status, courier.Excerpt(answer.Body))
+		return nil, problem.New(problem.UpstreamFailed, "the extension answered %d: %s", answer.Status, delivery.Excerpt(answer.Body))
 	case answer.Truncated:
 		return nil, problem.New(problem.UpstreamFailed, "the extension's answer is over the limit of 1 MiB")
 	case len(answer.Body) == 0:

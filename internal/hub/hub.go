@@ -8,29 +8,32 @@ import (
 	"log/slog"
 	"net/netip"
 
-	"github.com/caphub/caphub/internal/metrics"
+	"github.com/google/uuid"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/budget"
-	"github.com/caphub/caphub/internal/courier"
+	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/identity"
+	"github.com/caphub/caphub/internal/metrics"
 	"github.com/caphub/caphub/internal/ratelimit"
 	"github.com/caphub/caphub/internal/registry"
 	"github.com/caphub/caphub/internal/rules"
 	"github.com/caphub/caphub/internal/store"
+	"github.com/caphub/caphub/internal/waiters"
 )
 
 // Config holds the parts that a [Hub] works with.
 type Config struct {
-	Store    *store.Store
-	Rules    *rules.Cache
-	Resolver *identity.Resolver
-	Accounts *identity.Accounts
-	Courier  *courier.Courier
-	Registry *registry.Issuer
-	Metrics  *metrics.Metrics
-	Recorder *audit.Recorder
+	Store      *store.Store
+	Rules      *rules.Cache
+	Resolver   *identity.Resolver
+	Accounts   *identity.Accounts
+	Sender     *delivery.Sender
+	Dispatcher *delivery.Dispatcher
+	Registry   *registry.Issuer
+	Metrics    *metrics.Metrics
+	Recorder   *audit.Recorder
 	// AuditDecisions has allows and the answers of checks recorded too, beside refusals.
 	AuditDecisions bool
 	// Owners are those who may keep data here.
@@ -44,8 +47,8 @@ type Config struct {
 type Hub struct {
 	Config
 	cursors sealer
-	gate    courier.Gate
-	waiters waiters
+	// undecided are those who wait for the decision on a request for access.
+	undecided *waiters.Group[uuid.UUID]
 	// strangers limits, by network, what takes no grant and yet makes the hub
 	// store something or ask another server.
 	strangers *ratelimit.Limiter[netip.Addr]
@@ -54,7 +57,7 @@ type Hub struct {
 // New returns a hub.
 func New(config Config) (*Hub, error) {
 	cursors, err := newSealer(config.CursorKey)
-	return &Hub{Config: config, cursors: cursors, strangers: ratelimit.New[netip.Addr](200, 2000)}, err
+	return &Hub{Config: config, cursors: cursors, undecided: waiters.New[uuid.UUID](maxUndecided), strangers: ratelimit.New[netip.Addr](200, 2000)}, err
 }
 
 // Call is what every request brings.
@@ -107,7 +110,7 @@ func (h *Hub) Admits(owner capspec.DID) bool {
 
 // Ready returns an error unless a decision could be made now.
 func (h *Hub) Ready(ctx context.Context) error {
-	_, err := h.Store.Version(ctx, h.Courier.DID)
+	_, err := h.Store.Version(ctx, h.Sender.DID)
 	return err
 }
 

@@ -37,6 +37,17 @@ func (h *Hub) judge(ctx context.Context, call *Call) (*judge, error) {
 	return &judge{hub: h, call: call, rules: snapshot, now: clock()}, nil
 }
 
+// refresh takes the rules, the time and the assets as they are now.
+func (j *judge) refresh(ctx context.Context) error {
+	snapshot, err := j.hub.Rules.Fresh(ctx, j.call.Owner)
+	if err != nil {
+		return err
+	}
+	j.rules, j.now = snapshot, clock()
+	j.lastPath = capspec.Path{}
+	return nil
+}
+
 // clock is as fine as PostgreSQL's times, so that one reads back as it was returned.
 func clock() time.Time { return time.Now().UTC().Truncate(time.Microsecond) }
 

@@ -33,6 +33,9 @@ const (
 	pendingPerRequester = 20
 	pendingPerNetwork   = 250
 	pendingPerOwner     = 1000
+
+	// maxUndecided bounds those who wait for a decision on one node. One more gets its answer at once, and asks again.
+	maxUndecided = 256
 )
 
 // Ask files a request for a spec, whose grantee is the caller. Nothing is granted by it.
@@ -151,8 +154,9 @@ func (h *Hub) Requests(ctx context.Context, call *Call, status RequestStatus, pa
 // Request returns an access request to an admin or to its requester, once it is
 // no longer pending or the wait is over.
 func (h *Hub) Request(ctx context.Context, call *Call, id uuid.UUID, wait time.Duration) (*AccessRequest, error) {
-	for deadline := time.Now().Add(wait); ; {
-		decided := h.waiters.next()
+	waiter := h.undecided.Join(id, wait)
+	defer waiter.Leave()
+	for {
 		j, err := h.judge(ctx, call)
 		if err != nil {
 			return nil, err
@@ -164,11 +168,14 @@ func (h *Hub) Request(ctx context.Context, call *Call, id uuid.UUID, wait time.D
 		if err != nil || r == nil {
 			return nil, cmp.Or(err, errNoRequest(id))
 		}
-		if r.Status != store.RequestPending || !h.waiters.wait(ctx, decided, time.Until(deadline)) {
+		if r.Status != store.RequestPending || !waiter.Wait(ctx) {
 			return r, nil
 		}
 	}
 }
+
+// StopWaiting ends the waits for decisions, so that they do not hold up a stop.
+func (h *Hub) StopWaiting() { h.undecided.Stop() }
 
 func errNoRequest(id uuid.UUID) error {
 	return problem.New(problem.NotFound, "there is no access request %s", id)
@@ -184,7 +191,6 @@ type Verdict struct {
 // Decide approves or rejects requests, all or none, and returns them with the specs
 // that it made. The first decision on one stands.
 func (h *Hub) Decide(ctx context.Context, call *Call, ids []uuid.UUID, verdict Verdict) (decided []*AccessRequest, granted []*capspec.Spec, err error) {
-	defer h.waiters.wake()
 	err = h.changeRules(ctx, call, needs(crudx.Update, requestsPath), func(ctx context.Context, c *change) error {
 		decided = make([]*AccessRequest, len(ids))
 		for i, id := range ids {
@@ -196,6 +202,9 @@ func (h *Hub) Decide(ctx context.Context, call *Call, ids []uuid.UUID, verdict V
 		granted = c.put
 		return nil
 	})
+	for _, id := range ids {
+		h.undecided.Wake(id)
+	}
 	return decided, granted, err
 }
 

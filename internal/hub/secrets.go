@@ -2,25 +2,14 @@ package hub
 
 import (
 	"context"
-	"encoding/base64"
 
 	"github.com/google/uuid"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/problem"
-	"github.com/caphub/caphub/internal/store"
 )
-
-func formatSecret(secret []byte) string { return "whsec_" + base64.StdEncoding.EncodeToString(secret) }
-
-func signingSecrets(s store.Secrets) []string {
-	secrets := []string{formatSecret(s.Current)}
-	if s.Old != nil {
-		secrets = append(secrets, formatSecret(s.Old))
-	}
-	return secrets
-}
 
 // SpecSecret returns the secret that a spec's callbacks are signed with, after a
 // rotation if asked. It is for an admin and for the exact grantee.
@@ -48,7 +37,7 @@ func (h *Hub) SpecSecret(ctx context.Context, call *Call, id uuid.UUID, rotate b
 	if err == nil && secrets.Current == nil {
 		err = problem.New(problem.Conflict, "the spec %s was changed this very moment: try again", id)
 	}
-	return formatSecret(secrets.Current), err
+	return delivery.FormatSecret(secrets.Current), err
 }
 
 // ExtensionSecret is like [Hub.SpecSecret] for an extension. It is for admins alone.
@@ -58,5 +47,5 @@ func (h *Hub) ExtensionSecret(ctx context.Context, call *Call, path capspec.Path
 		return "", err
 	}
 	secrets, err := j.tree().ExtensionSecrets(ctx, path, rotate)
-	return formatSecret(secrets.Current), err
+	return delivery.FormatSecret(secrets.Current), err
 }

@@ -63,6 +63,9 @@ func (h *Hub) Apply(ctx context.Context, call *Call, name string, specs []*capsp
 		if !dryRun {
 			return nil
 		}
+		if err := c.describeSpecs(0); err != nil {
+			return err
+		}
 		for i, spec := range stored {
 			if c.staged[spec.ID] == spec {
 				spec.ID = specs[i].ID // an id that was made up here will never exist

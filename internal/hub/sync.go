@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/caphub/caphub/crudx"
-	"github.com/caphub/caphub/internal/courier"
 	"github.com/caphub/caphub/internal/crew"
+	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/problem"
 	"github.com/caphub/caphub/internal/store"
 )
@@ -49,7 +49,7 @@ func (h *Hub) Sync(ctx context.Context, call *Call, hold crew.Hold) (result Sync
 	}
 	fetched, err := h.fetch(ctx, hold)
 	if err != nil {
-		why := courier.Excerpt([]byte(err.Error()))
+		why := delivery.Excerpt([]byte(err.Error()))
 		return result, cmp.Or(j.tree().FailSync(ctx, hold.Name, number, why), problem.New(problem.UpstreamFailed, "nothing was changed: %s", why))
 	}
 	err = h.changeRules(ctx, call, needs(syncLevels, hold.Management), func(ctx context.Context, c *change) (err error) {
@@ -69,7 +69,7 @@ func (h *Hub) fetch(ctx context.Context, hold crew.Hold) (*crew.Fetched, error) 
 	if err != nil {
 		return nil, err
 	}
-	return crew.Fetch(ctx, h.Courier.Outbound, pds, hold)
+	return crew.Fetch(ctx, h.Sender.Outbound, pds, hold)
 }
 
 func (c *change) applySync(ctx context.Context, hold crew.Hold, fetched *crew.Fetched) (Synced, error) {

@@ -80,9 +80,7 @@ func (h *Hub) Write(ctx context.Context, call *Call, w *Write) (out *Asset, err 
 		if err := j.completeWrite(ctx, op); err != nil {
 			return err
 		}
-		if err := tx.PutAsset(ctx, op.next); err != nil {
-			return err
-		}
+		tx.PutAsset(op.next)
 		j.record(audit.Allowed, &op.req, &op.decision)
 		out = op.present(op.next)
 		out.Created = old == nil

@@ -74,7 +74,7 @@ func New() *Metrics {
 	decisions := m.factory.NewCounterVec(prometheus.CounterOpts{Namespace: namespace, Name: "decisions_total", Help: "Decisions, by reason."}, []string{"reason"})
 	m.decisions.make = func(reason capspec.Reason) prometheus.Counter { return decisions.WithLabelValues(string(reason)) }
 	m.deliveries = histogram("delivery_attempt_duration_seconds", "Attempts to deliver a callback, by the status that they left it in.", "status")
-	m.postponed = m.factory.NewCounter(prometheus.CounterOpts{Namespace: namespace, Name: "deliveries_postponed_total", Help: "Deliveries put off because their endpoint had its share of the workers."})
+	m.postponed = m.factory.NewCounter(prometheus.CounterOpts{Namespace: namespace, Name: "deliveries_postponed_total", Help: "New deliveries whose endpoint was paused or had its share of the workers."})
 	return m
 }
 
@@ -94,8 +94,8 @@ func (m *Metrics) Attempt(status string, took time.Duration) {
 	m.deliveries.WithLabelValues(status).Observe(took.Seconds())
 }
 
-// Postponed counts a delivery that had to wait for its endpoint.
-func (m *Metrics) Postponed() { m.postponed.Inc() }
+// Postponed counts endpoints that got new deliveries, and could not take them at once.
+func (m *Metrics) Postponed(n int) { m.postponed.Add(float64(n)) }
 
 // Gauge reports a level that is read at each scrape.
 func (m *Metrics) Gauge(name, help string, read func() int) {

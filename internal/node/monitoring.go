@@ -4,6 +4,9 @@ import (
 	"context"
 	"net/http"
 	"net/http/pprof"
+	"time"
+
+	"github.com/caphub/caphub/internal/metrics"
 )
 
 // watch adds the figures that are read from the node's parts.
@@ -14,6 +17,29 @@ func (n *Node) watch() {
 	m.Counter("rules_whole_loads_total", "Loads of all of an owner's rules.", func() int64 { return cache.Stats().WholeLoads })
 	m.Counter("rules_part_loads_total", "Loads of only the changes.", func() int64 { return cache.Stats().PartLoads })
 	m.Counter("audit_dropped_total", "Decisions that the audit trail had no room for.", n.hub.Recorder.Dropped)
+	m.WatchBacklog(n.backlog)
+}
+
+// backlogTimeout is within the ten seconds that Prometheus gives a scrape by default.
+const backlogTimeout = 5 * time.Second
+
+func (n *Node) backlog() map[string]metrics.Backlog {
+	ctx, cancel := context.WithTimeout(context.Background(), backlogTimeout)
+	defer cancel()
+	found, err := n.hub.Store.Backlogs(ctx)
+	if err != nil {
+		n.config.Log.Warn("cannot count the pending deliveries", "error", err)
+		return nil
+	}
+	byKind := map[string]metrics.Backlog{"webhook": {}, "pull": {}}
+	for _, backlog := range found {
+		kind := "webhook"
+		if backlog.Pull {
+			kind = "pull"
+		}
+		byKind[kind] = metrics.Backlog{Count: backlog.Count, Oldest: backlog.Oldest}
+	}
+	return byKind
 }
 
 func (n *Node) serveMetrics(ctx context.Context) error {

@@ -18,7 +18,7 @@ import (
 	"github.com/caphub/caphub/api"
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/audit"
-	"github.com/caphub/caphub/internal/courier"
+	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/identity"
 	"github.com/caphub/caphub/internal/keys"
@@ -88,12 +88,14 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 			return err
 		}
 	}
+	measures := metrics.New()
+	sender := &delivery.Sender{Outbound: out, Resolver: resolver, DID: at.did, Key: key, Schedule: config.RetrySchedule}
 	n.hub, err = hub.New(hub.Config{
 		Store: db, Rules: rules.NewCache(db, config.RulesMemory), Owners: config.Owners, CursorKey: cursorKey, Registry: issuer, Log: config.Log,
-		Metrics: metrics.New(), Recorder: audit.NewRecorder(db, config.Log), AuditDecisions: config.AuditDecisions,
+		Metrics: measures, Recorder: audit.NewRecorder(db, config.Log), AuditDecisions: config.AuditDecisions,
 		Resolver: resolver,
 		Accounts: identity.NewAccounts(identity.AccountsConfig{Resolver: resolver, Outbound: out, HandleResolverURL: config.HandleResolver}),
-		Courier:  &courier.Courier{Outbound: out, Resolver: resolver, DID: at.did, Key: key, Schedule: config.RetrySchedule},
+		Sender:   sender, Dispatcher: delivery.New(delivery.Config{Store: db, Sender: sender, Metrics: measures, Log: config.Log}),
 	})
 	if err != nil {
 		return err
@@ -137,7 +139,7 @@ func (n *Node) Run(ctx context.Context) error {
 		defer served()
 		return serve(ctx, n.listener, n.handler, n.config.Log)
 	})
-	group.Go(func() error { return n.hub.Store.RunQueue(ctx, n.hub.Deliver) })
+	group.Go(func() error { n.hub.Dispatcher.Run(ctx, n.hub.Permit); return nil })
 	group.Go(func() error { n.keepHouse(ctx); return nil })
 	group.Go(func() error { n.hub.RunSyncs(ctx); return nil })
 	if n.config.Metrics != nil {

@@ -69,46 +69,35 @@ func (t Tree) Assets(ctx context.Context, folder capspec.Path, after string, lim
 func (tx *Tx) LockAsset(ctx context.Context, path capspec.Path) (asset *Asset, version int64, err error) {
 	// The lock is advisory since there may be no row yet. The read is a statement
 	// of its own, so that it sees what the lock's last holder wrote.
-	var b pgx.Batch
-	b.Queue(`SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, tx.key.String()+path.String())
-	b.Queue(`SELECT `+assetColumns+`, NULL::bytea FROM assets WHERE owner = $1 AND path = $2`, tx.key, path.String()).
-		Query(func(rows pgx.Rows) error {
-			return eachRow(rows, nil, func(row pgx.CollectableRow) (err error) {
-				if deleted := row.RawValues()[2] == nil; deleted {
-					return row.Scan(nil, &version, nil, nil, nil, nil, nil, nil, nil, nil, nil, nil)
-				}
-				if asset, err = scanAsset(row); err == nil {
-					version = asset.Version
-				}
-				return err
-			})
-		})
-	err = tx.tx.SendBatch(ctx, &b).Close()
+	tx.queued.Queue(`SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, tx.key.String()+path.String())
+	err = tx.each(ctx, func(row pgx.CollectableRow) (err error) {
+		if deleted := row.RawValues()[2] == nil; deleted {
+			return row.Scan(nil, &version, nil, nil, nil, nil, nil, nil, nil, nil, nil, nil)
+		}
+		if asset, err = scanAsset(row); err == nil {
+			version = asset.Version
+		}
+		return err
+	}, `SELECT `+assetColumns+`, NULL::bytea FROM assets WHERE owner = $1 AND path = $2`, path.String())
 	return asset, version, err
 }
 
 // PutAsset stores an asset, which needs [Tx.LockAsset].
-func (tx *Tx) PutAsset(ctx context.Context, a *Asset) error {
-	keys, err := a.Keys.MarshalJSON()
-	if err != nil {
-		return err
-	}
-	_, err = tx.exec(ctx, `
+func (tx *Tx) PutAsset(a *Asset) {
+	tx.queue(`
 		INSERT INTO assets (owner, `+assetColumns+`, content) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, coalesce($13, ''::bytea))
 		ON CONFLICT (owner, path) DO UPDATE SET (version, id, author, updated_by, created_at, updated_at, content_type, size, opaque, keys, content) =
 			(excluded.version, excluded.id, excluded.author, excluded.updated_by, excluded.created_at, excluded.updated_at,
 			excluded.content_type, excluded.size, excluded.opaque, excluded.keys, excluded.content)`,
-		a.Path.String(), a.Version, a.ID, a.Author, a.UpdatedBy, a.CreatedAt, a.UpdatedAt, a.ContentType, a.Size, a.Opaque, string(keys), a.Content)
-	return err
+		a.Path.String(), a.Version, a.ID, a.Author, a.UpdatedBy, a.CreatedAt, a.UpdatedAt, a.ContentType, a.Size, a.Opaque, valuesText(a.Keys), a.Content)
 }
 
 // DeleteAsset removes an asset, which needs [Tx.LockAsset], and keeps the version of its deletion.
-func (tx *Tx) DeleteAsset(ctx context.Context, path capspec.Path, version int64) error {
-	_, err := tx.exec(ctx, `
+func (tx *Tx) DeleteAsset(path capspec.Path, version int64) {
+	tx.queue(`
 		UPDATE assets SET version = $3, id = NULL, author = NULL, updated_by = NULL, created_at = NULL, updated_at = NULL,
 			content_type = NULL, size = NULL, opaque = NULL, keys = NULL, content = NULL
 		WHERE owner = $1 AND path = $2`, path.String(), version)
-	return err
 }
 
 // GrowStore adds to the bytes of a store and returns its new total. Other writers

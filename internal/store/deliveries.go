@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
-	"github.com/go-json-experiment/json"
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
 
@@ -26,31 +26,43 @@ const (
 	DeliveryCancelled DeliveryStatus = "cancelled"
 )
 
-// Delivery is one notification for one callback.
-type Delivery struct {
+// Event is an operation that subscribers are told of.
+type Event struct {
+	Operation  crudx.Set
+	Path       capspec.Path
+	Actor      string
+	Object     *capspec.Object
+	Hops       int
+	OccurredAt time.Time
+}
+
+// Recipient is one callback that an event is for.
+type Recipient struct {
+	// ID is the delivery's, and CapID the spec's.
 	ID, CapID uuid.UUID
 	// Target and Ordinal identify the callback among those of the spec.
 	Target  string
 	Ordinal int
 	// Subscriber is a digest of the spec's grantee at the time of the event.
 	Subscriber []byte
-
-	Operation crudx.Set
-	Path      capspec.Path
-	Actor     string
 	// Arguments are those of the event that the spec filtered on.
-	Arguments  capspec.Values
-	Object     *capspec.Object
-	Hops       int
-	OccurredAt time.Time
-	// Delay puts off the first look at a new delivery. It is not stored.
-	Delay time.Duration
+	Arguments capspec.Values
+}
 
-	Status DeliveryStatus
-	// Tries counts the attempts since the last replay.
-	Tries         int
-	NextAttemptAt *time.Time
-	Attempts      []Attempt
+const pullPrefix = "pull:"
+
+// PullTarget returns the target of the deliveries that a spec's grantee fetches itself.
+func PullTarget(capID uuid.UUID) string { return pullPrefix + capID.String() }
+
+// IsPull reports whether a target is from [PullTarget].
+func IsPull(target string) bool { return strings.HasPrefix(target, pullPrefix) }
+
+// Delivery is one notification for one callback.
+type Delivery struct {
+	Event
+	Recipient
+	// Round rises with each replay, and Tries counts the attempts in this one.
+	Round, Tries int
 }
 
 // Attempt is one entry of a delivery's log. Its JSON is a storage format.
@@ -64,7 +76,7 @@ type Attempt struct {
 }
 
 const deliveryColumns = `d.id, d.cap_id, d.target, d.ordinal, d.subscriber, d.operation, d.path, d.actor, d.arguments,
-	d.object, d.opaque, d.hops, d.occurred_at, d.status, d.tries, d.next_attempt_at`
+	d.object, d.opaque, d.hops, d.occurred_at, d.round, d.tries`
 
 // scan reads deliveryColumns, and then more.
 func (d *Delivery) scan(row pgx.CollectableRow, more ...any) error {
@@ -72,7 +84,7 @@ func (d *Delivery) scan(row pgx.CollectableRow, more ...any) error {
 	var operation int16
 	var opaque bool
 	err := row.Scan(append([]any{&d.ID, &d.CapID, &d.Target, &d.Ordinal, &d.Subscriber, &operation, &path, &d.Actor, &arguments,
-		&object, &opaque, &d.Hops, &d.OccurredAt, &d.Status, &d.Tries, &d.NextAttemptAt}, more...)...)
+		&object, &opaque, &d.Hops, &d.OccurredAt, &d.Round, &d.Tries}, more...)...)
 	if err != nil {
 		return err
 	}
@@ -91,97 +103,46 @@ func valuesText(values capspec.Values) string {
 	return string(text)
 }
 
-// Enqueue stores deliveries and their jobs. They go out if the transaction commits.
-func (tx *Tx) Enqueue(ctx context.Context, deliveries []*Delivery) error {
-	type delivery = *Delivery
-	for chunk := range slices.Chunk(deliveries, writeChunk) {
-		_, err := tx.exec(ctx, `
-			INSERT INTO deliveries (owner, id, cap_id, target, ordinal, subscriber, operation, path, actor, arguments, object, opaque, hops, occurred_at)
-			SELECT $1, * FROM unnest($2::uuid[], $3::uuid[], $4::text[], $5::int[], $6::bytea[], $7::int[], $8::text[], $9::text[],
-				$10::text[], $11::text[], $12::bool[], $13::int[], $14::timestamptz[])`,
-			column(chunk, func(d delivery) uuid.UUID { return d.ID }),
-			column(chunk, func(d delivery) uuid.UUID { return d.CapID }),
-			column(chunk, func(d delivery) string { return d.Target }),
-			column(chunk, func(d delivery) int { return d.Ordinal }),
-			column(chunk, func(d delivery) []byte { return d.Subscriber }),
-			column(chunk, func(d delivery) int { return int(d.Operation) }),
-			column(chunk, func(d delivery) string { return d.Path.String() }),
-			column(chunk, func(d delivery) string { return d.Actor }),
-			column(chunk, func(d delivery) string { return valuesText(d.Arguments) }),
-			column(chunk, func(d delivery) *string {
-				if d.Object == nil {
-					return nil
-				}
-				return new(valuesText(d.Object.Control))
-			}),
-			column(chunk, func(d delivery) bool { return d.Object != nil && d.Object.Opaque }),
-			column(chunk, func(d delivery) int { return d.Hops }),
-			column(chunk, func(d delivery) time.Time { return d.OccurredAt }))
-		if err != nil {
-			return err
+// OnEnqueue has fn told, after each commit, of the targets that got deliveries.
+// It must be set before any transaction, and must not block.
+func (s *Store) OnEnqueue(fn func(owner capspec.DID, targets []string)) { s.enqueued = fn }
+
+// Enqueue stores an event's deliveries. They go out if the transaction commits.
+// However many there are, only a bounded number waits in memory.
+func (tx *Tx) Enqueue(ctx context.Context, e *Event, recipients []Recipient) error {
+	var object *string
+	if e.Object != nil {
+		object = new(valuesText(e.Object.Control))
+	}
+	for chunk := range slices.Chunk(recipients, writeChunk) {
+		if tx.queuedRows >= writeChunk {
+			if err := tx.flush(ctx); err != nil {
+				return err
+			}
 		}
-		if err := tx.insertJobs(ctx, column(chunk, func(d delivery) Job { return Job{Owner: tx.did, ID: d.ID, Target: d.Target, delay: d.Delay} })); err != nil {
-			return err
+		tx.queue(`
+			INSERT INTO deliveries (owner, operation, path, actor, object, opaque, hops, occurred_at, id, cap_id, target, ordinal, subscriber, arguments)
+			SELECT $1, $2, $3, $4, $5, $6, $7, $8, * FROM unnest($9::uuid[], $10::uuid[], $11::text[], $12::smallint[], $13::bytea[], $14::text[])`,
+			int16(e.Operation), e.Path.String(), e.Actor, object, e.Object != nil && e.Object.Opaque, e.Hops, e.OccurredAt,
+			column(chunk, func(r Recipient) uuid.UUID { return r.ID }),
+			column(chunk, func(r Recipient) uuid.UUID { return r.CapID }),
+			column(chunk, func(r Recipient) string { return r.Target }),
+			column(chunk, func(r Recipient) int16 { return int16(r.Ordinal) }),
+			column(chunk, func(r Recipient) []byte { return r.Subscriber }),
+			column(chunk, func(r Recipient) string { return valuesText(r.Arguments) }))
+		tx.queuedRows += len(chunk)
+		for _, r := range chunk {
+			tx.noteTarget(r.Target)
 		}
 	}
 	return nil
 }
 
-// DeliveryFilter narrows the log. Its zero fields let everything through.
-type DeliveryFilter struct {
-	ID, CapID uuid.UUID
-	Status    DeliveryStatus
-	Since     time.Time
-}
-
-func (f DeliveryFilter) conditions() (where conditions) {
-	where.add(f.ID != uuid.Nil, "id = ?", f.ID)
-	where.add(f.CapID != uuid.Nil, "cap_id = ?", f.CapID)
-	where.add(f.Status != "", "status = ?", f.Status)
-	where.add(!f.Since.IsZero(), "occurred_at >= ? OR (attempts -> -1 ->> 'at')::timestamptz >= ?", f.Since, f.Since)
-	return where
-}
-
-// Deliveries returns a page of the log, newest first, from after the given id.
-func (t Tree) Deliveries(ctx context.Context, filter DeliveryFilter, after uuid.UUID, limit int) (Page[*Delivery], error) {
-	where := filter.conditions()
-	where.add(after != uuid.Nil, "id < ?", after)
-	return page(ctx, t, limit, func(row pgx.CollectableRow) (*Delivery, error) {
-		var d Delivery
-		var attempts []byte
-		if err := d.scan(row, &attempts); err != nil {
-			return nil, err
-		}
-		return &d, json.Unmarshal(attempts, &d.Attempts)
-	}, `SELECT `+deliveryColumns+`, attempts FROM deliveries d WHERE owner = $1`+where.sql+` ORDER BY id DESC`, where.args...)
-}
-
-// Replay starts the matching deliveries over, and returns how many there were.
-func (tx *Tx) Replay(ctx context.Context, filter DeliveryFilter) (replayed int, err error) {
-	where := filter.conditions()
-	jobs, err := all(ctx, tx.Tree, func(row pgx.CollectableRow) (job Job, err error) {
-		job.Owner, err = tx.did, row.Scan(&job.ID, &job.Target, &job.Round)
-		return job, err
-	}, `UPDATE deliveries SET status = 'pending', round = round + 1, tries = 0, next_attempt_at = NULL
-		WHERE owner = $1`+where.sql+` RETURNING id, target, round`, where.args...)
-	if err != nil {
-		return 0, err
+func (tx *Tx) noteTarget(target string) {
+	if tx.targets == nil {
+		tx.targets = map[string]bool{}
 	}
-	for chunk := range slices.Chunk(jobs, writeChunk) {
-		if err := tx.insertJobs(ctx, chunk); err != nil {
-			return 0, err
-		}
-	}
-	return len(jobs), nil
-}
-
-// Reopen switches endpoints on again that answered 410: those of one spec, or
-// with a zero id all, and of them the one with the given target, or with "" all.
-func (tx *Tx) Reopen(ctx context.Context, capID uuid.UUID, target string) (int64, error) {
-	var where conditions
-	where.add(capID != uuid.Nil, "cap_id = ?", capID)
-	where.add(target != "", "target = ?", target)
-	return tx.exec(ctx, `DELETE FROM closed_endpoints WHERE owner = $1`+where.sql, where.args...)
+	tx.targets[target] = true
 }
 
 // FirstReport notes the id of an event that a service reported, and says whether it is new.

@@ -2,15 +2,12 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"fmt"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
-	"github.com/riverqueue/river/riverdriver/riverpgxv5"
-	"github.com/riverqueue/river/rivermigrate"
 
 	"github.com/caphub/caphub/migrations"
 )
@@ -18,12 +15,16 @@ import (
 // migrationLock is the advisory lock that nodes take turns under.
 const migrationLock = 0x636170687562 // "caphub"
 
+// retiredMigration made the tables of River, a job queue, in the first release. It
+// now does nothing. Tables that it made are left, since another program may use them.
+const retiredMigration = 2
+
 func (s *Store) migrate(ctx context.Context) error {
 	db := stdlib.OpenDBFromPool(s.pool)
 	defer db.Close()
 	provider, err := goose.NewProvider(goose.DialectPostgres, db, migrations.FS,
 		goose.WithTableName("caphub_migrations"), goose.WithDisableGlobalRegistry(true),
-		goose.WithGoMigrations(s.riverMigration(2, 8)))
+		goose.WithGoMigrations(goose.NewGoMigration(retiredMigration, nil, nil)))
 	if err != nil {
 		return err
 	}
@@ -63,20 +64,4 @@ func (s *Store) inTurn(ctx context.Context, fn func() error) error {
 		case <-ticker:
 		}
 	}
-}
-
-// riverMigration is our migration that takes River's tables to its version target.
-func (s *Store) riverMigration(version int64, target int) *goose.Migration {
-	return goose.NewGoMigration(version, &goose.GoFunc{RunDB: func(ctx context.Context, _ *sql.DB) error {
-		migrator, err := rivermigrate.New(riverpgxv5.New(s.pool), &rivermigrate.Config{Logger: quiet(s.log)})
-		if err != nil {
-			return err
-		}
-		// A node may have died after River's part and before goose noted it.
-		existing, err := migrator.ExistingVersions(ctx)
-		if err == nil && len(existing) < target {
-			_, err = migrator.Migrate(ctx, rivermigrate.DirectionUp, &rivermigrate.MigrateOpts{TargetVersion: target})
-		}
-		return err
-	}}, nil)
 }

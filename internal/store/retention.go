@@ -8,10 +8,13 @@ import (
 // pruneChunk keeps each statement of a clean-up short.
 const pruneChunk = 5000
 
-// PruneDeliveries forgets the deliveries that have ended, and the ids of reported
-// events, from before the cutoff.
+// PruneDeliveries forgets what is from before the cutoff: the deliveries that have
+// ended or that nobody has pulled, the ids of reported events, and pauses.
 func (s *Store) PruneDeliveries(ctx context.Context, cutoff time.Time) error {
-	if err := s.prune(ctx, "deliveries", "occurred_at < $1 AND status <> 'pending'", cutoff); err != nil {
+	if err := s.prune(ctx, "deliveries", "occurred_at < $1 AND (status <> 'pending' OR target LIKE 'pull:%')", cutoff); err != nil {
+		return err
+	}
+	if err := s.prune(ctx, "paused_endpoints", "paused_until < least($1, now())", cutoff); err != nil {
 		return err
 	}
 	return s.prune(ctx, "reported_events", "reported_at < $1", cutoff)

@@ -30,12 +30,12 @@ var errStandby = errors.New("the database is a read-only standby, which may not 
 
 // The join keeps one row, with the state of recovery, even if no owner is found.
 const selectVersions = `
-	SELECT pg_is_in_recovery(), o.did, o.revision, o.stamp
+	SELECT pg_is_in_recovery(), o.did, o.revision, o.revision_stamp
 	FROM (SELECT) AS always LEFT JOIN owners o ON o.owner = ANY ($1)`
 
 // selectVersion is for the usual round, which has one owner, and is cheaper to run.
 const selectVersion = `
-	SELECT pg_is_in_recovery(), o.did, o.revision, o.stamp
+	SELECT pg_is_in_recovery(), o.did, o.revision, o.revision_stamp
 	FROM (SELECT) AS always LEFT JOIN owners o ON o.owner = $1`
 
 func (s *Store) readVersions(owners []capspec.DID) ([]Version, error) {
@@ -96,19 +96,18 @@ func (t Tree) Changes(ctx context.Context, since Version) (c Changes, err error)
 	silence := time.AfterFunc(t.store.loadSilence, func() { giveUp(errSilent) })
 	defer silence.Stop()
 	// One statement sees one state of the database. Its first row is the owner's.
-	rows, err := t.db.Query(ctx, `
+	const selectChanges = `
 		WITH head AS (
-			SELECT revision, stamp, pg_is_in_recovery() AS standby,
+			SELECT revision, revision_stamp AS stamp, pg_is_in_recovery() AS standby,
 				NOT EXISTS (SELECT FROM revisions WHERE owner = $1 AND revision = $2 AND stamp = $3) AS whole
 			FROM owners WHERE owner = $1)
 		SELECT revision, whole, standby, stamp, NULL FROM head
 		UNION ALL
 		SELECT NULL, NULL, NULL, cap_id, document FROM specs
 		WHERE owner = $1 AND revision > (SELECT CASE WHEN whole THEN 0 ELSE $2 END FROM head)
-			AND (document IS NOT NULL OR NOT (SELECT whole FROM head))`,
-		t.key, since.Revision, since.Stamp)
+			AND (document IS NOT NULL OR NOT (SELECT whole FROM head))`
 	c.Whole = true
-	err = eachRow(rows, err, func(row pgx.CollectableRow) error {
+	err = t.db.query(ctx, func(row pgx.CollectableRow) error {
 		silence.Reset(t.store.loadSilence)
 		raw := row.RawValues()
 		if isSpec := raw[0] == nil; isSpec {
@@ -128,7 +127,7 @@ func (t Tree) Changes(ctx context.Context, since Version) (c Changes, err error)
 			return err
 		}
 		return errStandby
-	})
+	}, selectChanges, []any{t.key, since.Revision, since.Stamp})
 	if errors.Is(err, context.Canceled) {
 		err = context.Cause(ctx)
 	}
@@ -141,14 +140,14 @@ func (tx *Tx) LockRules(ctx context.Context) (Version, error) {
 	return one(ctx, tx.Tree, pgx.RowToStructByPos[Version], `
 		INSERT INTO owners (owner, did) VALUES ($1, $2)
 		ON CONFLICT (owner) DO UPDATE SET revision = owners.revision
-		RETURNING revision, stamp`, tx.did)
+		RETURNING revision, revision_stamp`, tx.did)
 }
 
 // raiseRevision starts a new version, and sets positions aside for new specs.
 func (tx *Tx) raiseRevision(ctx context.Context, specs int) (revision, firstPosition int64, err error) {
 	err = tx.each(ctx, func(row pgx.CollectableRow) error { return row.Scan(&revision, &firstPosition) }, `
 		WITH raised AS (
-			UPDATE owners SET revision = revision + 1, stamp = $2, positions = positions + $3
+			UPDATE owners SET revision = revision + 1, revision_stamp = $2, positions = positions + $3
 			WHERE owner = $1 RETURNING revision, positions),
 		logged AS (INSERT INTO revisions SELECT $1, revision, $2 FROM raised),
 		pruned AS (DELETE FROM revisions WHERE owner = $1 AND revision = (SELECT revision - $4 FROM raised))

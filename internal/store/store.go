@@ -23,9 +23,11 @@ import (
 const (
 	connectTimeout = 5 * time.Second
 	// quickTimeout bounds the reads that every request waits for.
-	quickTimeout = 3 * time.Second
-	beginTimeout = 10 * time.Second
-	queryTimeout = 30 * time.Second
+	quickTimeout   = 3 * time.Second
+	acquireTimeout = 10 * time.Second
+	// outboxTimeout is well within the lease of a delivery.
+	outboxTimeout = 8 * time.Second
+	queryTimeout  = 30 * time.Second
 	// loadTimeout bounds reading all of an owner's rules.
 	loadTimeout = 5 * time.Minute
 
@@ -38,16 +40,15 @@ type Store struct {
 	pool *pgxpool.Pool
 	// fast serves only the shared read of revisions, so that no queue of writes can delay a decision.
 	fast *pgxpool.Pool
-	// outbox serves the queue, so that deliveries keep up with writes that fill the pool.
+	// outbox serves the sending of deliveries, so that they keep up with writes that fill the pool.
 	outbox *pgxpool.Pool
 	log    *slog.Logger
 	// loadSilence is how long a load of rules waits for its next row.
 	loadSilence time.Duration
 
-	queue      *queue
-	versions   *batch.Group[capspec.DID, Version]
-	deliveries *batch.Group[Job, *Due]
-	outcomes   *batch.Group[*outcome, struct{}]
+	versions *batch.Group[capspec.DID, Version]
+	// enqueued is told, after a commit, of the targets that have new deliveries.
+	enqueued func(owner capspec.DID, targets []string)
 }
 
 // Open connects to the database and brings its schema up to date.
@@ -57,13 +58,11 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{log: log, loadSilence: queryTimeout}
-	s.versions, s.deliveries, s.outcomes = batch.New(s.readVersions), batch.New(s.readDue), batch.New(s.writeOutcomes)
+	s.versions = batch.New(s.readVersions)
+	s.enqueued = func(capspec.DID, []string) {}
 	err = s.connect(context.WithoutCancel(ctx), config)
 	if err == nil {
 		err = s.migrate(ctx)
-	}
-	if err == nil {
-		s.queue, err = newQueue(s.outbox, log)
 	}
 	if err != nil {
 		s.Close()

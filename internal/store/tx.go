@@ -2,186 +2,106 @@ package store
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"strings"
+	"maps"
+	"slices"
 
-	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
-
-	"github.com/caphub/caphub/capspec"
+	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-// querier is a pool or a transaction.
-type querier interface {
-	Exec(ctx context.Context, sql string, args ...any) (pgconn.CommandTag, error)
-	Query(ctx context.Context, sql string, args ...any) (pgx.Rows, error)
-}
-
-// Tree reads and writes the data of one owner, each statement by itself.
-type Tree struct {
-	store *Store
-	db    querier
-	did   capspec.DID
-	key   uuid.UUID
-}
-
-// Tree returns the data of an owner.
-func (s *Store) Tree(owner capspec.DID) Tree {
-	return Tree{store: s, db: s.pool, did: owner, key: ownerKey(owner)}
-}
-
-// Tx is a [Tree] within one transaction.
+// Tx is a [Tree] within one transaction. Statements whose answers are not needed
+// wait, and go out with the next one that is, or with the commit. So a write takes
+// two round trips: one to lock and read, and one to store and commit.
 type Tx struct {
 	Tree
-	tx       pgx.Tx
-	enqueued bool
+	conn   *pgxpool.Conn
+	queued *pgx.Batch
+	// queuedRows counts the deliveries in queued, and targets those that the transaction gives work.
+	queuedRows int
+	targets    map[string]bool
 }
 
-// A node that is paused while it holds a lock loses its transaction, rather than
-// holding up the others. The settings are local because a pooler shares sessions.
-const beginWrite = `BEGIN ISOLATION LEVEL READ COMMITTED;
-	SET LOCAL idle_in_transaction_session_timeout = '10s'; SET LOCAL lock_timeout = '15s'`
+const (
+	begin = `BEGIN ISOLATION LEVEL READ COMMITTED`
+	// A node that is paused while it holds a lock loses its transaction, rather than
+	// holding up the others. The settings are local because a pooler shares sessions.
+	limitWaits = `SELECT set_config('idle_in_transaction_session_timeout', '10s', true), set_config('lock_timeout', '15s', true)`
+)
 
 // Transact runs fn in a transaction, and commits unless it returns an error.
 func (t Tree) Transact(ctx context.Context, fn func(context.Context, *Tx) error) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*queryTimeout)
 	defer cancel()
-	// A database that has fallen silent, or a long queue for a connection, is soon a 503.
-	beginning, stop := context.WithTimeout(ctx, beginTimeout)
-	inner, err := t.store.pool.BeginTx(beginning, pgx.TxOptions{BeginQuery: beginWrite})
-	if stop(); err != nil {
-		return err
-	}
-	defer inner.Rollback(ctx) //nolint:errcheck // it does nothing after a commit, and else closes a connection that it fails on
-	tx := &Tx{Tree: t, tx: inner}
-	tx.db = inner
-	if err = fn(ctx, tx); err == nil {
-		err = inner.Commit(ctx)
-	}
-	if err == nil && tx.enqueued {
-		t.store.queue.wake()
-	}
-	return err
-}
-
-// exec runs a statement whose $1 is the owner, and returns the rows that it affected.
-func (t Tree) exec(ctx context.Context, sql string, args ...any) (int64, error) {
-	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
-	defer cancel()
-	tag, err := t.db.Exec(ctx, sql, append([]any{t.key}, args...)...)
-	return tag.RowsAffected(), err
-}
-
-// errEnough ends a query early, without an error.
-var errEnough = errors.New("enough rows")
-
-// each runs a query whose $1 is the owner, and calls scan for each row.
-func (t Tree) each(ctx context.Context, scan func(pgx.CollectableRow) error, sql string, args ...any) error {
-	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
-	defer cancel()
-	rows, err := t.db.Query(ctx, sql, append([]any{t.key}, args...)...)
-	return eachRow(rows, err, scan)
-}
-
-func eachRow(rows pgx.Rows, err error, scan func(pgx.CollectableRow) error) error {
+	conn, err := t.store.acquire(ctx)
 	if err != nil {
 		return err
 	}
-	defer rows.Close()
-	for rows.Next() {
-		if err := scan(rows); errors.Is(err, errEnough) {
-			return nil
-		} else if err != nil {
-			return err
-		}
-	}
-	return rows.Err()
-}
-
-// all returns the rows of a query whose $1 is the owner.
-func all[T any](ctx context.Context, t Tree, scan pgx.RowToFunc[T], sql string, args ...any) (items []T, err error) {
-	err = t.each(ctx, func(row pgx.CollectableRow) error {
-		item, err := scan(row)
-		items = append(items, item)
+	defer release(ctx, conn)
+	tx := &Tx{Tree: t, conn: conn, queued: &pgx.Batch{}}
+	tx.db = tx
+	tx.queued.Queue(begin)
+	tx.queued.Queue(limitWaits)
+	if err := fn(ctx, tx); err != nil {
 		return err
-	}, sql, args...)
-	return items, err
-}
-
-// one is like all for a query of one row at most. Without one, it returns the zero T.
-func one[T any](ctx context.Context, t Tree, scan pgx.RowToFunc[T], sql string, args ...any) (item T, err error) {
-	items, err := all(ctx, t, scan, sql, args...)
-	if err != nil || len(items) == 0 {
-		return item, err
 	}
-	return items[0], nil
-}
-
-// maxPageBytes ends a page of large rows early.
-const maxPageBytes = 4 << 20
-
-// Page is part of a list.
-type Page[T any] struct {
-	Items []T
-	// More says that the list goes on after the last item.
-	More bool
-}
-
-// page returns up to limit rows of a query whose $1 is the owner.
-func page[T any](ctx context.Context, t Tree, limit int, scan pgx.RowToFunc[T], sql string, args ...any) (p Page[T], err error) {
-	bytes := 0
-	err = t.each(ctx, func(row pgx.CollectableRow) error {
-		if p.More = len(p.Items) == limit || bytes > maxPageBytes; p.More {
-			return errEnough
-		}
-		for _, column := range row.RawValues() {
-			bytes += len(column)
-		}
-		item, err := scan(row)
-		p.Items = append(p.Items, item)
+	if err := tx.commit(ctx); err != nil {
 		return err
-	}, fmt.Sprintf("%s LIMIT $%d", sql, len(args)+2), append(args, limit+1)...)
-	return p, err
-}
-
-// conditions builds a WHERE clause from only the filters that were given, so
-// that each combination gets a plan of its own.
-type conditions struct {
-	sql  string
-	args []any
-}
-
-// add appends a condition, in which each "?" stands for the next of args.
-func (c *conditions) add(when bool, condition string, args ...any) {
-	if !when {
-		return
 	}
-	for _, arg := range args {
-		c.args = append(c.args, arg)
-		condition = strings.Replace(condition, "?", fmt.Sprintf("$%d", len(c.args)+1), 1)
+	if len(tx.targets) > 0 {
+		t.store.enqueued(t.did, slices.Collect(maps.Keys(tx.targets)))
 	}
-	c.sql += " AND (" + condition + ")"
+	return nil
 }
 
-// below returns the bounds, in byte order, of the texts that start with prefix and a slash.
-func below(prefix string) (from, to string) { return prefix + "/", prefix + "0" }
+// acquire makes a database that has fallen silent, or a long queue for a connection, soon a 503.
+func (s *Store) acquire(ctx context.Context) (*pgxpool.Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, acquireTimeout)
+	defer cancel()
+	return s.pool.Acquire(ctx)
+}
 
-// orNull returns nil for a zero value.
-func orNull[T comparable](v T) *T {
-	var zero T
-	if v == zero {
+// release rolls back what was not committed. If that fails, the pool closes the connection.
+func release(ctx context.Context, conn *pgxpool.Conn) {
+	const idle = 'I'
+	if conn.Conn().PgConn().TxStatus() != idle {
+		_, _ = conn.Exec(ctx, `ROLLBACK`)
+	}
+	conn.Release()
+}
+
+func (tx *Tx) commit(ctx context.Context) error {
+	tx.queued.Queue(`COMMIT`).Exec(func(tag pgconn.CommandTag) error {
+		if tag.String() == "ROLLBACK" { // an earlier statement failed
+			return pgx.ErrTxCommitRollback
+		}
 		return nil
-	}
-	return &v
+	})
+	return tx.flush(ctx)
 }
 
-// column returns one value of each item, as an argument for unnest.
-func column[T, V any](items []T, value func(T) V) []V {
-	values := make([]V, len(items))
-	for i, item := range items {
-		values[i] = value(item)
-	}
-	return values
+// queue adds a statement whose $1 is the owner. If it fails, so does the next flush.
+func (tx *Tx) queue(sql string, args ...any) *pgx.QueuedQuery {
+	return tx.queued.Queue(sql, append([]any{tx.key}, args...)...)
+}
+
+// flush sends the queued statements in one round trip.
+func (tx *Tx) flush(ctx context.Context) error {
+	batch := tx.queued
+	tx.queued, tx.queuedRows = &pgx.Batch{}, 0
+	return tx.conn.SendBatch(ctx, batch).Close()
+}
+
+func (tx *Tx) execute(ctx context.Context, sql string, args []any) (affected int64, err error) {
+	tx.queued.Queue(sql, args...).Exec(func(tag pgconn.CommandTag) error {
+		affected = tag.RowsAffected()
+		return nil
+	})
+	err = tx.flush(ctx)
+	return affected, err
+}
+
+func (tx *Tx) query(ctx context.Context, scan func(pgx.CollectableRow) error, sql string, args []any) error {
+	tx.queued.Queue(sql, args...).Query(func(rows pgx.Rows) error { return eachRow(rows, nil, scan) })
+	return tx.flush(ctx)
 }

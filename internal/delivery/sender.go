@@ -1,11 +1,10 @@
-// Package courier carries signed requests to subscribers and extensions, and says
-// what their answers mean. Whether one may be sent is not its business.
-package courier
+package delivery
 
 import (
 	"bytes"
 	"cmp"
 	"context"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"net/http"
@@ -19,6 +18,7 @@ import (
 	"github.com/caphub/caphub/internal/identity"
 	"github.com/caphub/caphub/internal/keys"
 	"github.com/caphub/caphub/internal/outbound"
+	"github.com/caphub/caphub/internal/store"
 )
 
 const (
@@ -28,6 +28,8 @@ const (
 	MaxHops = 3
 	// ServiceType names a DID's hub in its document.
 	ServiceType = "IdentityHub"
+	// NotificationsFolder is where one hub stores its notifications in another.
+	NotificationsFolder = "collections/notifications/"
 
 	attemptTimeout = 15 * time.Second
 	// maxReply is how much of a subscriber's answer is read. It is more than the
@@ -35,8 +37,8 @@ const (
 	maxReply = 16 << 10
 )
 
-// Courier sends in the name of one hub.
-type Courier struct {
+// Sender sends in the name of one hub.
+type Sender struct {
 	Outbound *outbound.Client
 	Resolver *identity.Resolver
 	// DID and Key are the hub's own, for its requests to other hubs.
@@ -46,41 +48,41 @@ type Courier struct {
 	Schedule []time.Duration
 }
 
-// Parcel is a body on its way.
-type Parcel struct {
+// Message is a body on its way.
+type Message struct {
 	ID      string
 	Body    []byte
 	Secrets []string
-	// Hops is the count that the request behind this parcel came with.
+	// Hops is the count that the request behind this message came with.
 	Hops int
 }
 
-// Deliver makes one attempt, the number tries+1, to bring a notification to a callback.
-func (c *Courier) Deliver(ctx context.Context, to capspec.Callback, p Parcel, tries int) Result {
+// Send makes one attempt, the number tries+1, to bring a notification to a callback.
+func (s *Sender) Send(ctx context.Context, to capspec.Callback, m Message, tries int) Result {
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
 	var answer *outbound.Response
-	req, err := c.address(ctx, to, p)
+	req, err := s.address(ctx, to, m)
 	if err == nil {
-		answer, err = c.Outbound.Do(req, maxReply)
+		answer, err = s.Outbound.Notify(req, maxReply)
 	}
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = fmt.Errorf("no answer within %s", attemptTimeout)
 	}
-	return judge(answer, err, to.DID != "", c.Schedule[min(tries, len(c.Schedule)):])
+	return resultOf(answer, err, to.DID != "", s.Schedule[min(tries, len(s.Schedule)):])
 }
 
-// Forward posts a parcel to an extension, and returns up to maxBytes of its answer.
-func (c *Courier) Forward(ctx context.Context, uri string, p Parcel, maxBytes int64) (*outbound.Response, error) {
-	req, err := p.request(ctx, http.MethodPost, uri, capspec.Values{})
+// Forward posts a message to an extension, and returns up to maxBytes of its answer.
+func (s *Sender) Forward(ctx context.Context, uri string, m Message, maxBytes int64) (*outbound.Response, error) {
+	req, err := m.request(ctx, http.MethodPost, uri, capspec.Values{})
 	if err != nil {
 		return nil, err
 	}
-	return c.Outbound.Do(req, maxBytes)
+	return s.Outbound.Do(req, maxBytes)
 }
 
-func (p Parcel) request(ctx context.Context, method, uri string, headers capspec.Values) (*http.Request, error) {
-	req, err := http.NewRequestWithContext(ctx, method, uri, bytes.NewReader(p.Body))
+func (m Message) request(ctx context.Context, method, uri string, headers capspec.Values) (*http.Request, error) {
+	req, err := http.NewRequestWithContext(ctx, method, uri, bytes.NewReader(m.Body))
 	if err != nil {
 		return nil, errors.New("the endpoint's URI cannot be read")
 	}
@@ -90,23 +92,23 @@ func (p Parcel) request(ctx context.Context, method, uri string, headers capspec
 		req.Header.Set(name, value.String())
 	}
 	// Plain webhooks count too, since a URI can be a hub's.
-	req.Header.Set(HopsHeader, strconv.Itoa(p.Hops+1))
-	return req, callbacks.Sign(req.Header, p.ID, time.Now(), p.Body, p.Secrets...)
+	req.Header.Set(HopsHeader, strconv.Itoa(m.Hops+1))
+	return req, callbacks.Sign(req.Header, m.ID, time.Now(), m.Body, m.Secrets...)
 }
 
-func (c *Courier) address(ctx context.Context, to capspec.Callback, p Parcel) (*http.Request, error) {
+func (s *Sender) address(ctx context.Context, to capspec.Callback, m Message) (*http.Request, error) {
 	if to.DID == "" {
-		return p.request(ctx, http.MethodPost, to.URI, to.Headers)
+		return m.request(ctx, http.MethodPost, to.URI, to.Headers)
 	}
-	hub, err := c.findHub(ctx, to.DID)
+	hub, err := s.findHub(ctx, to.DID)
 	if err != nil {
 		return nil, err
 	}
-	token, err := c.Key.Token(string(c.DID), hub, time.Now(), 5*time.Minute)
+	token, err := s.Key.Token(string(s.DID), hub, time.Now(), 5*time.Minute)
 	if err != nil {
 		return nil, err
 	}
-	req, err := p.request(ctx, http.MethodPut, hub+"/.identity/"+url.PathEscape(string(to.DID))+"/collections/notifications/"+p.ID, to.Headers)
+	req, err := m.request(ctx, http.MethodPut, hub+"/.identity/"+url.PathEscape(string(to.DID))+"/"+NotificationsFolder+m.ID, to.Headers)
 	if err != nil {
 		return nil, err
 	}
@@ -117,8 +119,8 @@ func (c *Courier) address(ctx context.Context, to capspec.Callback, p Parcel) (*
 
 // findHub returns the public URL of a DID's hub. The rest of the request's URL is
 // never taken from the document, which could otherwise aim the hub's own token at any route.
-func (c *Courier) findHub(ctx context.Context, did capspec.DID) (string, error) {
-	document, err := c.Resolver.Resolve(ctx, did)
+func (s *Sender) findHub(ctx context.Context, did capspec.DID) (string, error) {
+	document, err := s.Resolver.Resolve(ctx, did)
 	if err != nil {
 		return "", fmt.Errorf("resolving %s: %w", did, err)
 	}
@@ -128,4 +130,16 @@ func (c *Courier) findHub(ctx context.Context, did capspec.DID) (string, error) 
 		return "", fmt.Errorf("the document of %s has no %s service with a hub's URL (it has %.100q)", did, ServiceType, cmp.Or(endpoint, "none"))
 	}
 	return strings.TrimSuffix(hub, "/"), nil
+}
+
+// FormatSecret writes a secret as Standard Webhooks does.
+func FormatSecret(secret []byte) string { return "whsec_" + base64.StdEncoding.EncodeToString(secret) }
+
+// SigningSecrets returns what a [Message] is signed with.
+func SigningSecrets(stored store.Secrets) []string {
+	secrets := []string{FormatSecret(stored.Current)}
+	if stored.Old != nil {
+		secrets = append(secrets, FormatSecret(stored.Old))
+	}
+	return secrets
 }

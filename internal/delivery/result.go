@@ -1,9 +1,11 @@
-package courier
+package delivery
 
 import (
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -36,26 +38,47 @@ type Result struct {
 	Gone bool
 	// RetryIn is the wait until the next attempt, or 0 if there is none.
 	RetryIn time.Duration
+	// Struggling says that the endpoint did not answer, or answered that it cannot cope.
+	Struggling bool
+	// RetryAfter is how long it asked to be left alone.
+	RetryAfter time.Duration
 }
 
-// judge reads an answer, or the error in its place, given the waits that are left.
-func judge(answer *outbound.Response, err error, fromHub bool, waits []time.Duration) Result {
+// overloadStatuses say that an endpoint, or what stands behind it, gets too much.
+var overloadStatuses = []int{http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout}
+
+// resultOf reads an answer, or the error in its place, given the waits that are left.
+func resultOf(answer *outbound.Response, err error, fromHub bool, waits []time.Duration) Result {
 	var r Result
-	var asked time.Duration
 	if err != nil {
-		if r.Error = Excerpt([]byte(err.Error())); errors.Is(err, outbound.ErrRefused) {
+		r.Error = Excerpt([]byte(err.Error()))
+		if errors.Is(err, outbound.ErrRefused) {
 			return r // no wait would change the guard's mind
 		}
 	} else {
 		r.Status, r.Reply = answer.Status, Excerpt(answer.Body)
-		r.Delivered = r.Status/100 == 2 || fromHub && r.Status == http.StatusPreconditionFailed
-		r.Gone = r.Status == http.StatusGone
-		asked = retryAfter(answer.Header.Get("Retry-After"))
 	}
-	if !r.Delivered && !r.Gone && r.Status != http.StatusLoopDetected && len(waits) > 0 {
-		r.RetryIn = max(waits[0]+rand.N(waits[0]/10+1), asked)
+	r.Delivered = r.Status/100 == 2 || fromHub && r.Status == http.StatusPreconditionFailed
+	r.Gone = r.Status == http.StatusGone
+	r.Struggling = err != nil || slices.Contains(overloadStatuses, r.Status)
+	if r.Delivered || r.Gone || r.Status == http.StatusLoopDetected {
+		return r
+	}
+	if err == nil {
+		r.RetryAfter = max(retryAfter(answer.Header.Get("Retry-After")), 0)
+	}
+	if len(waits) > 0 {
+		r.RetryIn = max(waits[0]+rand.N(waits[0]/10+1), r.RetryAfter)
 	}
 	return r
+}
+
+// cause puts a failure in a few words.
+func (r Result) cause() string {
+	if r.Status == 0 {
+		return r.Error
+	}
+	return fmt.Sprint("the endpoint answered ", r.Status)
 }
 
 func retryAfter(header string) time.Duration {

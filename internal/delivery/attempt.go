@@ -1,0 +1,99 @@
+package delivery
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/caphub/caphub/callbacks"
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/store"
+)
+
+// afterTrouble is when a delivery is looked at again after a fault of the hub's
+// own, which costs it no attempt.
+const afterTrouble = 2 * time.Second
+
+// work takes one claimed delivery to its outcome. It holds a worker already, so no
+// wait lies between the permission and the attempt.
+func (d *Dispatcher) work(ctx context.Context, permit Permit, to store.Endpoint, claimed *store.Claimed) {
+	outcome := unchanged(to, &claimed.Delivery)
+	result, err := d.attempt(ctx, permit, claimed, outcome)
+	if err != nil && ctx.Err() == nil {
+		d.warn(ctx, "a delivery is put off", err)
+		outcome.RetryIn = afterTrouble
+	}
+	if a := outcome.Attempt; a != nil {
+		d.Metrics.Attempt(string(outcome.Status), time.Duration(a.DurationMS)*time.Millisecond)
+	}
+	outcome.Pause = d.limiter.finish(to, result, d.firstPause())
+	d.outcomes <- outcome
+}
+
+// firstPause follows the schedule, so that an operator who retries sooner also pauses less.
+func (d *Dispatcher) firstPause() time.Duration {
+	standard := StandardSchedule()[0]
+	if len(d.Sender.Schedule) == 0 {
+		return standard
+	}
+	return min(d.Sender.Schedule[0], standard)
+}
+
+// unchanged returns the outcome that gives a delivery back as it was.
+func unchanged(to store.Endpoint, delivery *store.Delivery) *store.Outcome {
+	return &store.Outcome{Endpoint: to, ID: delivery.ID, Round: delivery.Round, Status: store.DeliveryPending}
+}
+
+func endUnsent(outcome *store.Outcome, status store.DeliveryStatus, why string) {
+	outcome.Status = status
+	outcome.Attempt = &store.Attempt{At: time.Now().UTC(), Error: why}
+}
+
+// attempt sends a delivery if it is still permitted, and fills in its outcome. It
+// has a result only if it was sent.
+func (d *Dispatcher) attempt(ctx context.Context, permit Permit, claimed *store.Claimed, outcome *store.Outcome) (*Result, error) {
+	ctx, cancel := context.WithTimeout(ctx, lookTimeout)
+	defer cancel()
+	permission, err := permit(ctx, outcome.Owner, &claimed.Delivery)
+	switch {
+	case err != nil:
+		return nil, err
+	case permission.Refusal != "":
+		endUnsent(outcome, store.DeliveryCancelled, permission.Refusal)
+		return nil, nil
+	case permission.Callback.Pull: // the spec has got its pull callback back since the sweep
+		return nil, nil
+	case claimed.Closed:
+		endUnsent(outcome, store.DeliveryFailed, "not sent: the endpoint answered 410 earlier, and a replay switches it on again")
+		return nil, nil
+	}
+	body, err := json.Marshal(notification(outcome.Owner, &claimed.Delivery, permission))
+	if err != nil {
+		return nil, err
+	}
+	began := time.Now()
+	message := Message{ID: claimed.ID.String(), Body: body, Secrets: SigningSecrets(claimed.Secrets), Hops: claimed.Hops}
+	result := d.Sender.Send(ctx, permission.Callback, message, claimed.Tries)
+	if result.Status == 0 && errors.Is(ctx.Err(), context.Canceled) {
+		return nil, ctx.Err() // the node is stopping, which is not the endpoint's fault
+	}
+	outcome.Attempt = &store.Attempt{
+		At: began.UTC(), DurationMS: time.Since(began).Milliseconds(), Status: result.Status, Reply: result.Reply, Error: result.Error,
+	}
+	outcome.Close, outcome.RetryIn = result.Gone, result.RetryIn
+	if result.Delivered {
+		outcome.Status = store.DeliveryDelivered
+	} else if result.RetryIn == 0 {
+		outcome.Status = store.DeliveryFailed
+	}
+	return &result, nil
+}
+
+func notification(owner capspec.DID, delivery *store.Delivery, permission Permission) callbacks.Notification {
+	return callbacks.Notification{
+		Type: "asset." + delivery.Operation.Event(), Timestamp: delivery.OccurredAt.UTC(),
+		Data: callbacks.Data{Owner: owner, Path: delivery.Path, CapID: delivery.CapID, Actor: delivery.Actor, Object: permission.Object},
+	}
+}

@@ -1,0 +1,158 @@
+package delivery
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/metrics"
+	"github.com/caphub/caphub/internal/store"
+	"github.com/caphub/caphub/internal/waiters"
+)
+
+const (
+	// lease is how long a claimed delivery is this node's. If the node dies, any
+	// other takes it up after that. So one look at it must end sooner.
+	lease       = 30 * time.Second
+	lookTimeout = 20 * time.Second
+	// stopGrace is how long a stop waits for the attempts in flight.
+	stopGrace = 5 * time.Second
+	// sweepInterval is how soon a node finds what no commit of its own told it of.
+	sweepInterval = 500 * time.Millisecond
+	// idleEndpoint is how long a node remembers an endpoint that has nothing pending.
+	idleEndpoint = time.Minute
+)
+
+// Permission is what the rules say of a delivery at this moment.
+type Permission struct {
+	// Refusal says why it may not go out, and is empty if it may.
+	Refusal  string
+	Callback capspec.Callback
+	// Object is the control object, as the subscriber may see it.
+	Object capspec.Values
+}
+
+// Permit is the one question that this package asks the hub: may this go out now?
+type Permit func(context.Context, capspec.DID, *store.Delivery) (Permission, error)
+
+// Config holds the parts that a [Dispatcher] works with.
+type Config struct {
+	Store   *store.Store
+	Sender  *Sender
+	Metrics *metrics.Metrics
+	Log     *slog.Logger
+}
+
+// Dispatcher is one node's part in working off the outbox.
+type Dispatcher struct {
+	Config
+	limiter  *limiter
+	outcomes chan *store.Outcome
+	pullers  *waiters.Group[store.Endpoint]
+	// troubleLog keeps an outage of the database from filling the log.
+	troubleLog rate.Sometimes
+}
+
+// New returns a dispatcher that hears of the deliveries which this node stores.
+func New(config Config) *Dispatcher {
+	d := &Dispatcher{
+		Config: config, limiter: newLimiter(), outcomes: make(chan *store.Outcome, workers),
+		pullers: waiters.New[store.Endpoint](maxPullers),
+	}
+	d.troubleLog.Interval = 10 * time.Second
+	config.Store.OnEnqueue(d.wake)
+	return d
+}
+
+func (d *Dispatcher) wake(owner capspec.DID, targets []string) {
+	for _, target := range targets {
+		if store.IsPull(target) {
+			d.pullers.Wake(store.Endpoint{Owner: owner, Target: target})
+		}
+	}
+	d.Metrics.Postponed(d.limiter.wake(owner, slices.DeleteFunc(targets, store.IsPull)...))
+}
+
+// Resume has endpoints tried at once whose pauses a replay has ended.
+func (d *Dispatcher) Resume(owner capspec.DID, targets []string) { d.limiter.resume(owner, targets) }
+
+// Run sends deliveries until ctx ends. It then waits a little for the attempts in
+// flight, and gives the others back.
+func (d *Dispatcher) Run(ctx context.Context, permit Permit) {
+	context.AfterFunc(ctx, d.pullers.Stop)
+	attemptCtx, abort := context.WithCancel(context.WithoutCancel(ctx))
+	defer abort()
+	var background, attempts sync.WaitGroup
+	background.Go(func() { d.sweepUntil(ctx) })
+	background.Go(func() { d.recordAll(ctx) })
+	for ctx.Err() == nil {
+		select {
+		case <-ctx.Done():
+		case <-d.limiter.ready:
+			for _, claim := range d.claim(attemptCtx) {
+				for _, claimed := range claim.Claimed {
+					attempts.Go(func() { d.work(attemptCtx, permit, claim.Endpoint, claimed) })
+				}
+			}
+		}
+	}
+	grace := time.AfterFunc(stopGrace, abort)
+	attempts.Wait()
+	grace.Stop()
+	close(d.outcomes)
+	background.Wait()
+}
+
+// claim takes as many due deliveries as there is room for. After an error, a sweep
+// finds their endpoints again.
+func (d *Dispatcher) claim(ctx context.Context) []*store.Claim {
+	claims := d.limiter.reserve()
+	if len(claims) == 0 {
+		return nil
+	}
+	err := d.Store.Claim(ctx, claims, lease)
+	if err != nil {
+		d.warn(ctx, "cannot claim deliveries", err)
+	}
+	for _, claim := range claims {
+		if err != nil {
+			claim.Claimed = nil // their leases may not have been committed
+		}
+		d.limiter.claimed(claim)
+	}
+	return claims
+}
+
+// sweepUntil looks for what this node has not been told of: retries, and what other
+// nodes have stored or left. With very many endpoints it slows down, to keep its
+// load on the database low.
+func (d *Dispatcher) sweepUntil(ctx context.Context) {
+	for wait := sweepInterval; ; {
+		began := time.Now()
+		horizon := 2 * wait
+		err := d.Store.Heads(ctx, func(head store.Head) { d.limiter.found(head, horizon) })
+		wait = sweepInterval
+		if err != nil {
+			d.warn(ctx, "cannot look for due deliveries", err)
+		} else {
+			wait = min(max(wait, 9*time.Since(began)), 5*time.Second)
+			d.limiter.forgetIdle(began.Add(-idleEndpoint))
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+	}
+}
+
+func (d *Dispatcher) warn(ctx context.Context, message string, err error) {
+	if ctx.Err() == nil {
+		d.troubleLog.Do(func() { d.Log.Warn(message, "error", err) })
+	}
+}

@@ -1,0 +1,78 @@
+package delivery
+
+import (
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/caphub/caphub/internal/store"
+)
+
+const (
+	// An endpoint's share is how many attempts it gets at a time from one node. It
+	// grows by one with each answer, and halves when the endpoint struggles.
+	firstShare = 4
+	maxShare   = 32
+
+	// An endpoint that has struggled so often in a row is paused, and then tried with
+	// one delivery. Otherwise a dead one would have its whole backlog tried and rewritten.
+	failuresBeforePause = 10
+	maxRecoveryPause    = 5 * time.Minute
+)
+
+// endpoint is what a node knows of one target of one owner. The limiter's lock covers it.
+type endpoint struct {
+	store.Endpoint
+	host *host
+
+	share, busy int
+	// due says that it may have deliveries to claim, and from is [store.Claim.From].
+	due  bool
+	from time.Time
+
+	failures      int           // in a row
+	recoveryPause time.Duration // the last one
+	// pausedAt is when this node paused it, and pausedUntil the end of any node's pause.
+	pausedAt, pausedUntil time.Time
+
+	timer    *time.Timer // for wakeAt
+	wakeAt   time.Time
+	lastUsed time.Time
+}
+
+// hostOf returns the server behind a URI. A DID stands for its own.
+func hostOf(target string) string {
+	if u, err := url.Parse(target); err == nil && u.Host != "" {
+		return strings.ToLower(u.Host)
+	}
+	return target
+}
+
+// learn adjusts the share to the result of an attempt, and returns the pause that
+// it calls for, if any. A pause for recovery starts at firstPause, and then doubles.
+func (e *endpoint) learn(r Result, firstPause time.Duration, now time.Time) (pause store.Pause) {
+	if r.Struggling {
+		e.share = max(e.share/2, 1)
+		e.failures++
+	} else {
+		e.share = min(e.share+1, maxShare)
+		e.failures, e.recoveryPause = 0, 0
+	}
+	// Attempts that were under way when a pause began do not lengthen it.
+	if e.failures >= failuresBeforePause && !now.Before(e.pausedUntil) {
+		e.recoveryPause = min(max(2*e.recoveryPause, firstPause), maxRecoveryPause)
+		pause = store.Pause{For: e.recoveryPause, WaitingFor: store.WaitRecovery}
+	}
+	if r.RetryAfter > pause.For {
+		pause = store.Pause{For: r.RetryAfter, WaitingFor: store.WaitRetryAfter}
+	}
+	if pause.For == 0 {
+		return pause
+	}
+	pause.Cause = r.cause()
+	e.pausedAt = now
+	if until := now.Add(pause.For); until.After(e.pausedUntil) {
+		e.pausedUntil = until
+	}
+	return pause
+}

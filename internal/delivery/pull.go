@@ -1,0 +1,114 @@
+package delivery
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/callbacks"
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/store"
+)
+
+const (
+	// pullLease is how long a pulled delivery waits for its acknowledgement before it comes again.
+	pullLease = time.Minute
+	// maxPullers bounds the pulls that wait on one node. One more gets its answer at once.
+	maxPullers = 512
+	// maxCancelledBatches bounds the work of one pull among deliveries that may no longer go out.
+	maxCancelledBatches = 20
+)
+
+// Pull is a subscriber's request for the deliveries of one spec.
+type Pull struct {
+	Owner capspec.DID
+	CapID uuid.UUID
+	// Ack names the deliveries that it has dealt with.
+	Ack  []uuid.UUID
+	Wait time.Duration
+	// Limit is the most to return. With 0, it only acknowledges.
+	Limit int
+	// Authorize refuses a caller who may not pull, by rules read at that moment.
+	// Otherwise it returns the question to ask of each delivery, by the same rules.
+	Authorize func(context.Context) (Permit, error)
+}
+
+// Pulled is a notification that a subscriber has fetched.
+type Pulled struct {
+	ID           uuid.UUID
+	Notification callbacks.Notification
+}
+
+// Pull marks what is acknowledged as delivered, and then returns the oldest
+// deliveries as soon as there are any, or none when the wait is over.
+func (d *Dispatcher) Pull(ctx context.Context, p Pull) ([]Pulled, error) {
+	if _, err := p.Authorize(ctx); err != nil {
+		return nil, err
+	}
+	if err := d.Store.Tree(p.Owner).Acknowledge(ctx, p.CapID, p.Ack); err != nil || p.Limit == 0 {
+		return nil, err
+	}
+	from := store.Endpoint{Owner: p.Owner, Target: store.PullTarget(p.CapID)}
+	waiter := d.pullers.Join(from, p.Wait)
+	defer waiter.Leave()
+	for cancelledBatches := 0; cancelledBatches < maxCancelledBatches; {
+		pulled, cancelled, err := d.pullOnce(ctx, from, p)
+		switch {
+		case err != nil || len(pulled) > 0:
+			return pulled, err
+		case cancelled > 0:
+			cancelledBatches++
+		case !waiter.Wait(ctx):
+			return nil, nil
+		}
+	}
+	return nil, nil
+}
+
+// pullOnce claims some deliveries, and returns those that are permitted. It cancels the others.
+func (d *Dispatcher) pullOnce(ctx context.Context, from store.Endpoint, p Pull) (pulled []Pulled, cancelled int, err error) {
+	claim := &store.Claim{Endpoint: from, Limit: p.Limit}
+	if err := d.Store.ClaimPulled(ctx, claim, pullLease); err != nil {
+		return nil, 0, err
+	}
+	slices.SortFunc(claim.Claimed, func(a, b *store.Claimed) int {
+		return cmp.Or(a.DueAt.Compare(b.DueAt), bytes.Compare(a.ID[:], b.ID[:]))
+	})
+	// The rules are read after the claim: the spec may have passed to another grantee, whose events these are.
+	pulled, outcomes, err := sortOut(ctx, from, claim.Claimed, p)
+	if err != nil {
+		pulled, outcomes = nil, nil
+		for _, claimed := range claim.Claimed {
+			outcomes = append(outcomes, unchanged(from, &claimed.Delivery))
+		}
+	}
+	if len(outcomes) > 0 {
+		err = cmp.Or(err, d.Store.Record(context.WithoutCancel(ctx), outcomes))
+	}
+	return pulled, len(outcomes), err
+}
+
+func sortOut(ctx context.Context, from store.Endpoint, claimed []*store.Claimed, p Pull) (pulled []Pulled, cancelled []*store.Outcome, err error) {
+	permit, err := p.Authorize(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, c := range claimed {
+		permission, err := permit(ctx, from.Owner, &c.Delivery)
+		if err != nil {
+			return nil, nil, err
+		}
+		if permission.Refusal == "" {
+			pulled = append(pulled, Pulled{c.ID, notification(from.Owner, &c.Delivery, permission)})
+			continue
+		}
+		outcome := unchanged(from, &c.Delivery)
+		endUnsent(outcome, store.DeliveryCancelled, permission.Refusal)
+		cancelled = append(cancelled, outcome)
+	}
+	return pulled, cancelled, nil
+}

@@ -1,0 +1,181 @@
+package store
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/caphub/caphub/capspec"
+)
+
+// The outbox is the pending rows of deliveries. Every time in it is the database's:
+// nodes give and get only spans, so that their own clocks do not count.
+
+// Endpoint is where some of an owner's deliveries go.
+type Endpoint struct {
+	Owner  capspec.DID
+	Target string
+}
+
+// The outbox grows and empties faster than its statistics follow, so its plans are
+// pinned to the indexes. No statement waits for the disk: a lease or an outcome
+// that a crash loses makes one more attempt, and nothing else.
+const outboxSettings = `SELECT set_config('synchronous_commit', 'off', true), set_config('lock_timeout', '5s', true), set_config('jit', 'off', true),
+	set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true), set_config('enable_sort', 'off', true),
+	set_config('enable_hashjoin', 'off', true), set_config('enable_mergejoin', 'off', true)`
+
+// perOwner runs, in one round trip, a transaction for each owner that items are about.
+func perOwner[T any](ctx context.Context, pool *pgxpool.Pool, items []T, owner func(T) capspec.DID, queue func(b *pgx.Batch, key uuid.UUID, items []T)) error {
+	ctx, cancel := context.WithTimeout(ctx, outboxTimeout)
+	defer cancel()
+	grouped := map[capspec.DID][]T{}
+	for _, item := range items {
+		grouped[owner(item)] = append(grouped[owner(item)], item)
+	}
+	var b pgx.Batch
+	for did, items := range grouped {
+		b.Queue(begin)
+		b.Queue(outboxSettings)
+		queue(&b, ownerKey(did), items)
+		b.Queue(`COMMIT`)
+	}
+	return pool.SendBatch(ctx, &b).Close()
+}
+
+// Claim asks for due deliveries of one endpoint, the earliest first.
+type Claim struct {
+	Endpoint
+	Limit int
+	// From, unless it is zero, passes over what was due before. The index keeps
+	// the entries of ended deliveries until it is vacuumed, and this skips them.
+	From time.Time
+	// Claimed is the result.
+	Claimed []*Claimed
+}
+
+// Claimed is a delivery under a lease, with what an attempt needs.
+type Claimed struct {
+	Delivery
+	DueAt   time.Time
+	Secrets Secrets
+	// Closed says that the endpoint has answered 410.
+	Closed bool
+}
+
+const unleased = `(leased_until IS NULL OR leased_until <= now())`
+
+const claimDeliveries = `
+	UPDATE deliveries d SET leased_until = now() + $5::interval
+	WHERE owner = $1 AND ctid = ANY (ARRAY (
+		SELECT ctid FROM deliveries
+		WHERE owner = $1 AND hashtextextended(target, 0) = hashtextextended($2, 0) AND status = 'pending'
+			AND next_attempt_at BETWEEN $3 AND now() AND target = $2 AND ` + unleased + `
+			AND NOT EXISTS (SELECT FROM paused_endpoints WHERE owner = $1 AND target = $2 AND paused_until > now())
+		ORDER BY next_attempt_at LIMIT $4 FOR UPDATE SKIP LOCKED))
+	RETURNING ` + deliveryColumns + `, next_attempt_at,
+		(SELECT ARRAY [` + secretColumns + `] FROM specs s WHERE s.owner = $1 AND s.cap_id = d.cap_id),
+		(SELECT true FROM closed_endpoints c WHERE c.owner = $1 AND c.cap_id = d.cap_id AND c.target = d.target) IS NOT NULL`
+
+// Claim leases deliveries for each of the claims. No other claim gets them until
+// the lease ends or [Store.Record] gives them back.
+func (s *Store) Claim(ctx context.Context, claims []*Claim, lease time.Duration) error {
+	return claimOn(ctx, s.outbox, claims, lease)
+}
+
+// ClaimPulled is like [Store.Claim] for a caller's request, which must not take the connections of webhooks.
+func (s *Store) ClaimPulled(ctx context.Context, claim *Claim, lease time.Duration) error {
+	return claimOn(ctx, s.pool, []*Claim{claim}, lease)
+}
+
+func claimOn(ctx context.Context, pool *pgxpool.Pool, claims []*Claim, lease time.Duration) error {
+	return perOwner(ctx, pool, claims, func(c *Claim) capspec.DID { return c.Owner }, func(b *pgx.Batch, key uuid.UUID, claims []*Claim) {
+		for _, c := range claims {
+			b.Queue(claimDeliveries, key, c.Target, c.From, c.Limit, lease).Query(func(rows pgx.Rows) (err error) {
+				c.Claimed, err = pgx.CollectRows(rows, scanClaimed)
+				return err
+			})
+		}
+	})
+}
+
+func scanClaimed(row pgx.CollectableRow) (*Claimed, error) {
+	var c Claimed
+	var secrets [][]byte
+	err := c.scan(row, &c.DueAt, &secrets, &c.Closed)
+	if len(secrets) == 2 {
+		c.Secrets = Secrets{Current: secrets[0], Old: secrets[1]}
+	}
+	return &c, err
+}
+
+// Head is the earliest pending delivery of an endpoint that is not under a lease.
+type Head struct {
+	Endpoint
+	DueAt time.Time
+	// DueIn and PausedFor are zero or less if there is nothing to wait for.
+	DueIn, PausedFor time.Duration
+}
+
+// headsAtOnce bounds the endpoints that one statement visits.
+const headsAtOnce = 1000
+
+// The recursion steps from one endpoint's stretch of the index to the next, so it
+// costs the same however long their backlogs are. A pull is left to its subscriber,
+// unless the spec no longer has it: then it is there to be cancelled.
+const selectHeads = `
+	WITH RECURSIVE heads AS (
+		SELECT $1::uuid AS owner, $2::bigint AS endpoint, NULL::text AS target, NULL::uuid AS cap_id, NULL::timestamptz AS due_at, 0 AS n
+		UNION ALL
+		SELECT next.*, n + 1 FROM heads, LATERAL (
+			SELECT d.owner, hashtextextended(d.target, 0), d.target, d.cap_id, d.next_attempt_at FROM deliveries d
+			WHERE status = 'pending' AND (d.owner, hashtextextended(d.target, 0)) > (heads.owner, heads.endpoint) AND ` + unleased + `
+			ORDER BY 1, 2, 5 LIMIT 1) AS next
+		WHERE n < $3)
+	SELECT h.owner, endpoint, coalesce((SELECT did FROM owners o WHERE o.owner = h.owner), ''), target, due_at, due_at - now(),
+		coalesce((SELECT paused_until - now() FROM paused_endpoints p WHERE p.owner = h.owner AND p.target = h.target), '0'),
+		target LIKE 'pull:%' AND coalesce((SELECT strpos(document, '"pull":true') > 0 FROM specs s WHERE s.owner = h.owner AND s.cap_id = h.cap_id), false)
+	FROM heads h WHERE n > 0`
+
+// Heads calls visit with the head of every endpoint that has deliveries to be sent.
+func (s *Store) Heads(ctx context.Context, visit func(Head)) error {
+	owner, endpoint := uuid.Nil, int64(math.MinInt64)
+	for visited := headsAtOnce; visited == headsAtOnce; {
+		visited = 0
+		var b pgx.Batch
+		b.Queue(outboxSettings)
+		b.Queue(selectHeads, owner, endpoint, headsAtOnce).Query(func(rows pgx.Rows) error {
+			return eachRow(rows, nil, func(row pgx.CollectableRow) error {
+				var h Head
+				var pulled bool
+				err := row.Scan(&owner, &endpoint, &h.Owner, &h.Target, &h.DueAt, &h.DueIn, &h.PausedFor, &pulled)
+				if err == nil && !pulled {
+					visit(h)
+				}
+				visited++
+				return err
+			})
+		})
+		stepCtx, cancel := context.WithTimeout(ctx, outboxTimeout)
+		err := s.outbox.SendBatch(stepCtx, &b).Close()
+		cancel()
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Acknowledge marks those of a spec's pulled deliveries as delivered that have the ids.
+func (t Tree) Acknowledge(ctx context.Context, capID uuid.UUID, ids []uuid.UUID) error {
+	if len(ids) == 0 {
+		return nil
+	}
+	_, err := t.exec(ctx, `
+		UPDATE deliveries SET status = 'delivered', next_attempt_at = NULL, leased_until = NULL
+		WHERE owner = $1 AND id = ANY ($2) AND target = $3 AND next_attempt_at IS NOT NULL`, ids, PullTarget(capID))
+	return err
+}

@@ -1,0 +1,85 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+
+	"github.com/caphub/caphub/capspec"
+)
+
+// Outcome is what came of a claimed delivery.
+type Outcome struct {
+	Endpoint
+	ID    uuid.UUID
+	Round int
+	// Attempt is nil if the delivery is only given back, which costs it no try.
+	Attempt *Attempt
+	Status  DeliveryStatus
+	// RetryIn is the wait of one that stays pending. With 0 it keeps its place.
+	RetryIn time.Duration
+	// Close switches the endpoint off, and Pause holds it back for a while.
+	Close bool
+	Pause Pause
+}
+
+// Pause is a time in which an endpoint gets nothing. The zero Pause is none.
+type Pause struct {
+	For        time.Duration
+	WaitingFor Wait
+	Cause      string
+}
+
+// keptAttempts bounds the log of a delivery that is replayed again and again.
+const keptAttempts = 50
+
+// An outcome does nothing to a delivery that has ended, or was replayed since its
+// claim. Only a pending one has a next attempt.
+const recordOutcomes = `
+	UPDATE deliveries d SET status = o.status, leased_until = NULL,
+		next_attempt_at = CASE WHEN o.status <> 'pending' THEN NULL WHEN o.retry_in > '0' THEN now() + o.retry_in ELSE d.next_attempt_at END,
+		tries = tries + (o.attempt IS NOT NULL)::int,
+		attempts = CASE WHEN o.attempt IS NULL THEN attempts
+			WHEN jsonb_array_length(attempts) < $7 THEN attempts || o.attempt::jsonb
+			ELSE (attempts - 0) || o.attempt::jsonb END
+	FROM unnest($2::uuid[], $3::int[], $4::text[], $5::interval[], $6::text[]) AS o (id, round, status, retry_in, attempt),
+		LATERAL (SELECT ctid FROM deliveries WHERE owner = $1 AND id = o.id OFFSET 0) AS found
+	WHERE d.owner = $1 AND d.ctid = found.ctid AND d.round = o.round AND d.next_attempt_at IS NOT NULL`
+
+// Record ends the leases of deliveries, and adds the attempts to their logs.
+func (s *Store) Record(ctx context.Context, outcomes []*Outcome) error {
+	return perOwner(ctx, s.outbox, outcomes, func(o *Outcome) capspec.DID { return o.Owner }, queueOutcomes)
+}
+
+func queueOutcomes(b *pgx.Batch, key uuid.UUID, outcomes []*Outcome) {
+	b.Queue(recordOutcomes, key,
+		column(outcomes, func(o *Outcome) uuid.UUID { return o.ID }),
+		column(outcomes, func(o *Outcome) int32 { return int32(o.Round) }),
+		column(outcomes, func(o *Outcome) string { return string(o.Status) }),
+		column(outcomes, func(o *Outcome) time.Duration { return o.RetryIn }),
+		column(outcomes, func(o *Outcome) *string { return attemptText(o.Attempt) }),
+		keptAttempts)
+	for _, o := range outcomes {
+		if o.Close {
+			b.Queue(`INSERT INTO closed_endpoints SELECT owner, cap_id, target FROM deliveries WHERE owner = $1 AND id = $2
+				ON CONFLICT DO NOTHING`, key, o.ID)
+		}
+		if o.Pause.For > 0 {
+			b.Queue(`INSERT INTO paused_endpoints AS old VALUES ($1, $2, now() + $3::interval, $4, $5)
+				ON CONFLICT (owner, target) DO UPDATE SET paused_until = excluded.paused_until, waiting_for = excluded.waiting_for, cause = excluded.cause
+				WHERE excluded.paused_until > old.paused_until`, key, o.Target, o.Pause.For, o.Pause.WaitingFor, o.Pause.Cause)
+		}
+	}
+}
+
+func attemptText(a *Attempt) *string {
+	if a == nil {
+		return nil
+	}
+	text, _ := json.Marshal(a, jsontext.AllowInvalidUTF8(true)) // times, numbers and text cannot fail
+	return new(string(text))
+}

@@ -1,0 +1,166 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/caphub/caphub/capspec"
+)
+
+// querier is a pool or a transaction.
+type querier interface {
+	// execute runs a statement, and returns the rows that it affected.
+	execute(ctx context.Context, sql string, args []any) (int64, error)
+	// query calls scan for each row.
+	query(ctx context.Context, scan func(pgx.CollectableRow) error, sql string, args []any) error
+}
+
+// autocommit runs each statement as a transaction of its own.
+type autocommit struct{ pool *pgxpool.Pool }
+
+func (a autocommit) execute(ctx context.Context, sql string, args []any) (int64, error) {
+	tag, err := a.pool.Exec(ctx, sql, args...)
+	return tag.RowsAffected(), err
+}
+
+func (a autocommit) query(ctx context.Context, scan func(pgx.CollectableRow) error, sql string, args []any) error {
+	rows, err := a.pool.Query(ctx, sql, args...)
+	return eachRow(rows, err, scan)
+}
+
+// Tree reads and writes the data of one owner, each statement by itself.
+type Tree struct {
+	store *Store
+	db    querier
+	did   capspec.DID
+	key   uuid.UUID
+}
+
+// Tree returns the data of an owner.
+func (s *Store) Tree(owner capspec.DID) Tree {
+	return Tree{store: s, db: autocommit{s.pool}, did: owner, key: ownerKey(owner)}
+}
+
+// exec runs a statement whose $1 is the owner, and returns the rows that it affected.
+func (t Tree) exec(ctx context.Context, sql string, args ...any) (int64, error) {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	return t.db.execute(ctx, sql, append([]any{t.key}, args...))
+}
+
+// errEnough ends a query early, without an error.
+var errEnough = errors.New("enough rows")
+
+// each runs a query whose $1 is the owner, and calls scan for each row.
+func (t Tree) each(ctx context.Context, scan func(pgx.CollectableRow) error, sql string, args ...any) error {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	return t.db.query(ctx, scan, sql, append([]any{t.key}, args...))
+}
+
+func eachRow(rows pgx.Rows, err error, scan func(pgx.CollectableRow) error) error {
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		if err := scan(rows); errors.Is(err, errEnough) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+	return rows.Err()
+}
+
+// all returns the rows of a query whose $1 is the owner.
+func all[T any](ctx context.Context, t Tree, scan pgx.RowToFunc[T], sql string, args ...any) (items []T, err error) {
+	err = t.each(ctx, func(row pgx.CollectableRow) error {
+		item, err := scan(row)
+		items = append(items, item)
+		return err
+	}, sql, args...)
+	return items, err
+}
+
+// one is like all for a query of one row at most. Without one, it returns the zero T.
+func one[T any](ctx context.Context, t Tree, scan pgx.RowToFunc[T], sql string, args ...any) (item T, err error) {
+	items, err := all(ctx, t, scan, sql, args...)
+	if err != nil || len(items) == 0 {
+		return item, err
+	}
+	return items[0], nil
+}
+
+// maxPageBytes ends a page of large rows early.
+const maxPageBytes = 4 << 20
+
+// Page is part of a list.
+type Page[T any] struct {
+	Items []T
+	// More says that the list goes on after the last item.
+	More bool
+}
+
+// page returns up to limit rows of a query whose $1 is the owner.
+func page[T any](ctx context.Context, t Tree, limit int, scan pgx.RowToFunc[T], sql string, args ...any) (p Page[T], err error) {
+	bytes := 0
+	err = t.each(ctx, func(row pgx.CollectableRow) error {
+		if p.More = len(p.Items) == limit || bytes > maxPageBytes; p.More {
+			return errEnough
+		}
+		for _, column := range row.RawValues() {
+			bytes += len(column)
+		}
+		item, err := scan(row)
+		p.Items = append(p.Items, item)
+		return err
+	}, fmt.Sprintf("%s LIMIT $%d", sql, len(args)+2), append(args, limit+1)...)
+	return p, err
+}
+
+// conditions builds a WHERE clause from only the filters that were given, so
+// that each combination gets a plan of its own.
+type conditions struct {
+	sql  string
+	args []any
+}
+
+// add appends a condition, in which each "?" stands for the next of args.
+func (c *conditions) add(when bool, condition string, args ...any) {
+	if !when {
+		return
+	}
+	for _, arg := range args {
+		c.args = append(c.args, arg)
+		condition = strings.Replace(condition, "?", fmt.Sprintf("$%d", len(c.args)+1), 1)
+	}
+	c.sql += " AND (" + condition + ")"
+}
+
+// below returns the bounds, in byte order, of the texts that start with prefix and a slash.
+func below(prefix string) (from, to string) { return prefix + "/", prefix + "0" }
+
+// orNull returns nil for a zero value.
+func orNull[T comparable](v T) *T {
+	var zero T
+	if v == zero {
+		return nil
+	}
+	return &v
+}
+
+// column returns one value of each item, as an argument for unnest.
+func column[T, V any](items []T, value func(T) V) []V {
+	values := make([]V, len(items))
+	for i, item := range items {
+		values[i] = value(item)
+	}
+	return values
+}
