@@ -80,7 +80,7 @@ type Delivery struct {
 	// ID is the notification's "webhook-id".
 	ID    uuid.UUID `json:"id"`
 	CapID uuid.UUID `json:"cap_id"`
-	// Target is the callback's URI or DID.
+	// Target is the callback's URI or DID, or "pull".
 	Target        string         `json:"target"`
 	Event         string         `json:"event"`
 	Path          capspec.Path   `json:"path"`
@@ -88,7 +88,25 @@ type Delivery struct {
 	Status        DeliveryStatus `json:"status"`
 	NextAttemptAt time.Time      `json:"next_attempt_at,omitzero"`
 	Attempts      []Attempt      `json:"attempts"`
+	// WaitingFor says why a pending delivery waits, and PausedBy what paused its endpoint, if anything did.
+	WaitingFor Wait   `json:"waiting_for,omitzero"`
+	PausedBy   string `json:"paused_by,omitzero"`
 }
+
+// Wait is what a pending delivery waits for.
+type Wait string
+
+// The reasons to wait.
+const (
+	WaitAnswer     Wait = "answer"      // an attempt is under way
+	WaitRetry      Wait = "retry"       // the last attempt failed
+	WaitRetryAfter Wait = "retry_after" // the endpoint asked for a pause
+	WaitRecovery   Wait = "recovery"    // the endpoint failed again and again, and is paused
+	WaitEndpoint   Wait = "endpoint"    // earlier attempts take up the endpoint's share
+	WaitWorker     Wait = "worker"      // no node has taken it yet
+	WaitPull       Wait = "pull"        // the subscriber has not fetched it
+	WaitAck        Wait = "ack"         // the subscriber has fetched it, and not acknowledged it
+)
 
 // Attempt is one entry of a delivery's log.
 type Attempt struct {

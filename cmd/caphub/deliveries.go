@@ -54,8 +54,8 @@ func (a *app) deliveriesCommand() *cobra.Command {
 	var limit int
 	cmd := a.remote("deliveries", "List the deliveries of callbacks, newest first", func(ctx context.Context, hub *client.Client, _ []string) error {
 		return printList(a, limited(hub.Deliveries(ctx, filter), limit), `No deliveries: "caphub grant --callback" subscribes to events.`,
-			"ID\tTIME\tEVENT\tPATH\tTARGET\tSTATUS\tATTEMPTS\tLAST", func(d client.Delivery) []string {
-				return []string{d.ID.String(), formatTime(d.OccurredAt), d.Event, d.Path.String(), d.Target, string(d.Status), strconv.Itoa(len(d.Attempts)), describeLastAttempt(d)}
+			"ID\tTIME\tEVENT\tPATH\tTARGET\tSTATUS\tATTEMPTS\tLAST\tWAITING FOR", func(d client.Delivery) []string {
+				return []string{d.ID.String(), formatTime(d.OccurredAt), d.Event, d.Path.String(), d.Target, string(d.Status), strconv.Itoa(len(d.Attempts)), describeLastAttempt(d), describeWait(d)}
 			})
 	})
 	cmd.Flags().Var(parsed(&filter.CapID, capspec.ParseID), "cap", "only those of the spec with this `cap_id`")
@@ -70,11 +70,33 @@ func describeLastAttempt(d client.Delivery) string {
 		return ""
 	}
 	last := d.Attempts[len(d.Attempts)-1]
-	text := cmp.Or(last.Error, strings.TrimSpace(fmt.Sprintf("%d in %d ms %.60s", last.Status, last.DurationMS, last.Reply)))
-	if !d.NextAttemptAt.IsZero() {
-		text += "; again at " + formatTime(d.NextAttemptAt)
+	return cmp.Or(last.Error, strings.TrimSpace(fmt.Sprintf("%d in %d ms %.60s", last.Status, last.DurationMS, last.Reply)))
+}
+
+// describeWait says why a delivery is late, and when it is next looked at.
+func describeWait(d client.Delivery) string {
+	if d.NextAttemptAt.IsZero() {
+		return ""
 	}
-	return text
+	at := formatTime(d.NextAttemptAt)
+	switch d.WaitingFor {
+	case client.WaitAnswer:
+		return "an answer to the attempt under way"
+	case client.WaitRetryAfter:
+		return fmt.Sprintf("the endpoint's Retry-After, until %s (%s)", at, d.PausedBy)
+	case client.WaitRecovery:
+		return fmt.Sprintf("the endpoint to recover, until %s (%s)", at, d.PausedBy)
+	case client.WaitEndpoint:
+		return "the endpoint to answer earlier deliveries; looked at again by " + at
+	case client.WaitWorker:
+		return "a free worker; it is due"
+	case client.WaitPull:
+		return "the subscriber to pull it"
+	case client.WaitAck:
+		return "the subscriber to acknowledge it, or else it comes again at " + at
+	case client.WaitRetry:
+	}
+	return "a retry, again at " + at
 }
 
 func (a *app) replayCommand() *cobra.Command {

@@ -59,7 +59,8 @@ func describeSpec(s *capspec.Spec) string {
 		add(true, "max %d bytes", *s.Ext.MaxSize)
 	}
 	for _, callback := range s.Ext.Callbacks {
-		add(true, "notifies %s of %s", callback.Target(), callback.Events)
+		add(callback.Pull, "may pull notifications of %s", callback.Events)
+		add(!callback.Pull, "notifies %s of %s", callback.Target(), callback.Events)
 	}
 	add(s.Unreadable() != "", "UNREADABLE (%s)", s.Unreadable())
 	for _, pattern := range s.Within() {

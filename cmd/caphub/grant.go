@@ -23,6 +23,7 @@ type specFlags struct {
 	objects, arguments valuesFlag
 	headers            valuesFlag
 	callbacks          []string
+	pull               bool
 	events             crudx.Set
 }
 
@@ -37,6 +38,7 @@ func (f *specFlags) bind(flags *pflag.FlagSet) {
 	flags.Var(parsed(&f.spec.Ext.MinSize, size), "min-size", "the fewest `bytes` that a store may hold after a write")
 	flags.Var(parsed(&f.spec.Ext.MaxSize, size), "max-size", "the most `bytes` that a store may hold after a write")
 	flags.StringArrayVar(&f.callbacks, "callback", nil, "a `URL` or DID to notify; may be repeated")
+	flags.BoolVar(&f.pull, "pull", false, `keep notifications for the grantee to fetch, as "caphub listen --pull" does`)
 	flags.Var(parsed(&f.events, parseEvents), "events", "the `events` to notify of, as names with commas or CRUDX letters (default created,updated,deleted)")
 	flags.Var(&f.headers, "header", "a header for the callbacks, as `name=text`; may be repeated")
 }
@@ -55,15 +57,24 @@ func parseEvents(s string) (events crudx.Set, err error) {
 	return events, nil
 }
 
+func (f *specFlags) subscribes() bool { return f.pull || len(f.callbacks) > 0 }
+
 // build returns the spec for a path and levels, which may be empty.
 func (f *specFlags) build(owner capspec.DID, path, levels string) (spec *capspec.Spec, err error) {
 	spec = &f.spec
 	spec.ObjectFilters, spec.ArgumentFilters = f.objects.Values, f.arguments.Values
-	if len(f.callbacks) == 0 && (f.events != crudx.None || f.headers.Len() > 0) {
-		return nil, errors.New("--events and --header need a --callback")
+	switch {
+	case len(f.callbacks) == 0 && f.headers.Len() > 0:
+		return nil, errors.New("headers need a --callback")
+	case !f.subscribes() && f.events != crudx.None:
+		return nil, errors.New("events need a --callback or --pull")
+	}
+	events := cmp.Or(f.events, crudx.Create|crudx.Update|crudx.Delete)
+	if f.pull {
+		spec.Ext.Callbacks = append(spec.Ext.Callbacks, capspec.Callback{Events: events, Pull: true})
 	}
 	for _, target := range f.callbacks {
-		callback := capspec.Callback{Events: cmp.Or(f.events, crudx.Create|crudx.Update|crudx.Delete), URI: target, Headers: f.headers.Values}
+		callback := capspec.Callback{Events: events, URI: target, Headers: f.headers.Values}
 		if strings.HasPrefix(target, "did:") {
 			callback.URI, callback.DID = "", capspec.DID(target)
 		}
@@ -135,8 +146,8 @@ func (a *app) specsToGrant(owner capspec.DID, f *specFlags, file string, args []
 		}
 		return specs, nil
 	}
-	if file != "" || len(args) < 2 || len(args) == 2 && f.spec.Deny == crudx.None && len(f.callbacks) == 0 {
-		return nil, errors.New("give GRANTEE PATH LEVELS, or --deny or --callback in place of LEVELS, or only --file")
+	if file != "" || len(args) < 2 || len(args) == 2 && f.spec.Deny == crudx.None && !f.subscribes() {
+		return nil, errors.New("give GRANTEE PATH LEVELS, or --deny, --callback or --pull in place of LEVELS, or only --file")
 	}
 	spec, err := f.build(owner, args[1], optional(args, 2))
 	if err == nil {

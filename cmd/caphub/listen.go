@@ -14,9 +14,11 @@ import (
 	"sync"
 	"time"
 
+	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 
 	"github.com/caphub/caphub/callbacks"
+	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
 )
 
@@ -33,11 +35,18 @@ type listener struct {
 
 func (a *app) listenCommand() *cobra.Command {
 	l := &listener{app: a}
-	cmd := command("listen [ADDRESS]", `Print and verify incoming webhooks
+	var pull uuid.UUID
+	cmd := command("listen [ADDRESS]", `Print and verify incoming webhooks, or pull notifications
 
 ADDRESS is 127.0.0.1:9000 by default. Without --secret, each notification is
 verified with its spec's secret, fetched from the hub. A hub reaches loopback
-only with --allow-outbound 127.0.0.1/32.`, func(ctx context.Context, args []string) (err error) {
+only with --allow-outbound 127.0.0.1/32.
+
+With --pull, it opens no port. It fetches the notifications of a spec that was
+granted with --pull, and acknowledges each once it is printed.`, func(ctx context.Context, args []string) (err error) {
+		if pull != uuid.Nil {
+			return l.pull(ctx, pull, args)
+		}
 		if l.secret = cmp.Or(l.secret, os.Getenv("CAPHUB_SECRET")); l.secret == "" {
 			if l.hub, err = a.client(); err != nil {
 				return err
@@ -46,7 +55,9 @@ only with --allow-outbound 127.0.0.1/32.`, func(ctx context.Context, args []stri
 		return l.run(ctx, cmp.Or(optional(args, 0), "127.0.0.1:9000"))
 	})
 	cmd.Flags().StringVar(&l.secret, "secret", "", "verify with this `secret`, also CAPHUB_SECRET")
-	cmd.Flags().IntVar(&l.remaining, "count", 0, "stop after this `number` of verified notifications")
+	cmd.Flags().IntVar(&l.remaining, "count", 0, "stop after this `number` of notifications")
+	cmd.Flags().Var(parsed(&pull, capspec.ParseID), "pull", "fetch the notifications of the spec with this `cap_id`")
+	cmd.MarkFlagsMutuallyExclusive("pull", "secret")
 	return cmd
 }
 
@@ -77,8 +88,7 @@ func (l *listener) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	line := fmt.Sprintf("verified %s %s, version %s, by %s", n.Type, n.Data.Path, n.Data.Object.Get("version"), l.app.namer()(cmp.Or(n.Data.Actor, "anyone")))
-	if printResult(l.app, n, line) != nil {
+	if l.print("verified", n) != nil {
 		w.WriteHeader(http.StatusInternalServerError)
 		return
 	}
@@ -86,6 +96,11 @@ func (l *listener) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if l.remaining--; l.remaining == 0 {
 		l.done()
 	}
+}
+
+func (l *listener) print(how string, n callbacks.Notification) error {
+	actor := l.app.namer()(cmp.Or(n.Data.Actor, "anyone"))
+	return printResult(l.app, n, fmt.Sprintf("%s %s %s, version %s, by %s", how, n.Type, n.Data.Path, n.Data.Object.Get("version"), actor))
 }
 
 func (l *listener) verify(r *http.Request) (n callbacks.Notification, err error) {

@@ -19,8 +19,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/caphub/caphub/capspec"
-	"github.com/caphub/caphub/internal/courier"
 	"github.com/caphub/caphub/internal/crew"
+	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/localpg"
 	"github.com/caphub/caphub/internal/node"
 )
@@ -47,7 +47,7 @@ func (s *serveFlags) bind(flags *pflag.FlagSet) {
 	flags.StringVar(&s.OIDCAudience, "oidc-audience", "", "the `audience` that the OIDC provider's tokens must have")
 	flags.StringVar(&s.RegistryService, "registry-service", "registry", "the container registry's `name`, which is the audience of its tokens")
 	flags.StringSliceVar(&s.allowOutbound, "allow-outbound", nil, "the `CIDRs` that callbacks and lookups may reach although they are not public")
-	flags.DurationSliceVar(&s.RetrySchedule, "retry-schedule", courier.StandardSchedule(), "the `waits` between the attempts of a delivery")
+	flags.DurationSliceVar(&s.RetrySchedule, "retry-schedule", delivery.StandardSchedule(), "the `waits` between the attempts of a delivery")
 	flags.DurationVar(&s.DeliveryRetention, "delivery-retention", 7*24*time.Hour, "how long the delivery log is kept")
 	flags.DurationVar(&s.AuditRetention, "audit-retention", 90*24*time.Hour, "how long the audit trail is kept")
 	flags.BoolVar(&s.AuditDecisions, "audit-decisions", false, "put allows and the answers of checks in the audit trail too")

@@ -15,6 +15,10 @@ export const about = "What subscribers were told, newest first, and how they ans
 
 const needs = (level) => [level, ".hub/deliveries"];
 const TONES = { pending: "plain", delivered: "good", failed: "bad", cancelled: "warn" };
+const WAITS = {
+  answer: "an answer", retry: "its retry", retry_after: "the endpoint's Retry-After", recovery: "the endpoint to recover",
+  endpoint: "the endpoint to answer earlier ones", worker: "a free worker", pull: "the subscriber to pull it", ack: "the subscriber to acknowledge it",
+};
 
 function event(delivery) {
   return lines(
@@ -32,6 +36,7 @@ function attempts(delivery) {
   return lines(
     last ? attempt(last) : aside("None yet"),
     earlier.length > 0 && h("details", h("summary", count(earlier.length, "earlier attempt")), lines(...earlier.map(attempt))),
+    delivery.waiting_for && aside(`Waiting for ${WAITS[delivery.waiting_for] ?? delivery.waiting_for}`, delivery.paused_by && ` (${delivery.paused_by})`),
     delivery.next_attempt_at && aside("Next: ", time(delivery.next_attempt_at)));
 }
 

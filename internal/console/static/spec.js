@@ -50,7 +50,7 @@ export function conditions({ ext = {}, ...spec }) {
     expiry(spec.expires_at),
     size("at least", ext.min_size),
     size("at most", ext.max_size),
-    ...(ext.callbacks ?? []).map(({ uri, did }) => [aside("notifies "), h("code", uri ?? did)]),
+    ...(ext.callbacks ?? []).map(({ uri, did, pull }) => (pull ? aside("may pull notifications") : [aside("notifies "), h("code", uri ?? did)])),
     spec.delegable && badge("delegable"),
     spec.parent && [aside("delegated from "), specLink(spec.parent)],
   ].filter(Boolean);
