@@ -75,6 +75,8 @@ func TestEveryKindOfRecord(t *testing.T) {
 	report("1", "created", 200)
 	report("2", "deleted", 410)
 
+	pulling := admin.Store(`"did":%q,"path":"inbox/*","ext":{"callbacks":[{"events":"C","pull":true}]}`, kim.DID)
+	admin.Do("POST", "events", `{"id":"pulled","event":"created","path":"inbox/a"}`).Is(202)
 	var questions []string
 	for _, question := range []string{
 		`{"did":"` + string(lee.DID) + `"},"operation":"R","path":"stores/kim/a"`, `{"did":"` + string(lee.DID) + `"},"operation":"X","path":"inline"`,
@@ -103,6 +105,10 @@ func TestEveryKindOfRecord(t *testing.T) {
 	require.Equal(t, strings.Fields("granted granted denied granted no_grant granted granted granted granted granted denied"),
 		admin.Do("POST", "check", exchanges[0].Body).Each("reason"))
 	report("3", "created", 500)
+	exchanges = append(exchanges, exchange{
+		Who: "kim", Method: "POST", Path: "capabilities/" + pulling + "/pull", Status: 200,
+		JSON: jsondoc.Value(`[{"notification":{"type":"asset.created","data":{"path":"inbox/a"}}}]`),
+	})
 	h.Stop()
 
 	// Last, since its refusal enters the trail after the dump's own.
@@ -113,10 +119,9 @@ func TestEveryKindOfRecord(t *testing.T) {
 }
 
 func save(t *testing.T, h *hubtest.Hub, r recording) {
-	dump, err := exec.Command("pg_dump", "--inserts", "--no-owner", "--no-privileges", "--no-comments", "--exclude-table-data=river_leader", h.Config.DatabaseURL).Output()
+	dump, err := exec.Command("pg_dump", "--inserts", "--no-owner", "--no-privileges", "--no-comments", h.Config.DatabaseURL).Output()
 	require.NoError(t, err)
-	dump = regexp.MustCompile(`(?m)^(--.*|\\.*|)\n`).ReplaceAll(dump, nil)                       // comments, psql's commands and empty lines
-	dump = regexp.MustCompile(`'\{[^}']*_20\d\d_[^}']*\}'`).ReplaceAll(dump, []byte(`'{node}'`)) // River names a node after its host
+	dump = regexp.MustCompile(`(?m)^(--.*|\\.*|)\n`).ReplaceAll(dump, nil) // comments, psql's commands and empty lines
 	answers, err := json.MarshalIndent(r, "", " ")
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile("testdata/"+*dumpName+".sql", dump, 0o644))

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -75,18 +76,22 @@ func TestDumpsOfEarlierVersions(t *testing.T) {
 				}
 			}
 			// What was under way goes on: the queued delivery is attempted, and the counters continue.
-			hubtest.Eventually(t, "the pending delivery is attempted", func() bool { return len(admin.List("deliveries?status=pending", "id")) == 0 })
+			hubtest.Eventually(t, "the pending delivery is attempted", func() bool {
+				return !slices.ContainsFunc(admin.List("deliveries?status=pending", "target"), func(target string) bool { return target != "pull" })
+			})
 			require.Equal(t, "3", admin.Do("PUT", "collections/deleted", "again").Is(201).Get("object/version"))
 			require.Len(t, admin.List("requests", "id"), 3)
 		})
 	}
 }
 
+// forever keeps retention from ending what a dump holds.
+const forever = 200 * 365 * 24 * time.Hour
+
 func open(t *testing.T, dump string) *hubtest.Hub {
 	script, err := os.ReadFile(dump)
 	require.NoError(t, err)
 	return hubtest.Start(t, func(c *node.Config) {
-		const forever = 200 * 365 * 24 * time.Hour
 		c.AllowOutbound, c.AuditRetention, c.DeliveryRetention = nil, forever, forever
 		conn, err := pgx.Connect(t.Context(), c.DatabaseURL)
 		require.NoError(t, err)
