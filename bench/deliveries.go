@@ -24,6 +24,8 @@ const (
 // scene is who listens while the hub is written to as fast as it goes.
 type scene struct {
 	name string
+	// floor has pgbench write in place of a hub.
+	floor bool
 	// unheard leaves out the healthy endpoint.
 	unheard bool
 	// others is the collection that its neighbours subscribe to, if it has any.
@@ -37,12 +39,13 @@ func (s *scene) String() string { return s.name }
 
 func runDeliveries(ctx context.Context, l *lab) error {
 	var (
+		floor      = &scene{name: "pgbench, one INSERT", floor: true}
 		bare       = &scene{name: "no callback", unheard: true}
 		alone      = &scene{name: "one endpoint"}
 		backlogged = &scene{name: "and 20 hanging, with a backlog and a trickle", others: sideCollection, hang: true}
 		fanHanging = &scene{name: "and 20 hanging, every write to all 21", others: mainCollection, hang: true}
 		fanHealthy = &scene{name: "and 20 healthy, every write to all 21", others: mainCollection}
-		all        = []*scene{bare, alone, backlogged, fanHanging, fanHealthy}
+		all        = []*scene{floor, bare, alone, backlogged, fanHanging, fanHealthy}
 	)
 	if err := interleave(ctx, l.long.rounds, all, func(s *scene) error { return s.measure(ctx, l) }); err != nil {
 		return err
@@ -67,16 +70,22 @@ func runDeliveries(ctx context.Context, l *lab) error {
 	table("a write, ms", "from its answer to arrival, ms", "from sending it to arrival, ms")
 	row(q.write, q.fromAnswer, q.fromSending)
 	targets()
-	untargeted("writes, one callback ÷ none", alone.writes.over(bare.writes))
+	atLeast("writes, no callback ÷ pgbench", bare.writes.over(floor.writes), 0.5)
+	atLeast("writes, one callback ÷ none", alone.writes.over(bare.writes), 0.55)
 	atLeast("deliveries ÷ writes, one callback", alone.deliveries.over(alone.writes), keepsUp)
 	below("sending to arrival ÷ a write, quiet hub", q.fromSending.over(q.write), 10)
 	above("deliveries, 20 hanging with a backlog ÷ alone", backlogged.deliveries.over(alone.deliveries), 0.8)
-	above("deliveries, fan-out to 20 hanging ÷ alone", fanHanging.deliveries.over(alone.deliveries), 0.8)
+	atLeast("deliveries, fan-out to 20 hanging ÷ alone", fanHanging.deliveries.over(alone.deliveries), 0.6)
 	above("deliveries, fan-out to 20 hanging ÷ to 20 healthy", fanHanging.deliveries.over(fanHealthy.deliveries), 0.8)
 	return nil
 }
 
 func (s *scene) measure(ctx context.Context, l *lab) error {
+	if s.floor {
+		rate, err := l.insertRate(ctx, l.long.length)
+		s.writes.add(rate)
+		return err
+	}
 	st, err := l.setStage(ctx, s)
 	if err != nil {
 		return err

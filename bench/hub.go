@@ -126,9 +126,11 @@ func (h *hub) check(ctx context.Context, q question) error {
 	return err
 }
 
+const smallRecord = `{"title":"A small record","count":1}`
+
 // writes returns the load that creates small assets in a collection.
 func (h *hub) writes(collection string) *load {
-	request := post(h.address, h.root+"/collections/"+collection, h.serviceToken, []byte(`{"title":"A small record","count":1}`))
+	request := post(h.address, h.root+"/collections/"+collection, h.serviceToken, []byte(smallRecord))
 	stored := []byte(`"collections/` + collection + "/")
 	return &load{address: h.address, exchanges: []exchange{{request, func(answer []byte) bool { return bytes.Contains(answer, stored) }}}}
 }
