@@ -50,7 +50,6 @@ linters:
           deny:
             - {pkg: github.com/jackc/pgx, desc: SQL belongs in internal/store}
             - {pkg: database/sql, desc: SQL belongs in internal/store}
-            - {pkg: github.com/riverqueue, desc: the queue belongs in internal/store}
         routes:
           files: ["**/api/*.go", "!$test"]
           deny:

@@ -57,8 +57,17 @@ func (j *judge) countDeliveries(done *capspec.Request) (n int) {
 }
 
 func (j *judge) enqueue(ctx context.Context, tx *store.Tx, done *capspec.Request, actor string) error {
-	if err := j.refuseLoop(done); err != nil {
+	notice, err := j.notice(done, actor)
+	if err != nil {
 		return err
+	}
+	return tx.Enqueue(ctx, notice)
+}
+
+// notice returns the event of a request that was carried out, with those who hear of it.
+func (j *judge) notice(done *capspec.Request, actor string) (*store.Notice, error) {
+	if err := j.refuseLoop(done); err != nil {
+		return nil, err
 	}
 	var recipients []store.Recipient
 	for spec, callback := range j.subscribers(done) {
@@ -74,12 +83,10 @@ func (j *judge) enqueue(ctx context.Context, tx *store.Tx, done *capspec.Request
 		}
 		recipients = append(recipients, next)
 	}
-	if len(recipients) == 0 {
-		return nil
-	}
-	return tx.Enqueue(ctx, &store.Event{
+	event := store.Event{
 		Operation: done.Operation, Path: done.Path, Actor: actor, Object: cmp.Or(done.Updated, done.Object), Hops: j.call.Hops, OccurredAt: j.now,
-	}, recipients)
+	}
+	return &store.Notice{Event: event, Recipients: recipients}, nil
 }
 
 // refuseLoop refuses a request whose count of hops is so high that another hub would

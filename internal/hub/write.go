@@ -21,7 +21,7 @@ type Write struct {
 	Target
 	// Operation is C or U. With neither, it is the one that fits what is stored.
 	Operation crudx.Set
-	// ID is the id for a new asset. Zero has one assigned.
+	// ID, if it is set, was drawn for this create, and its path ends in it. Zero has one assigned.
 	ID uuid.UUID
 	// Content is nil in an update that changes only the keys.
 	Content     []byte
@@ -64,29 +64,70 @@ func (h *Hub) Write(ctx context.Context, call *Call, w *Write) (out *Asset, err 
 	if err != nil {
 		return nil, err
 	}
+	if out, err := j.createUnlocked(ctx, w); out != nil || err != nil {
+		return out, err
+	}
 	err = j.transact(ctx, func(ctx context.Context, tx *store.Tx) error {
 		old, version, err := tx.LockAsset(ctx, w.Path)
 		if err != nil {
 			return err
 		}
 		j.now = clock()
-		op, err := j.admitWrite(ctx, w, old, version)
+		op, err := j.judgeWrite(ctx, w, old, version)
 		if err != nil {
-			return err // The refusal comes first: a 412 would tell that the asset exists.
-		}
-		if err := w.check(versionOf(old)); err != nil {
-			return err
-		}
-		if err := j.completeWrite(ctx, op); err != nil {
 			return err
 		}
 		tx.PutAsset(op.next)
-		j.record(audit.Allowed, &op.req, &op.decision)
-		out = op.present(op.next)
-		out.Created = old == nil
+		out = j.written(op)
 		return j.announce(ctx, tx, &op.req)
 	})
 	return out, err
+}
+
+// Only a create within these bounds shares a transaction, which bounds that one's memory.
+const (
+	maxSharedContent    = 16 << 10
+	maxSharedDeliveries = 64
+)
+
+// createUnlocked stores a small asset at a path that was just drawn, which no other
+// request can be about. For any other write it does nothing, and returns nil.
+func (j *judge) createUnlocked(ctx context.Context, w *Write) (*Asset, error) {
+	if _, counted := storeOf(w.Path); w.ID == uuid.Nil || counted || len(w.Content) > maxSharedContent {
+		return nil, nil
+	}
+	op, err := j.judgeWrite(ctx, w, nil, 0)
+	if err != nil || j.countDeliveries(&op.req) > maxSharedDeliveries {
+		return nil, err
+	}
+	notice, err := j.notice(&op.req, j.call.actor())
+	if err != nil {
+		return nil, err
+	}
+	if err := j.tree().Create(ctx, op.next, notice); err != nil {
+		return nil, err
+	}
+	return j.written(op), nil
+}
+
+// judgeWrite returns the operation that a write comes to, with the asset to store, unless it is refused.
+func (j *judge) judgeWrite(ctx context.Context, w *Write, old *store.Asset, version int64) (*operation, error) {
+	op, err := j.admitWrite(ctx, w, old, version)
+	if err != nil {
+		return nil, err // The refusal comes first: a 412 would tell that the asset exists.
+	}
+	if err := w.check(versionOf(old)); err != nil {
+		return nil, err
+	}
+	return op, j.completeWrite(ctx, op)
+}
+
+// written records a write in the trail, and returns its asset as the caller is shown it.
+func (j *judge) written(op *operation) *Asset {
+	j.record(audit.Allowed, &op.req, &op.decision)
+	out := op.present(op.next)
+	out.Created = op.old == nil
+	return out
 }
 
 // settleWrite decides a write as a create or as an update, before what is stored

@@ -107,35 +107,77 @@ func valuesText(values capspec.Values) string {
 // It must be set before any transaction, and must not block.
 func (s *Store) OnEnqueue(fn func(owner capspec.DID, targets []string)) { s.enqueued = fn }
 
+// Notice is an event with those who are to be told of it.
+type Notice struct {
+	Event
+	Recipients []Recipient
+}
+
+// unsent is the deliveries that a transaction has yet to send to the database.
+type unsent struct {
+	events     []*Event
+	recipients []Recipient
+	// eventOf has, for each recipient, the number of its event, from 1.
+	eventOf []int32
+}
+
 // Enqueue stores an event's deliveries. They go out if the transaction commits.
 // However many there are, only a bounded number waits in memory.
-func (tx *Tx) Enqueue(ctx context.Context, e *Event, recipients []Recipient) error {
-	var object *string
-	if e.Object != nil {
-		object = new(valuesText(e.Object.Control))
-	}
-	for chunk := range slices.Chunk(recipients, writeChunk) {
-		if tx.queuedRows >= writeChunk {
+func (tx *Tx) Enqueue(ctx context.Context, n *Notice) error {
+	for chunk := range slices.Chunk(n.Recipients, writeChunk) {
+		if len(tx.unsent.recipients) >= writeChunk {
+			tx.queueDeliveries()
 			if err := tx.flush(ctx); err != nil {
 				return err
 			}
 		}
-		tx.queue(`
-			INSERT INTO deliveries (owner, operation, path, actor, object, opaque, hops, occurred_at, id, cap_id, target, ordinal, subscriber, arguments)
-			SELECT $1, $2, $3, $4, $5, $6, $7, $8, * FROM unnest($9::uuid[], $10::uuid[], $11::text[], $12::smallint[], $13::bytea[], $14::text[])`,
-			int16(e.Operation), e.Path.String(), e.Actor, object, e.Object != nil && e.Object.Opaque, e.Hops, e.OccurredAt,
-			column(chunk, func(r Recipient) uuid.UUID { return r.ID }),
-			column(chunk, func(r Recipient) uuid.UUID { return r.CapID }),
-			column(chunk, func(r Recipient) string { return r.Target }),
-			column(chunk, func(r Recipient) int16 { return int16(r.Ordinal) }),
-			column(chunk, func(r Recipient) []byte { return r.Subscriber }),
-			column(chunk, func(r Recipient) string { return valuesText(r.Arguments) }))
-		tx.queuedRows += len(chunk)
+		u := &tx.unsent
+		u.events = append(u.events, &n.Event)
+		u.recipients = append(u.recipients, chunk...)
 		for _, r := range chunk {
+			u.eventOf = append(u.eventOf, int32(len(u.events)))
 			tx.noteTarget(r.Target)
 		}
 	}
 	return nil
+}
+
+const insertDeliveries = `
+	INSERT INTO deliveries (owner, operation, path, actor, object, opaque, hops, occurred_at, id, cap_id, target, ordinal, subscriber, arguments)
+	SELECT $1, ($2::smallint[])[event], ($3::text[])[event], ($4::text[])[event], ($5::text[])[event], ($6::boolean[])[event],
+		($7::smallint[])[event], ($8::timestamptz[])[event], id, cap_id, target, ordinal, subscriber, arguments
+	FROM unnest($9::int[], $10::uuid[], $11::uuid[], $12::text[], $13::smallint[], $14::bytea[], $15::text[])
+		AS r (event, id, cap_id, target, ordinal, subscriber, arguments)`
+
+// queueDeliveries makes one statement of the unsent deliveries.
+func (tx *Tx) queueDeliveries() {
+	events, recipients := tx.unsent.events, tx.unsent.recipients
+	if len(events) == 0 {
+		return
+	}
+	tx.queue(insertDeliveries,
+		column(events, func(e *Event) int16 { return int16(e.Operation) }),
+		column(events, func(e *Event) string { return e.Path.String() }),
+		column(events, func(e *Event) string { return e.Actor }),
+		column(events, (*Event).objectText),
+		column(events, func(e *Event) bool { return e.Object != nil && e.Object.Opaque }),
+		column(events, func(e *Event) int16 { return int16(e.Hops) }),
+		column(events, func(e *Event) time.Time { return e.OccurredAt }),
+		tx.unsent.eventOf,
+		column(recipients, func(r Recipient) uuid.UUID { return r.ID }),
+		column(recipients, func(r Recipient) uuid.UUID { return r.CapID }),
+		column(recipients, func(r Recipient) string { return r.Target }),
+		column(recipients, func(r Recipient) int16 { return int16(r.Ordinal) }),
+		column(recipients, func(r Recipient) []byte { return r.Subscriber }),
+		column(recipients, func(r Recipient) string { return valuesText(r.Arguments) }))
+	tx.unsent = unsent{}
+}
+
+func (e *Event) objectText() *string {
+	if e.Object == nil {
+		return nil
+	}
+	return new(valuesText(e.Object.Control))
 }
 
 func (tx *Tx) noteTarget(target string) {

@@ -22,11 +22,13 @@ type Endpoint struct {
 }
 
 // The outbox grows and empties faster than its statistics follow, so its plans are
-// pinned to the indexes. No statement waits for the disk: a lease or an outcome
+// pinned: rows are found in the order of one index, and changed by their ctid, which
+// the high cost of an index entry favours over a walk through all of the owner's.
+// No statement waits for the disk: a lease or an outcome
 // that a crash loses makes one more attempt, and nothing else.
 const outboxSettings = `SELECT set_config('synchronous_commit', 'off', true), set_config('lock_timeout', '5s', true), set_config('jit', 'off', true),
 	set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true), set_config('enable_sort', 'off', true),
-	set_config('enable_hashjoin', 'off', true), set_config('enable_mergejoin', 'off', true)`
+	set_config('enable_hashjoin', 'off', true), set_config('enable_mergejoin', 'off', true), set_config('cpu_index_tuple_cost', '1000', true)`
 
 // perOwner runs, in one round trip, a transaction for each owner that items are about.
 func perOwner[T any](ctx context.Context, pool *pgxpool.Pool, items []T, owner func(T) capspec.DID, queue func(b *pgx.Batch, key uuid.UUID, items []T)) error {

@@ -47,8 +47,8 @@ const recordOutcomes = `
 			WHEN jsonb_array_length(attempts) < $7 THEN attempts || o.attempt::jsonb
 			ELSE (attempts - 0) || o.attempt::jsonb END
 	FROM unnest($2::uuid[], $3::int[], $4::text[], $5::interval[], $6::text[]) AS o (id, round, status, retry_in, attempt),
-		LATERAL (SELECT ctid FROM deliveries WHERE owner = $1 AND id = o.id OFFSET 0) AS found
-	WHERE d.owner = $1 AND d.ctid = found.ctid AND d.round = o.round AND d.next_attempt_at IS NOT NULL`
+		LATERAL (SELECT ctid FROM deliveries WHERE owner = $1 AND id >= o.id ORDER BY id LIMIT 1) AS found
+	WHERE d.owner = $1 AND d.ctid = found.ctid AND d.id = o.id AND d.round = o.round AND d.next_attempt_at IS NOT NULL`
 
 // Record ends the leases of deliveries, and adds the attempts to their logs.
 func (s *Store) Record(ctx context.Context, outcomes []*Outcome) error {

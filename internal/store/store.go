@@ -46,7 +46,8 @@ type Store struct {
 	// loadSilence is how long a load of rules waits for its next row.
 	loadSilence time.Duration
 
-	versions *batch.Group[capspec.DID, Version]
+	versions  *batch.Group[capspec.DID, Version]
+	creations creations
 	// enqueued is told, after a commit, of the targets that have new deliveries.
 	enqueued func(owner capspec.DID, targets []string)
 }

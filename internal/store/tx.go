@@ -17,9 +17,9 @@ type Tx struct {
 	Tree
 	conn   *pgxpool.Conn
 	queued *pgx.Batch
-	// queuedRows counts the deliveries in queued, and targets those that the transaction gives work.
-	queuedRows int
-	targets    map[string]bool
+	unsent unsent
+	// targets are those that the transaction gives work.
+	targets map[string]bool
 }
 
 const (
@@ -71,6 +71,7 @@ func release(ctx context.Context, conn *pgxpool.Conn) {
 }
 
 func (tx *Tx) commit(ctx context.Context) error {
+	tx.queueDeliveries()
 	tx.queued.Queue(`COMMIT`).Exec(func(tag pgconn.CommandTag) error {
 		if tag.String() == "ROLLBACK" { // an earlier statement failed
 			return pgx.ErrTxCommitRollback
@@ -88,7 +89,7 @@ func (tx *Tx) queue(sql string, args ...any) *pgx.QueuedQuery {
 // flush sends the queued statements in one round trip.
 func (tx *Tx) flush(ctx context.Context) error {
 	batch := tx.queued
-	tx.queued, tx.queuedRows = &pgx.Batch{}, 0
+	tx.queued = &pgx.Batch{}
 	return tx.conn.SendBatch(ctx, batch).Close()
 }
 

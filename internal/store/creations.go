@@ -1,0 +1,115 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5/pgconn"
+)
+
+// creationsAtOnce bounds one shared transaction.
+const creationsAtOnce = 256
+
+// creation is a new asset on its way to the database.
+type creation struct {
+	asset  *Asset
+	notice *Notice
+	done   chan error
+}
+
+// creations holds, for each owner with a transaction of them under way, those that wait for the next.
+type creations struct {
+	mu      sync.Mutex
+	waiting map[uuid.UUID][]*creation
+}
+
+// add reports whether the owner has no transaction under way, which the caller must then see to.
+func (q *creations) add(owner uuid.UUID, c *creation) (first bool) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.waiting == nil {
+		q.waiting = map[uuid.UUID][]*creation{}
+	}
+	waiting, underWay := q.waiting[owner]
+	q.waiting[owner] = append(waiting, c)
+	return !underWay
+}
+
+// take returns the creations for the owner's next transaction. With none, the turn is over.
+func (q *creations) take(owner uuid.UUID) []*creation {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	waiting := q.waiting[owner]
+	if len(waiting) == 0 {
+		delete(q.waiting, owner)
+		return nil
+	}
+	n := min(len(waiting), creationsAtOnce)
+	q.waiting[owner] = waiting[n:]
+	return waiting[:n]
+}
+
+// Create stores an asset and its deliveries at a path that nobody else can know of
+// yet, so that there is nothing to lock or read. It takes one round trip, and shares
+// that and the commit with the owner's other such assets that come meanwhile.
+func (t Tree) Create(ctx context.Context, asset *Asset, notice *Notice) error {
+	c := &creation{asset, notice, make(chan error, 1)}
+	if t.store.creations.add(t.key, c) {
+		go t.createWaiting(context.WithoutCancel(ctx))
+	}
+	select {
+	case err := <-c.done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (t Tree) createWaiting(ctx context.Context) {
+	for group := t.store.creations.take(t.key); group != nil; group = t.store.creations.take(t.key) {
+		err := t.createAll(ctx, group)
+		for _, c := range group {
+			if len(group) > 1 && isDataError(err) { // one of them must not fail the others
+				c.done <- t.createAll(ctx, []*creation{c})
+			} else {
+				c.done <- err
+			}
+		}
+	}
+}
+
+// isDataError reports whether PostgreSQL refused a value, or a row for a constraint.
+func isDataError(err error) bool {
+	refusal, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && (refusal.Code[:2] == "22" || refusal.Code[:2] == "23")
+}
+
+const insertAssets = `
+	INSERT INTO assets (owner, ` + assetColumns + `, content)
+	SELECT $1, path, 1, id, author, author, at, at, content_type, length(content), opaque, keys, content
+	FROM unnest($2::text[], $3::uuid[], $4::text[], $5::timestamptz[], $6::text[], $7::boolean[], $8::text[], $9::bytea[])
+		AS a (path, id, author, at, content_type, opaque, keys, content)`
+
+func (t Tree) createAll(ctx context.Context, group []*creation) error {
+	assets := column(group, func(c *creation) *Asset { return c.asset })
+	return t.Transact(ctx, func(ctx context.Context, tx *Tx) error {
+		tx.queue(insertAssets,
+			column(assets, func(a *Asset) string { return a.Path.String() }),
+			column(assets, func(a *Asset) uuid.UUID { return a.ID }),
+			column(assets, func(a *Asset) string { return a.Author }),
+			column(assets, func(a *Asset) time.Time { return a.CreatedAt }),
+			column(assets, func(a *Asset) string { return a.ContentType }),
+			column(assets, func(a *Asset) bool { return a.Opaque }),
+			column(assets, func(a *Asset) string { return valuesText(a.Keys) }),
+			column(assets, func(a *Asset) []byte { return a.Content }))
+		for _, c := range group {
+			if err := tx.Enqueue(ctx, c.notice); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
