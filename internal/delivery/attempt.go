@@ -16,10 +16,14 @@ import (
 // own, which costs it no attempt.
 const afterTrouble = 2 * time.Second
 
-// work takes one claimed delivery to its outcome. It holds a worker already, so no
-// wait lies between the permission and the attempt.
-func (d *Dispatcher) work(ctx context.Context, permit Permit, to store.Endpoint, claimed *store.Claimed) {
+// work takes one claimed delivery to its outcome. The turn comes first, so that no
+// wait lies between the permission and the attempt. None is taken once running ends.
+func (d *Dispatcher) work(running, ctx context.Context, permit Permit, to store.Endpoint, claimed *store.Claimed) {
 	outcome := unchanged(to, &claimed.Delivery)
+	if !d.limiter.awaitTurn(running, to) {
+		d.outcomes <- outcome
+		return
+	}
 	result, err := d.attempt(ctx, permit, claimed, outcome)
 	if err != nil && ctx.Err() == nil {
 		d.warn(ctx, "a delivery is put off", err)
@@ -79,8 +83,9 @@ func (d *Dispatcher) attempt(ctx context.Context, permit Permit, claimed *store.
 	if result.Status == 0 && errors.Is(ctx.Err(), context.Canceled) {
 		return nil, ctx.Err() // the node is stopping, which is not the endpoint's fault
 	}
+	result.Took = time.Since(began)
 	outcome.Attempt = &store.Attempt{
-		At: began.UTC(), DurationMS: time.Since(began).Milliseconds(), Status: result.Status, Reply: result.Reply, Error: result.Error,
+		At: began.UTC(), DurationMS: result.Took.Milliseconds(), Status: result.Status, Reply: result.Reply, Error: result.Error,
 	}
 	outcome.Close, outcome.RetryIn = result.Gone, result.RetryIn
 	if result.Delivered {

@@ -96,7 +96,7 @@ func (d *Dispatcher) Run(ctx context.Context, permit Permit) {
 		case <-d.limiter.ready:
 			for _, claim := range d.claim(attemptCtx) {
 				for _, claimed := range claim.Claimed {
-					attempts.Go(func() { d.work(attemptCtx, permit, claim.Endpoint, claimed) })
+					attempts.Go(func() { d.work(ctx, attemptCtx, permit, claim.Endpoint, claimed) })
 				}
 			}
 		}

@@ -8,6 +8,7 @@
 //	sender.go, result.go   one attempt, and what its answer means
 //	limiter.go             which endpoint gets a worker next
 //	endpoint.go            one endpoint's share, and when it is paused
+//	turns.go               keeping an endpoint to its share
 //	dispatcher.go          finding and claiming what is due
 //	attempt.go             from a claimed delivery to its outcome
 //	recorder.go            writing outcomes

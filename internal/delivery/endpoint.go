@@ -13,6 +13,10 @@ const (
 	// grows by one with each answer, and halves when the endpoint struggles.
 	firstShare = 4
 	maxShare   = 32
+	// For an endpoint that answers quickly at its full share, more deliveries are
+	// claimed ahead, so that it does not stand idle during a claim.
+	claimedAhead = 96
+	quickAnswer  = 100 * time.Millisecond
 
 	// An endpoint that has struggled so often in a row is paused, and then tried with
 	// one delivery. Otherwise a dead one would have its whole backlog tried and rewritten.
@@ -25,7 +29,10 @@ type endpoint struct {
 	store.Endpoint
 	host *host
 
-	share, busy int
+	// Busy counts its claimed deliveries, and sending those of them that have a turn.
+	share, busy, sending int
+	quick                bool
+	inLine               []chan struct{}
 	// due says that it may have deliveries to claim, and from is [store.Claim.From].
 	due  bool
 	from time.Time
@@ -40,6 +47,14 @@ type endpoint struct {
 	lastUsed time.Time
 }
 
+// capacity is how many deliveries may be claimed for it.
+func (e *endpoint) capacity() int {
+	if e.quick && e.share == maxShare {
+		return maxShare + claimedAhead
+	}
+	return e.share
+}
+
 // hostOf returns the server behind a URI. A DID stands for its own.
 func hostOf(target string) string {
 	if u, err := url.Parse(target); err == nil && u.Host != "" {
@@ -51,6 +66,7 @@ func hostOf(target string) string {
 // learn adjusts the share to the result of an attempt, and returns the pause that
 // it calls for, if any. A pause for recovery starts at firstPause, and then doubles.
 func (e *endpoint) learn(r Result, firstPause time.Duration, now time.Time) (pause store.Pause) {
+	e.quick = r.Delivered && r.Took < quickAnswer
 	if r.Struggling {
 		e.share = max(e.share/2, 1)
 		e.failures++

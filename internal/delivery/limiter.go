@@ -58,7 +58,7 @@ func newLimiter() *limiter {
 func (l *limiter) roomOfOwner(o *owner) int { return workers - l.busy - o.busy }
 func (l *limiter) roomOfHost(h *host) int   { return l.roomOfOwner(h.owner) - h.busy }
 
-func (l *limiter) hasRoom(e *endpoint) bool { return e.busy < min(e.share, l.roomOfHost(e.host)) }
+func (l *limiter) hasRoom(e *endpoint) bool { return e.busy < min(e.capacity(), l.roomOfHost(e.host)) }
 
 func (l *limiter) hold(e *endpoint, n int) {
 	e.busy += n
@@ -90,12 +90,13 @@ func (l *limiter) endpoint(id store.Endpoint) *endpoint {
 // update files an endpoint as waiting or not, after any change to it.
 func (l *limiter) update(e *endpoint, now time.Time) {
 	e.lastUsed = now
+	e.giveTurns(now)
 	paused := now.Before(e.pausedUntil)
 	if paused && e.due {
 		l.wakeAt(e, e.pausedUntil)
 	}
 	h := e.host
-	if e.due && !paused && e.busy < e.share {
+	if e.due && !paused && e.busy < e.capacity() {
 		h.waiting[e], h.owner.waiting[h], l.waiting[h.owner] = true, true, true
 	} else {
 		delete(h.waiting, e)
@@ -235,20 +236,6 @@ func latestDue(claimed []*store.Claimed) (latest time.Time) {
 		}
 	}
 	return latest
-}
-
-// finish gives back the worker of one delivery, and returns the pause that its
-// result calls for. The result is nil if nothing was sent.
-func (l *limiter) finish(id store.Endpoint, result *Result, firstPause time.Duration) (pause store.Pause) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	e, now := l.endpoints[id], time.Now()
-	l.hold(e, -1)
-	if result != nil {
-		pause = e.learn(*result, firstPause, now)
-	}
-	l.update(e, now)
-	return pause
 }
 
 // wakeIn has an endpoint looked at after a short wait. A sweep sees to longer ones.

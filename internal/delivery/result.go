@@ -33,6 +33,9 @@ type Result struct {
 	// Reply is the start of the answer's body, and Error why there was no answer.
 	Reply, Error string
 
+	// Took is how long the attempt lasted.
+	Took time.Duration
+
 	Delivered bool
 	// Gone says that the endpoint wants no more notifications.
 	Gone bool
