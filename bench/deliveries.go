@@ -26,6 +26,8 @@ type scene struct {
 	name string
 	// floor has pgbench write in place of a hub.
 	floor bool
+	// put writes to given paths, each under its lock, in place of new ones.
+	put bool
 	// unheard leaves out the healthy endpoint.
 	unheard bool
 	// others is the collection that its neighbours subscribe to, if it has any.
@@ -45,7 +47,9 @@ func runDeliveries(ctx context.Context, l *lab) error {
 		backlogged = &scene{name: "and 20 hanging, with a backlog and a trickle", others: sideCollection, hang: true}
 		fanHanging = &scene{name: "and 20 hanging, every write to all 21", others: mainCollection, hang: true}
 		fanHealthy = &scene{name: "and 20 healthy, every write to all 21", others: mainCollection}
-		all        = []*scene{floor, bare, alone, backlogged, fanHanging, fanHealthy}
+		barePut    = &scene{name: "PUT, no callback", put: true, unheard: true}
+		alonePut   = &scene{name: "PUT, one endpoint", put: true}
+		all        = []*scene{floor, bare, alone, backlogged, fanHanging, fanHealthy, barePut, alonePut}
 	)
 	if err := interleave(ctx, l.long.rounds, all, func(s *scene) error { return s.measure(ctx, l) }); err != nil {
 		return err
@@ -77,6 +81,8 @@ func runDeliveries(ctx context.Context, l *lab) error {
 	above("deliveries, 20 hanging with a backlog ÷ alone", backlogged.deliveries.over(alone.deliveries), 0.8)
 	atLeast("deliveries, fan-out to 20 hanging ÷ alone", fanHanging.deliveries.over(alone.deliveries), 0.6)
 	above("deliveries, fan-out to 20 hanging ÷ to 20 healthy", fanHanging.deliveries.over(fanHealthy.deliveries), 0.8)
+	untargeted("PUT, no callback ÷ pgbench", barePut.writes.over(floor.writes))
+	untargeted("PUT, one callback ÷ none", alonePut.writes.over(barePut.writes))
 	return nil
 }
 
@@ -112,6 +118,9 @@ func (s *scene) profile(ctx context.Context, l *lab) error {
 
 func (s *scene) record(ctx context.Context, st *stage, length time.Duration) error {
 	writes := st.writes(mainCollection)
+	if s.put {
+		writes = st.puts(mainCollection)
+	}
 	o, err := writes.run(ctx, busy, length)
 	if err != nil {
 		return err

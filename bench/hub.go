@@ -55,7 +55,7 @@ func (l *lab) startHub(ctx context.Context) (_ *hub, err error) {
 	}
 	if err = h.grant(ctx,
 		fmt.Sprintf(`{"did":%q,"path":".hub/check","allow":"X"}`, service),
-		fmt.Sprintf(`{"did":%q,"path":"collections/*","allow":"C"}`, service),
+		fmt.Sprintf(`{"did":%q,"path":"collections/*","allow":"CU"}`, service),
 	); err != nil {
 		h.close()
 		return nil, err
@@ -133,6 +133,20 @@ func (h *hub) writes(collection string) *load {
 	request := post(h.address, h.root+"/collections/"+collection, h.serviceToken, []byte(smallRecord))
 	stored := []byte(`"collections/` + collection + "/")
 	return &load{address: h.address, exchanges: []exchange{{request, func(answer []byte) bool { return bytes.Contains(answer, stored) }}}}
+}
+
+// putPaths is enough that no two connections write to one at a time.
+const putPaths = 4096
+
+// puts returns the load that writes small assets at paths of its own choice, again and again.
+func (h *hub) puts(collection string) *load {
+	l := &load{address: h.address}
+	for i := range putPaths {
+		path := fmt.Sprintf("collections/%s/%d", collection, i)
+		request, stored := wireRequest("PUT", h.address, h.root+"/"+path, h.serviceToken, []byte(smallRecord)), []byte(`"path":"`+path+`"`)
+		l.exchanges = append(l.exchanges, exchange{request, func(answer []byte) bool { return bytes.Contains(answer, stored) }})
+	}
+	return l
 }
 
 func each[In, Out any](items []In, convert func(In) Out) []Out {

@@ -13,11 +13,15 @@ import (
 
 // post renders a request as it goes over the wire. The token may be empty.
 func post(address, path, token string, body []byte) []byte {
+	return wireRequest("POST", address, path, token, body)
+}
+
+func wireRequest(method, address, path, token string, body []byte) []byte {
 	if token != "" {
 		token = "Authorization: Bearer " + token + "\r\n"
 	}
-	return fmt.Appendf(nil, "POST %s HTTP/1.1\r\nHost: %s\r\n%sContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s",
-		path, address, token, len(body), body)
+	return fmt.Appendf(nil, "%s %s HTTP/1.1\r\nHost: %s\r\n%sContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s",
+		method, path, address, token, len(body), body)
 }
 
 // wire is a keep-alive connection with just enough HTTP to read an answer, so
