@@ -273,3 +273,33 @@ func TestMetricsGiveTheBacklogAndItsAge(t *testing.T) {
 		require.Regexp(t, "(?m)^caphub_deliveries_"+line+"$", string(text))
 	}
 }
+
+func TestCreatesThatShareACommitEachGetTheirOwnAssetAndDelivery(t *testing.T) {
+	h, owner, alice := start(t)
+	id := owner.Store("%s", pullSubscription(alice, "collections/*"))
+	_, err := connect(t, h).Exec(t.Context(), `ALTER TABLE assets ADD CHECK (content <> 'refused')`)
+	require.NoError(t, err)
+	contents := append(strings.Fields(strings.Repeat(`{"a":1} text refused `, 15)), "", strings.Repeat("large", 10_000))
+	paths := make([]string, len(contents))
+	statuses := race(len(contents), func(i int) *hubtest.Response {
+		response := owner.Do("POST", "collections", contents[i], fmt.Sprintf(`Hub-Object: {"n":%d}`, i))
+		paths[i] = response.Get("path")
+		return response
+	})
+	require.Equal(t, len(contents)-15, statuses[201])
+
+	notified := map[string]string{}
+	for _, pulled := range pull(alice, id, "").Is(200).Body.Elements() {
+		data := pulled.Member("notification").Member("data")
+		notified[data.Member("path").Text()] = string(data.Member("object"))
+	}
+	require.Len(t, notified, statuses[201])
+	for i, path := range paths {
+		if contents[i] != "refused" {
+			stored := owner.Do("GET", path, "").Is(200)
+			require.Equal(t, contents[i], string(stored.Body))
+			require.JSONEq(t, stored.Header.Get("Hub-Object"), notified[path])
+			require.Contains(t, notified[path], fmt.Sprintf(`"n":%d,`, i))
+		}
+	}
+}

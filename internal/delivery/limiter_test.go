@@ -22,6 +22,7 @@ func fill(l *limiter) map[store.Endpoint]int {
 			}
 			got[claim.Endpoint] += claim.Limit
 			l.claimed(claim)
+			l.endpoints[claim.Endpoint].sending += claim.Limit
 		}
 	}
 	return got
@@ -72,7 +73,7 @@ func TestAShareGrowsWithAnswersAndHalvesWithOverload(t *testing.T) {
 		}
 		return share
 	}
-	answered, struggling := &Result{Delivered: true}, &Result{Struggling: true}
+	answered, struggling := &Result{Delivered: true, Took: time.Second}, &Result{Struggling: true}
 	require.Equal(t, firstShare, round())
 	require.Equal(t, firstShare, round(answered, answered), "what was not sent earns nothing")
 	require.Equal(t, firstShare+2, round(struggling))
@@ -103,6 +104,35 @@ func TestAnEndpointThatKeepsFailingIsPausedForLongerAndLonger(t *testing.T) {
 		}
 		require.Equal(t, []time.Duration{1, 2, 4, 5, 5}, pauses)
 		require.Equal(t, failuresBeforePause+4, attempts, "one attempt after each pause")
+	})
+}
+
+func TestWhatIsClaimedAheadKeepsToTheShareAndIsGivenBack(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l, to := newLimiter(), store.Endpoint{Owner: "did:example:a", Target: "https://a.test"}
+		l.wake(to.Owner, to.Target)
+		l.endpoints[to].share, l.endpoints[to].quick = maxShare, true
+		claimed := l.reserve()[0].Limit
+		require.Equal(t, maxShare+claimedAhead, claimed)
+
+		turns := make(chan bool, claimed)
+		for range claimed {
+			go func() { turns <- l.awaitTurn(t.Context(), to) }()
+		}
+		synctest.Wait()
+		require.Len(t, turns, maxShare)
+		l.finish(to, &Result{Delivered: true}, time.Second)
+		synctest.Wait()
+		require.Len(t, turns, maxShare+1)
+		l.finish(to, &Result{Status: 500, RetryAfter: time.Minute}, time.Second)
+		synctest.Wait()
+		require.Len(t, turns, maxShare+1, "a pause holds for them too")
+
+		time.Sleep(turnPatience)
+		for i := range claimed {
+			require.Equal(t, i <= maxShare, <-turns)
+		}
+		require.Equal(t, maxShare-1, l.busy)
 	})
 }
 

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -10,14 +11,20 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-// creationsAtOnce bounds one shared transaction.
-const creationsAtOnce = 256
+const (
+	// creationsAtOnce bounds one shared transaction.
+	creationsAtOnce = 256
+	// creationTimeout keeps a connection that has fallen silent from holding up all of an owner's creates.
+	creationTimeout = 10 * time.Second
+)
 
 // creation is a new asset on its way to the database.
 type creation struct {
 	asset  *Asset
 	notice *Notice
 	done   chan error
+	// waited is the context of the caller who waits for it.
+	waited context.Context
 }
 
 // creations holds, for each owner with a transaction of them under way, those that wait for the next.
@@ -42,7 +49,7 @@ func (q *creations) add(owner uuid.UUID, c *creation) (first bool) {
 func (q *creations) take(owner uuid.UUID) []*creation {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	waiting := q.waiting[owner]
+	waiting := slices.DeleteFunc(q.waiting[owner], func(c *creation) bool { return c.waited.Err() != nil })
 	if len(waiting) == 0 {
 		delete(q.waiting, owner)
 		return nil
@@ -56,7 +63,7 @@ func (q *creations) take(owner uuid.UUID) []*creation {
 // yet, so that there is nothing to lock or read. It takes one round trip, and shares
 // that and the commit with the owner's other such assets that come meanwhile.
 func (t Tree) Create(ctx context.Context, asset *Asset, notice *Notice) error {
-	c := &creation{asset, notice, make(chan error, 1)}
+	c := &creation{asset, notice, make(chan error, 1), ctx}
 	if t.store.creations.add(t.key, c) {
 		go t.createWaiting(context.WithoutCancel(ctx))
 	}
@@ -94,6 +101,8 @@ const insertAssets = `
 		AS a (path, id, author, at, content_type, opaque, keys, content)`
 
 func (t Tree) createAll(ctx context.Context, group []*creation) error {
+	ctx, cancel := context.WithTimeout(ctx, creationTimeout)
+	defer cancel()
 	assets := column(group, func(c *creation) *Asset { return c.asset })
 	return t.Transact(ctx, func(ctx context.Context, tx *Tx) error {
 		tx.queue(insertAssets,
