@@ -31,6 +31,7 @@ linters:
           files: ["**/capspec/*.go", "**/internal/jsondoc/*.go", "**/internal/keys/*.go", "**/internal/fields/*.go", "**/internal/acl/*.go", "**/internal/authzen/*.go", "**/internal/registry/*.go", "**/callbacks/*.go", "**/client/*.go", "!$test"]
           list-mode: lax
           allow:
+            - github.com/caphub/caphub/callbacks
             - github.com/caphub/caphub/capspec
             - github.com/caphub/caphub/crudx
             - github.com/caphub/caphub/schemas

@@ -82,8 +82,8 @@ func (tx *Tx) commit(ctx context.Context) error {
 }
 
 // queue adds a statement whose $1 is the owner. If it fails, so does the next flush.
-func (tx *Tx) queue(sql string, args ...any) *pgx.QueuedQuery {
-	return tx.queued.Queue(sql, append([]any{tx.key}, args...)...)
+func (tx *Tx) queue(sql string, args ...any) {
+	tx.queued.Queue(sql, append([]any{tx.key}, args...)...)
 }
 
 // flush sends the queued statements in one round trip.
