@@ -43,13 +43,7 @@ func TestDeliveriesSurviveKills(t *testing.T) {
 	stopRefusals()
 	stored := w.requireStored()
 
-	hubtest.Eventually(t, "no delivery is pending", func() bool {
-		for _, err := range owner.Deliveries(t.Context(), client.DeliveryFilter{Status: client.DeliveryPending}) {
-			require.NoError(t, err)
-			return false
-		}
-		return true
-	})
+	awaitNonePending(t, owner)
 	s.stopCleanly()
 	subscriber.mu.Lock()
 	defer subscriber.mu.Unlock()
@@ -72,6 +66,16 @@ func TestDeliveriesSurviveKills(t *testing.T) {
 		t.Logf("the delivery in flight at kill %d arrived %.1f s after it", i+1, subscriber.heard[path].deliveredAt.Sub(killedAt[i]).Seconds())
 	}
 	t.Logf("all had arrived %.1f s after the last kill", last.Sub(killedAt[kills-1]).Seconds())
+}
+
+func awaitNonePending(t *testing.T, owner *client.Client) {
+	hubtest.Eventually(t, "no delivery is pending", func() bool {
+		for _, err := range owner.Deliveries(t.Context(), client.DeliveryFilter{Status: client.DeliveryPending}) {
+			require.NoError(t, err)
+			return false
+		}
+		return true
+	})
 }
 
 // startRefusedWrites keeps sending writes that are rolled back: one with the wrong

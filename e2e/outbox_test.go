@@ -86,13 +86,7 @@ func TestPullsSurviveKills(t *testing.T) {
 	stored := w.requireStored()
 
 	// What a kill cut off on its way comes again when its minute is over.
-	hubtest.Eventually(t, "no delivery is pending", func() bool {
-		for _, err := range owner.Deliveries(t.Context(), client.DeliveryFilter{Status: client.DeliveryPending}) {
-			require.NoError(t, err)
-			return false
-		}
-		return true
-	})
+	awaitNonePending(t, owner)
 	stopPulling()
 	require.Equal(t, stored, heard)
 }
