@@ -303,3 +303,45 @@ func TestCreatesThatShareACommitEachGetTheirOwnAssetAndDelivery(t *testing.T) {
 		}
 	}
 }
+
+func TestEventsThatAnEndpointCannotCopeWithHoldUpNoOthers(t *testing.T) {
+	t.Parallel()
+	owner := hubtest.Start(t, func(c *node.Config) { c.RetrySchedule = []time.Duration{time.Hour} }).NewOwner()
+	uri, _ := endpoint(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get("Fail") != "" {
+			w.WriteHeader(http.StatusBadGateway)
+		}
+	})
+	owner.Store(`"did":"*","path":"collections/*","ext":{"callbacks":[{"events":"C","uri":%q,"headers":{"Fail":1}}]}`, uri)
+	good := owner.Store("%s", subscription(owner, "profile", "C", uri))
+	write(owner, 60)
+	owner.Do("PUT", "profile", "x").Is(201)
+	hubtest.Eventually(t, "the good one is delivered", func() bool { return owner.List("deliveries?cap_id="+good, "status")[0] == "delivered" })
+}
+
+func TestAPausedEndpointsBacklogFailsInTheEndOrGoesOutOnAReplay(t *testing.T) {
+	h, owner, alice := start(t)
+	var recovered atomic.Bool
+	uri, _ := endpoint(t, func(w http.ResponseWriter, _ *http.Request) {
+		if !recovered.Load() {
+			w.Header().Set("Retry-After", "3600")
+			w.WriteHeader(http.StatusServiceUnavailable)
+		}
+	})
+	id := owner.Store("%s", subscription(alice, "collections/*", "C", uri))
+	write(owner, 1)
+	awaitWaits(t, owner, map[string]int{"retry": 1})
+	owner.Do("PUT", "collections/old", "x").Is(201)
+	write(owner, 1)
+	_, err := connect(t, h).Exec(t.Context(), `UPDATE deliveries SET next_attempt_at = now() - interval '73 hours' WHERE path = 'collections/old'`)
+	require.NoError(t, err)
+	h.Another()
+	awaitWaits(t, owner, map[string]int{"retry": 1, "retry_after": 1})
+	require.Contains(t, owner.Do("GET", "deliveries?status=failed", "").Get("0/attempts/0/error"), "three days")
+
+	recovered.Store(true)
+	replayed := owner.Do("POST", "deliveries/replay", fmt.Sprintf(`{"cap_id":%q,"since":"2999-01-01T00:00:00Z"}`, id)).Is(202)
+	require.JSONEq(t, `{"replayed":0,"reopened":1}`, string(replayed.Body))
+	awaitWaits(t, owner, map[string]int{"retry": 1})
+	require.Equal(t, []string{"delivered", "failed", "pending"}, owner.List("deliveries", "status"))
+}

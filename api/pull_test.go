@@ -104,6 +104,9 @@ func TestOnlyItsGranteeOrAnAdminPullsASpec(t *testing.T) {
 	owner.Allow(bob, ".hub/deliveries", "R")
 	pull(bob, id, "").Fails(403, "no_grant")
 	owner.Allow(bob, ".hub/deliveries", "U")
+	deny := owner.Store(`"did":%q,"path":"collections/*","deny":"R"`, bob.DID)
+	pull(bob, id, "").Fails(403, "denied")
+	owner.Do("DELETE", "capabilities/"+deny, "").Is(204)
 	require.Len(t, pull(bob, id, "").Is(200).Each("id"), 1)
 }
 

@@ -47,7 +47,7 @@ func (ix *Index) DecideDelivery(id uuid.UUID, event *Request, current *Object) D
 }
 
 // DecideDeliveryTo is like [Index.DecideDelivery] for a caller who fetches the
-// notification as the spec's grantee. The denies that cover that caller count too.
+// notification itself. The denies that cover that caller count too.
 func (ix *Index) DecideDeliveryTo(caller Caller, id uuid.UUID, event *Request, current *Object) Decision {
 	return ix.decideDelivery(id, event, current, caller)
 }

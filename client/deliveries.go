@@ -138,7 +138,7 @@ func idIfAny(id uuid.UUID) string {
 }
 
 // Replayed counts the deliveries that a replay queued, and the endpoints that it
-// switched on again after a 410.
+// switched on again after a 410 or in a pause.
 type Replayed struct {
 	Deliveries int `json:"replayed"`
 	Endpoints  int `json:"reopened"`

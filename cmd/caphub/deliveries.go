@@ -104,7 +104,7 @@ func (a *app) replayCommand() *cobra.Command {
 	var since time.Time
 	cmd := a.remote("replay [ID]", `Send one delivery again, or all that failed
 
-It also switches an endpoint on again that answered 410.`, func(ctx context.Context, hub *client.Client, args []string) error {
+It also switches an endpoint on again that answered 410, or is paused.`, func(ctx context.Context, hub *client.Client, args []string) error {
 		ids, err := parseIDs(args)
 		var replayed client.Replayed
 		switch {

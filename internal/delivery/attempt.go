@@ -20,8 +20,12 @@ const afterTrouble = 2 * time.Second
 // wait lies between the permission and the attempt. None is taken once running ends.
 func (d *Dispatcher) work(running, ctx context.Context, permit Permit, to store.Endpoint, claimed *store.Claimed) {
 	outcome := unchanged(to, &claimed.Delivery)
-	if !d.limiter.awaitTurn(running, to) {
+	defer func() {
+		// The worker is held until the recorder has room, so that no node sends more than it can record.
 		d.outcomes <- outcome
+		d.limiter.release(to)
+	}()
+	if !d.limiter.awaitTurn(running, to) {
 		return
 	}
 	result, err := d.attempt(ctx, permit, claimed, outcome)
@@ -32,8 +36,7 @@ func (d *Dispatcher) work(running, ctx context.Context, permit Permit, to store.
 	if a := outcome.Attempt; a != nil {
 		d.Metrics.Attempt(string(outcome.Status), time.Duration(a.DurationMS)*time.Millisecond)
 	}
-	outcome.Pause = d.limiter.finish(to, result, d.firstPause())
-	d.outcomes <- outcome
+	outcome.Pause = d.limiter.endTurn(to, result, d.firstPause())
 }
 
 // firstPause follows the schedule, so that an operator who retries sooner also pauses less.
@@ -47,7 +50,7 @@ func (d *Dispatcher) firstPause() time.Duration {
 
 // unchanged returns the outcome that gives a delivery back as it was.
 func unchanged(to store.Endpoint, delivery *store.Delivery) *store.Outcome {
-	return &store.Outcome{Endpoint: to, ID: delivery.ID, Round: delivery.Round, Status: store.DeliveryPending}
+	return &store.Outcome{Endpoint: to, ID: delivery.ID, CapID: delivery.CapID, Round: delivery.Round, Status: store.DeliveryPending}
 }
 
 func endUnsent(outcome *store.Outcome, status store.DeliveryStatus, why string) {
@@ -56,7 +59,7 @@ func endUnsent(outcome *store.Outcome, status store.DeliveryStatus, why string) 
 }
 
 // attempt sends a delivery if it is still permitted, and fills in its outcome. It
-// has a result only if it was sent.
+// has no result if it leaves the delivery as it was.
 func (d *Dispatcher) attempt(ctx context.Context, permit Permit, claimed *store.Claimed, outcome *store.Outcome) (*Result, error) {
 	ctx, cancel := context.WithTimeout(ctx, lookTimeout)
 	defer cancel()
@@ -66,12 +69,12 @@ func (d *Dispatcher) attempt(ctx context.Context, permit Permit, claimed *store.
 		return nil, err
 	case permission.Refusal != "":
 		endUnsent(outcome, store.DeliveryCancelled, permission.Refusal)
-		return nil, nil
+		return &Result{Unsent: true}, nil
 	case permission.Callback.Pull: // the spec has got its pull callback back since the sweep
 		return nil, nil
 	case claimed.Closed:
 		endUnsent(outcome, store.DeliveryFailed, "not sent: the endpoint answered 410 earlier, and a replay switches it on again")
-		return nil, nil
+		return &Result{Unsent: true}, nil
 	}
 	body, err := json.Marshal(notification(outcome.Owner, &claimed.Delivery, permission))
 	if err != nil {

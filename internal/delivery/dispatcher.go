@@ -62,7 +62,7 @@ type Dispatcher struct {
 func New(config Config) *Dispatcher {
 	d := &Dispatcher{
 		Config: config, limiter: newLimiter(), outcomes: make(chan *store.Outcome, workers),
-		pullers: waiters.New[store.Endpoint](maxPullers),
+		pullers: waiters.New[store.Endpoint](maxPullers, pullRecheck),
 	}
 	d.troubleLog.Interval = 10 * time.Second
 	config.Store.OnEnqueue(d.wake)
@@ -80,6 +80,14 @@ func (d *Dispatcher) wake(owner capspec.DID, targets []string) {
 
 // Resume has endpoints tried at once whose pauses a replay has ended.
 func (d *Dispatcher) Resume(owner capspec.DID, targets []string) { d.limiter.resume(owner, targets) }
+
+// maxOverdue is about as long as the standard schedule gives a delivery.
+const maxOverdue = 3 * 24 * time.Hour
+
+// FailOverdue ends the deliveries that a paused endpoint has kept waiting for too long.
+func (d *Dispatcher) FailOverdue(ctx context.Context) error {
+	return d.Store.FailOverdue(ctx, maxOverdue, store.Attempt{At: time.Now().UTC(), Error: "not sent: it waited three days for its endpoint"})
+}
 
 // Run sends deliveries until ctx ends. It then waits a little for the attempts in
 // flight, and gives the others back.
@@ -135,7 +143,13 @@ func (d *Dispatcher) sweepUntil(ctx context.Context) {
 	for wait := sweepInterval; ; {
 		began := time.Now()
 		horizon := 2 * wait
-		err := d.Store.Heads(ctx, func(head store.Head) { d.limiter.found(head, horizon) })
+		err := d.Store.Heads(ctx, func(head store.Head) {
+			if head.Pull {
+				d.pullers.Wake(head.Endpoint)
+			} else {
+				d.limiter.found(head, horizon)
+			}
+		})
 		wait = sweepInterval
 		if err != nil {
 			d.warn(ctx, "cannot look for due deliveries", err)

@@ -20,8 +20,11 @@ const (
 
 	// An endpoint that has struggled so often in a row is paused, and then tried with
 	// one delivery. Otherwise a dead one would have its whole backlog tried and rewritten.
+	// That one is the newest, since it may be the oldest ones that it cannot cope with.
 	failuresBeforePause = 10
-	maxRecoveryPause    = 5 * time.Minute
+	maxRecoveryPause    = time.Minute
+	// afterGone is how long this node holds back after a 410, while that gets into the database.
+	afterGone = time.Second
 )
 
 // endpoint is what a node knows of one target of one owner. The limiter's lock covers it.
@@ -32,7 +35,7 @@ type endpoint struct {
 	// Busy counts its claimed deliveries, and sending those of them that have a turn.
 	share, busy, sending int
 	quick                bool
-	inLine               []chan struct{}
+	inLine               []chan bool
 	// due says that it may have deliveries to claim, and from is [store.Claim.From].
 	due  bool
 	from time.Time
@@ -55,6 +58,15 @@ func (e *endpoint) capacity() int {
 	return e.share
 }
 
+func (e *endpoint) isRecovering() bool { return e.failures >= failuresBeforePause }
+
+func (e *endpoint) holdBack(now time.Time, span time.Duration) {
+	e.pausedAt = now
+	if until := now.Add(span); until.After(e.pausedUntil) {
+		e.pausedUntil = until
+	}
+}
+
 // hostOf returns the server behind a URI. A DID stands for its own.
 func hostOf(target string) string {
 	if u, err := url.Parse(target); err == nil && u.Host != "" {
@@ -66,16 +78,23 @@ func hostOf(target string) string {
 // learn adjusts the share to the result of an attempt, and returns the pause that
 // it calls for, if any. A pause for recovery starts at firstPause, and then doubles.
 func (e *endpoint) learn(r Result, firstPause time.Duration, now time.Time) (pause store.Pause) {
-	e.quick = r.Delivered && r.Took < quickAnswer
-	if r.Struggling {
+	e.quick = r.Unsent || r.Delivered && r.Took < quickAnswer
+	switch {
+	case r.Unsent: // so that a backlog which is cancelled soon gets out of the way
+		e.share = min(e.share+1, maxShare)
+		return pause
+	case r.Gone:
+		e.holdBack(now, afterGone)
+		return pause
+	case r.Struggling:
 		e.share = max(e.share/2, 1)
 		e.failures++
-	} else {
+	default:
 		e.share = min(e.share+1, maxShare)
 		e.failures, e.recoveryPause = 0, 0
 	}
 	// Attempts that were under way when a pause began do not lengthen it.
-	if e.failures >= failuresBeforePause && !now.Before(e.pausedUntil) {
+	if e.isRecovering() && !now.Before(e.pausedUntil) {
 		e.recoveryPause = min(max(2*e.recoveryPause, firstPause), maxRecoveryPause)
 		pause = store.Pause{For: e.recoveryPause, WaitingFor: store.WaitRecovery}
 	}
@@ -86,9 +105,6 @@ func (e *endpoint) learn(r Result, firstPause time.Duration, now time.Time) (pau
 		return pause
 	}
 	pause.Cause = r.cause()
-	e.pausedAt = now
-	if until := now.Add(pause.For); until.After(e.pausedUntil) {
-		e.pausedUntil = until
-	}
+	e.holdBack(now, pause.For)
 	return pause
 }

@@ -200,7 +200,7 @@ func (l *limiter) reserveAt(h *host, claims []*store.Claim, end int, now time.Ti
 		if len(claims) == end || l.roomOfHost(h) <= 0 {
 			break
 		}
-		claim := store.Claim{Endpoint: e.Endpoint, From: e.from}
+		claim := store.Claim{Endpoint: e.Endpoint, From: e.from, Newest: e.isRecovering()}
 		for ; l.hasRoom(e); claim.Limit++ {
 			l.hold(e, 1)
 		}
@@ -223,7 +223,7 @@ func (l *limiter) claimed(c *store.Claim) {
 		e.due = true // there may be more
 	}
 	// If a sweep has moved it back meanwhile, it has found something further back.
-	if len(c.Claimed) > 0 && e.from.Equal(c.From) {
+	if len(c.Claimed) > 0 && !c.Newest && e.from.Equal(c.From) {
 		e.from = latestDue(c.Claimed).Add(-lateCommit)
 	}
 	l.update(e, time.Now())

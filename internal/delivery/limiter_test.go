@@ -28,6 +28,11 @@ func fill(l *limiter) map[store.Endpoint]int {
 	return got
 }
 
+func finish(l *limiter, to store.Endpoint, result *Result, firstPause time.Duration) store.Pause {
+	defer l.release(to)
+	return l.endTurn(to, result, firstPause)
+}
+
 // crowd gives an owner many endpoints on each of some hosts, and returns the workers that they take.
 func crowd(l *limiter, owner capspec.DID, hosts ...string) (taken int) {
 	for _, host := range hosts {
@@ -69,13 +74,13 @@ func TestAShareGrowsWithAnswersAndHalvesWithOverload(t *testing.T) {
 			if i < len(results) {
 				result = results[i]
 			}
-			l.finish(to, result, time.Second)
+			finish(l, to, result, time.Second)
 		}
 		return share
 	}
 	answered, struggling := &Result{Delivered: true, Took: time.Second}, &Result{Struggling: true}
 	require.Equal(t, firstShare, round())
-	require.Equal(t, firstShare, round(answered, answered), "what was not sent earns nothing")
+	require.Equal(t, firstShare, round(answered, answered), "what was given back earns nothing")
 	require.Equal(t, firstShare+2, round(struggling))
 	require.Equal(t, firstShare/2+1, round(struggling, struggling))
 	require.Equal(t, 1, round())
@@ -94,15 +99,15 @@ func TestAnEndpointThatKeepsFailingIsPausedForLongerAndLonger(t *testing.T) {
 		for len(pauses) < 5 {
 			for range fill(l)[to] {
 				attempts++
-				if pause := l.finish(to, &Result{Struggling: true, Error: "refused"}, time.Minute); pause.For > 0 {
+				if pause := finish(l, to, &Result{Struggling: true, Error: "refused"}, 10*time.Second); pause.For > 0 {
 					require.Equal(t, store.Pause{For: pause.For, WaitingFor: store.WaitRecovery, Cause: "refused"}, pause)
-					pauses = append(pauses, pause.For/time.Minute)
+					pauses = append(pauses, pause.For/time.Second)
 					require.Empty(t, fill(l))
 					time.Sleep(pause.For)
 				}
 			}
 		}
-		require.Equal(t, []time.Duration{1, 2, 4, 5, 5}, pauses)
+		require.Equal(t, []time.Duration{10, 20, 40, 60, 60}, pauses)
 		require.Equal(t, failuresBeforePause+4, attempts, "one attempt after each pause")
 	})
 }
@@ -121,18 +126,18 @@ func TestWhatIsClaimedAheadKeepsToTheShareAndIsGivenBack(t *testing.T) {
 		}
 		synctest.Wait()
 		require.Len(t, turns, maxShare)
-		l.finish(to, &Result{Delivered: true}, time.Second)
+		finish(l, to, &Result{Delivered: true}, time.Second)
 		synctest.Wait()
 		require.Len(t, turns, maxShare+1)
-		l.finish(to, &Result{Status: 500, RetryAfter: time.Minute}, time.Second)
+		finish(l, to, &Result{Gone: true}, time.Second)
 		synctest.Wait()
-		require.Len(t, turns, maxShare+1, "a pause holds for them too")
-
-		time.Sleep(turnPatience)
 		for i := range claimed {
-			require.Equal(t, i <= maxShare, <-turns)
+			require.Equal(t, i <= maxShare, <-turns, "nothing more is sent after a 410")
 		}
-		require.Equal(t, maxShare-1, l.busy)
+
+		time.Sleep(afterGone)
+		l.endpoints[to].sending = maxShare
+		require.False(t, l.awaitTurn(t.Context(), to), "its patience ends")
 	})
 }
 

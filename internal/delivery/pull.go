@@ -19,6 +19,9 @@ const (
 	pullLease = time.Minute
 	// maxPullers bounds the pulls that wait on one node. One more gets its answer at once.
 	maxPullers = 512
+	// pullRecheck is how soon a waiting pull ends with its permission. Of deliveries it
+	// hears sooner, from its own node's commits and sweeps.
+	pullRecheck = 5 * time.Second
 	// maxCancelledBatches bounds the work of one pull among deliveries that may no longer go out.
 	maxCancelledBatches = 20
 )

@@ -36,6 +36,8 @@ type Result struct {
 	// Took is how long the attempt lasted.
 	Took time.Duration
 
+	// Unsent says that the delivery has ended without a request. Nothing else is then set.
+	Unsent    bool
 	Delivered bool
 	// Gone says that the endpoint wants no more notifications.
 	Gone bool

@@ -13,56 +13,67 @@ import (
 const turnPatience = 2 * time.Second
 
 // awaitTurn reports whether a claimed delivery may be attempted, which keeps an
-// endpoint to its share. If not, its worker is given back.
+// endpoint to its share.
 func (l *limiter) awaitTurn(ctx context.Context, id store.Endpoint) bool {
-	turn := make(chan struct{})
+	turn := make(chan bool, 1)
 	l.mu.Lock()
 	e := l.endpoints[id]
 	e.inLine = append(e.inLine, turn)
 	e.giveTurns(time.Now())
-	waits := len(e.inLine) > 0
 	l.mu.Unlock()
-	if !waits {
-		return true
-	}
+	var given bool
 	select {
-	case <-turn:
-		return true
+	case given = <-turn:
 	case <-ctx.Done():
+		given = l.leaveLine(e, turn)
 	case <-time.After(turnPatience):
+		given = l.leaveLine(e, turn)
 	}
+	return given
+}
 
+// leaveLine reports whether the turn came at the last moment.
+func (l *limiter) leaveLine(e *endpoint, turn chan bool) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	place := slices.Index(e.inLine, turn)
 	if place < 0 {
-		return true // it came at the last moment
+		return <-turn
 	}
 	e.inLine, e.quick = slices.Delete(e.inLine, place, place+1), false
-	l.hold(e, -1)
-	l.update(e, time.Now())
 	return false
 }
 
+// giveTurns serves the line as far as the share goes. In a pause it sends all away.
 func (e *endpoint) giveTurns(now time.Time) {
-	for len(e.inLine) > 0 && e.sending < e.share && !now.Before(e.pausedUntil) {
-		close(e.inLine[0])
+	paused := now.Before(e.pausedUntil)
+	for len(e.inLine) > 0 && (paused || e.sending < e.share) {
+		e.inLine[0] <- !paused
 		e.inLine = e.inLine[1:]
-		e.sending++
+		if !paused {
+			e.sending++
+		}
 	}
 }
 
-// finish gives back the turn and the worker of one delivery, and returns the pause
-// that its result calls for. The result is nil if nothing was sent.
-func (l *limiter) finish(id store.Endpoint, result *Result, firstPause time.Duration) (pause store.Pause) {
+// endTurn returns the pause that a result calls for. The result is nil if nothing came of the turn.
+func (l *limiter) endTurn(id store.Endpoint, result *Result, firstPause time.Duration) (pause store.Pause) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	e, now := l.endpoints[id], time.Now()
 	e.sending--
-	l.hold(e, -1)
 	if result != nil {
 		pause = e.learn(*result, firstPause, now)
 	}
-	l.update(e, now)
+	e.giveTurns(now)
 	return pause
+}
+
+// release gives back the worker of one delivery.
+func (l *limiter) release(id store.Endpoint) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	e := l.endpoints[id]
+	l.hold(e, -1)
+	l.update(e, time.Now())
 }

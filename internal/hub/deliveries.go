@@ -43,7 +43,7 @@ func (h *Hub) Deliveries(ctx context.Context, call *Call, filter DeliveryFilter,
 // Replayed counts what a replay did.
 type Replayed struct {
 	Deliveries int
-	// Endpoints is how many were switched on again after a 410.
+	// Endpoints is how many were switched on again after a 410, or in a pause.
 	Endpoints int64
 }
 
@@ -76,17 +76,39 @@ func (h *Hub) ReplayFailed(ctx context.Context, call *Call, capID uuid.UUID, sin
 }
 
 func (j *judge) replay(ctx context.Context, filter DeliveryFilter, capID uuid.UUID, target string) (r Replayed, err error) {
-	var targets []string
+	var paused []string
 	err = j.transact(ctx, func(ctx context.Context, tx *store.Tx) (err error) {
-		if r.Endpoints, err = tx.Reopen(ctx, capID, target); err == nil {
-			r.Deliveries, targets, err = tx.Replay(ctx, filter)
+		if r.Endpoints, err = tx.Reopen(ctx, capID, target); err != nil {
+			return err
 		}
+		if paused, err = tx.Unpause(ctx, j.replayedTargets(capID, target)); err != nil {
+			return err
+		}
+		r.Deliveries, err = tx.Replay(ctx, filter)
 		return err
 	})
 	if err == nil {
-		j.hub.Dispatcher.Resume(j.call.Owner, targets)
+		r.Endpoints += int64(len(paused))
+		j.hub.Dispatcher.Resume(j.call.Owner, paused)
 	}
 	return r, err
+}
+
+// replayedTargets returns the endpoints that a replay is about, or nil for all.
+func (j *judge) replayedTargets(capID uuid.UUID, target string) []string {
+	switch {
+	case target != "":
+		return []string{target}
+	case capID == uuid.Nil:
+		return nil
+	}
+	targets := []string{}
+	if spec := j.rules.Get(capID); spec != nil {
+		for _, callback := range spec.Ext.Callbacks {
+			targets = append(targets, targetOf(spec, callback))
+		}
+	}
+	return targets
 }
 
 // ShownTarget returns a delivery's target as its callback has it.

@@ -57,7 +57,7 @@ type Hub struct {
 // New returns a hub.
 func New(config Config) (*Hub, error) {
 	cursors, err := newSealer(config.CursorKey)
-	return &Hub{Config: config, cursors: cursors, undecided: waiters.New[uuid.UUID](maxUndecided), strangers: ratelimit.New[netip.Addr](200, 2000)}, err
+	return &Hub{Config: config, cursors: cursors, undecided: waiters.New[uuid.UUID](maxUndecided, undecidedPoll), strangers: ratelimit.New[netip.Addr](200, 2000)}, err
 }
 
 // Call is what every request brings.

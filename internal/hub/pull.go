@@ -55,14 +55,14 @@ func (j *judge) requirePullAdmin(ctx context.Context) error {
 	return j.require(ctx, crudx.Update, deliveriesPath)
 }
 
-// permitPulled makes the check of a webhook. A grantee who pulls also shows a key or
-// groups, and a deny of those refuses it without costing the subscriber the delivery.
+// permitPulled makes the check of a webhook. A deny of the puller itself, such as of
+// its key or of an admin, refuses it without costing the subscriber the delivery.
 func (j *judge) permitPulled(ctx context.Context, _ capspec.DID, d *store.Delivery) (delivery.Permission, error) {
 	decision, err := j.decideDelivery(ctx, d, j.forSubscriber(d))
 	if err != nil {
 		return delivery.Permission{}, err
 	}
-	if decision.Allowed && j.rules.Get(d.CapID).Grantee.Names(j.call.Caller) {
+	if decision.Allowed && j.call.Caller.DID != j.call.Owner {
 		decision, err = j.decideDelivery(ctx, d, func(event *capspec.Request, current *capspec.Object) capspec.Decision {
 			return j.rules.DecideDeliveryTo(j.call.Caller, d.CapID, event, current)
 		})
@@ -70,7 +70,7 @@ func (j *judge) permitPulled(ctx context.Context, _ capspec.DID, d *store.Delive
 			return delivery.Permission{}, err
 		}
 		if decision.Reason == capspec.ReasonDenied {
-			why := fmt.Sprintf("the spec %s denies this key or group to read an asset that a notification is about", decision.CapID)
+			why := fmt.Sprintf("the spec %s denies the caller to read an asset that a notification is about", decision.CapID)
 			return delivery.Permission{}, j.refuse(j.request(crudx.Read, deliveriesPath), decision, why)
 		}
 	}

@@ -36,6 +36,8 @@ const (
 
 	// maxUndecided bounds those who wait for a decision on one node. One more gets its answer at once, and asks again.
 	maxUndecided = 256
+	// undecidedPoll is how soon they learn of a decision on another node.
+	undecidedPoll = 300 * time.Millisecond
 )
 
 // Ask files a request for a spec, whose grantee is the caller. Nothing is granted by it.

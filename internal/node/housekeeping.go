@@ -17,6 +17,7 @@ func (n *Node) keepHouse(ctx context.Context) {
 	for ticker := time.Tick(housekeepingInterval); ; {
 		now := time.Now()
 		n.hub.Rules.DropIdle(now.Add(-idleOwner))
+		n.report(ctx, "end overdue deliveries", n.hub.Dispatcher.FailOverdue(ctx))
 		n.report(ctx, "prune the delivery log", n.hub.Store.PruneDeliveries(ctx, now.Add(-n.config.DeliveryRetention)))
 		n.report(ctx, "prune the audit trail", n.hub.Store.PruneAudit(ctx, now.Add(-n.config.AuditRetention)))
 		n.report(ctx, "prune the sign-in codes", n.hub.Store.PruneHandoffs(ctx, now))

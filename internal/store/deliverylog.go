@@ -141,23 +141,31 @@ func (t Tree) addEndpointWaits(ctx context.Context, deliveries []*LoggedDelivery
 		FROM unnest($2::text[]) AS asked (target) LEFT JOIN paused_endpoints p ON p.owner = $1 AND p.target = asked.target`, targets)
 }
 
-// Replay starts the matching deliveries over, and ends the pauses of their
-// endpoints. It returns how many deliveries there were, and their targets.
-func (tx *Tx) Replay(ctx context.Context, filter DeliveryFilter) (replayed int, targets []string, err error) {
+// Replay starts the matching deliveries over, and returns how many there were.
+func (tx *Tx) Replay(ctx context.Context, filter DeliveryFilter) (replayed int, err error) {
 	where := filter.conditions()
 	err = tx.each(ctx, func(row pgx.CollectableRow) error {
 		var target string
 		var n int
 		err := row.Scan(&target, &n)
-		replayed, targets = replayed+n, append(targets, target)
+		replayed += n
 		tx.noteTarget(target)
 		return err
 	}, `WITH replayed AS (
 			UPDATE deliveries SET status = 'pending', round = round + 1, tries = 0, next_attempt_at = now(), leased_until = NULL
 			WHERE owner = $1`+where.sql+` RETURNING target)
 		SELECT target, count(*) FROM replayed GROUP BY target`, where.args...)
-	tx.queue(`DELETE FROM paused_endpoints WHERE owner = $1 AND target = ANY ($2)`, targets)
-	return replayed, targets, err
+	return replayed, err
+}
+
+// Unpause ends the pauses of the given targets, or with nil of all. It returns those that were paused.
+func (tx *Tx) Unpause(ctx context.Context, targets []string) (paused []string, err error) {
+	err = tx.each(ctx, func(row pgx.CollectableRow) error {
+		target, err := pgx.RowTo[string](row)
+		paused = append(paused, target)
+		return err
+	}, `DELETE FROM paused_endpoints WHERE owner = $1 AND ($2::text[] IS NULL OR target = ANY ($2)) AND paused_until > now() RETURNING target`, targets)
+	return paused, err
 }
 
 // Reopen switches endpoints on again that answered 410: those of one spec, or

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"time"
 
@@ -30,6 +31,11 @@ const outboxSettings = `SELECT set_config('synchronous_commit', 'off', true), se
 	set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true), set_config('enable_sort', 'off', true),
 	set_config('enable_hashjoin', 'off', true), set_config('enable_mergejoin', 'off', true), set_config('cpu_index_tuple_cost', '1000', true)`
 
+// withIDs finds the deliveries d of the owner $1 that have the ids $2, and perhaps
+// their neighbours. Asking for an order leaves the primary key as the only way.
+const withIDs = `d.owner = $1 AND d.ctid = ANY (ARRAY (
+	SELECT (SELECT ctid FROM deliveries WHERE owner = $1 AND id >= wanted ORDER BY id LIMIT 1) FROM unnest($2::uuid[]) AS wanted))`
+
 // perOwner runs, in one round trip, a transaction for each owner that items are about.
 func perOwner[T any](ctx context.Context, pool *pgxpool.Pool, items []T, owner func(T) capspec.DID, queue func(b *pgx.Batch, key uuid.UUID, items []T)) error {
 	ctx, cancel := context.WithTimeout(ctx, outboxTimeout)
@@ -55,6 +61,8 @@ type Claim struct {
 	// From, unless it is zero, passes over what was due before. The index keeps
 	// the entries of ended deliveries until it is vacuumed, and this skips them.
 	From time.Time
+	// Newest asks for the latest that are due, in place of the earliest.
+	Newest bool
 	// Claimed is the result.
 	Claimed []*Claimed
 }
@@ -70,6 +78,8 @@ type Claimed struct {
 
 const unleased = `(leased_until IS NULL OR leased_until <= now())`
 
+var claimEarliest, claimNewest = fmt.Sprintf(claimDeliveries, "ASC"), fmt.Sprintf(claimDeliveries, "DESC")
+
 const claimDeliveries = `
 	UPDATE deliveries d SET leased_until = now() + $5::interval
 	WHERE owner = $1 AND ctid = ANY (ARRAY (
@@ -77,7 +87,7 @@ const claimDeliveries = `
 		WHERE owner = $1 AND hashtextextended(target, 0) = hashtextextended($2, 0) AND status = 'pending'
 			AND next_attempt_at BETWEEN $3 AND now() AND target = $2 AND ` + unleased + `
 			AND NOT EXISTS (SELECT FROM paused_endpoints WHERE owner = $1 AND target = $2 AND paused_until > now())
-		ORDER BY next_attempt_at LIMIT $4 FOR UPDATE SKIP LOCKED))
+		ORDER BY next_attempt_at %s LIMIT $4 FOR UPDATE SKIP LOCKED))
 	RETURNING ` + deliveryColumns + `, next_attempt_at,
 		(SELECT ARRAY [` + secretColumns + `] FROM specs s WHERE s.owner = $1 AND s.cap_id = d.cap_id),
 		(SELECT true FROM closed_endpoints c WHERE c.owner = $1 AND c.cap_id = d.cap_id AND c.target = d.target) IS NOT NULL`
@@ -96,7 +106,11 @@ func (s *Store) ClaimPulled(ctx context.Context, claim *Claim, lease time.Durati
 func claimOn(ctx context.Context, pool *pgxpool.Pool, claims []*Claim, lease time.Duration) error {
 	return perOwner(ctx, pool, claims, func(c *Claim) capspec.DID { return c.Owner }, func(b *pgx.Batch, key uuid.UUID, claims []*Claim) {
 		for _, c := range claims {
-			b.Queue(claimDeliveries, key, c.Target, c.From, c.Limit, lease).Query(func(rows pgx.Rows) (err error) {
+			sql := claimEarliest
+			if c.Newest {
+				sql = claimNewest
+			}
+			b.Queue(sql, key, c.Target, c.From, c.Limit, lease).Query(func(rows pgx.Rows) (err error) {
 				c.Claimed, err = pgx.CollectRows(rows, scanClaimed)
 				return err
 			})
@@ -120,6 +134,8 @@ type Head struct {
 	DueAt time.Time
 	// DueIn and PausedFor are zero or less if there is nothing to wait for.
 	DueIn, PausedFor time.Duration
+	// Pull says that it is left to its subscriber.
+	Pull bool
 }
 
 // headsAtOnce bounds the endpoints that one statement visits.
@@ -142,7 +158,7 @@ const selectHeads = `
 		target LIKE 'pull:%' AND coalesce((SELECT strpos(document, '"pull":true') > 0 FROM specs s WHERE s.owner = h.owner AND s.cap_id = h.cap_id), false)
 	FROM heads h WHERE n > 0`
 
-// Heads calls visit with the head of every endpoint that has deliveries to be sent.
+// Heads calls visit with the head of every endpoint that has pending deliveries.
 func (s *Store) Heads(ctx context.Context, visit func(Head)) error {
 	owner, endpoint := uuid.Nil, int64(math.MinInt64)
 	for visited := headsAtOnce; visited == headsAtOnce; {
@@ -152,9 +168,8 @@ func (s *Store) Heads(ctx context.Context, visit func(Head)) error {
 		b.Queue(selectHeads, owner, endpoint, headsAtOnce).Query(func(rows pgx.Rows) error {
 			return eachRow(rows, nil, func(row pgx.CollectableRow) error {
 				var h Head
-				var pulled bool
-				err := row.Scan(&owner, &endpoint, &h.Owner, &h.Target, &h.DueAt, &h.DueIn, &h.PausedFor, &pulled)
-				if err == nil && !pulled {
+				err := row.Scan(&owner, &endpoint, &h.Owner, &h.Target, &h.DueAt, &h.DueIn, &h.PausedFor, &h.Pull)
+				if err == nil {
 					visit(h)
 				}
 				visited++
@@ -176,8 +191,9 @@ func (t Tree) Acknowledge(ctx context.Context, capID uuid.UUID, ids []uuid.UUID)
 	if len(ids) == 0 {
 		return nil
 	}
-	_, err := t.exec(ctx, `
-		UPDATE deliveries SET status = 'delivered', next_attempt_at = NULL, leased_until = NULL
-		WHERE owner = $1 AND id = ANY ($2) AND target = $3 AND next_attempt_at IS NOT NULL`, ids, PullTarget(capID))
-	return err
+	owner := func(uuid.UUID) capspec.DID { return t.did }
+	return perOwner(ctx, t.store.pool, ids, owner, func(b *pgx.Batch, key uuid.UUID, ids []uuid.UUID) {
+		b.Queue(`UPDATE deliveries d SET status = 'delivered', next_attempt_at = NULL, leased_until = NULL
+			WHERE `+withIDs+` AND id = ANY ($2) AND target = $3 AND next_attempt_at IS NOT NULL`, key, ids, PullTarget(capID))
+	})
 }

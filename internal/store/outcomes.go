@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -15,8 +16,8 @@ import (
 // Outcome is what came of a claimed delivery.
 type Outcome struct {
 	Endpoint
-	ID    uuid.UUID
-	Round int
+	ID, CapID uuid.UUID
+	Round     int
 	// Attempt is nil if the delivery is only given back, which costs it no try.
 	Attempt *Attempt
 	Status  DeliveryStatus
@@ -46,9 +47,11 @@ const recordOutcomes = `
 		attempts = CASE WHEN o.attempt IS NULL THEN attempts
 			WHEN jsonb_array_length(attempts) < $7 THEN attempts || o.attempt::jsonb
 			ELSE (attempts - 0) || o.attempt::jsonb END
-	FROM unnest($2::uuid[], $3::int[], $4::text[], $5::interval[], $6::text[]) AS o (id, round, status, retry_in, attempt),
-		LATERAL (SELECT ctid FROM deliveries WHERE owner = $1 AND id >= o.id ORDER BY id LIMIT 1) AS found
-	WHERE d.owner = $1 AND d.ctid = found.ctid AND d.id = o.id AND d.round = o.round AND d.next_attempt_at IS NOT NULL`
+	FROM unnest($2::uuid[], $3::int[], $4::text[], $5::interval[], $6::text[]) AS o (id, round, status, retry_in, attempt)
+	WHERE ` + withIDs + ` AND d.id = o.id AND d.round = o.round AND d.next_attempt_at IS NOT NULL`
+
+// outcomesAtOnce keeps the join of one statement small, since it compares each row with each outcome.
+const outcomesAtOnce = 50
 
 // Record ends the leases of deliveries, and adds the attempts to their logs.
 func (s *Store) Record(ctx context.Context, outcomes []*Outcome) error {
@@ -56,17 +59,18 @@ func (s *Store) Record(ctx context.Context, outcomes []*Outcome) error {
 }
 
 func queueOutcomes(b *pgx.Batch, key uuid.UUID, outcomes []*Outcome) {
-	b.Queue(recordOutcomes, key,
-		column(outcomes, func(o *Outcome) uuid.UUID { return o.ID }),
-		column(outcomes, func(o *Outcome) int32 { return int32(o.Round) }),
-		column(outcomes, func(o *Outcome) string { return string(o.Status) }),
-		column(outcomes, func(o *Outcome) time.Duration { return o.RetryIn }),
-		column(outcomes, func(o *Outcome) *string { return attemptText(o.Attempt) }),
-		keptAttempts)
+	for chunk := range slices.Chunk(outcomes, outcomesAtOnce) {
+		b.Queue(recordOutcomes, key,
+			column(chunk, func(o *Outcome) uuid.UUID { return o.ID }),
+			column(chunk, func(o *Outcome) int32 { return int32(o.Round) }),
+			column(chunk, func(o *Outcome) string { return string(o.Status) }),
+			column(chunk, func(o *Outcome) time.Duration { return o.RetryIn }),
+			column(chunk, func(o *Outcome) *string { return attemptText(o.Attempt) }),
+			keptAttempts)
+	}
 	for _, o := range outcomes {
 		if o.Close {
-			b.Queue(`INSERT INTO closed_endpoints SELECT owner, cap_id, target FROM deliveries WHERE owner = $1 AND id = $2
-				ON CONFLICT DO NOTHING`, key, o.ID)
+			b.Queue(`INSERT INTO closed_endpoints VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`, key, o.CapID, o.Target)
 		}
 		if o.Pause.For > 0 {
 			b.Queue(`INSERT INTO paused_endpoints AS old VALUES ($1, $2, now() + $3::interval, $4, $5)

@@ -3,6 +3,10 @@ package store
 import (
 	"context"
 	"time"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 )
 
 // pruneChunk keeps each statement of a clean-up short.
@@ -18,6 +22,48 @@ func (s *Store) PruneDeliveries(ctx context.Context, cutoff time.Time) error {
 		return err
 	}
 	return s.prune(ctx, "reported_events", "reported_at < $1", cutoff)
+}
+
+// FailOverdue ends the deliveries of paused endpoints that have been due for a given
+// time. Only so does the backlog of a dead one end, since it gets few attempts.
+func (s *Store) FailOverdue(ctx context.Context, overdue time.Duration, attempt Attempt) error {
+	const failSome = `
+		UPDATE deliveries SET status = 'failed', next_attempt_at = NULL, leased_until = NULL, attempts = attempts || $4::jsonb
+		WHERE ctid = ANY (ARRAY (
+			SELECT ctid FROM deliveries
+			WHERE owner = $1 AND hashtextextended(target, 0) = hashtextextended($2, 0) AND status = 'pending'
+				AND next_attempt_at < now() - $3::interval AND target = $2 AND ` + unleased + `
+			ORDER BY next_attempt_at LIMIT $5 FOR UPDATE SKIP LOCKED))`
+	paused, err := s.pausedEndpoints(ctx)
+	for err == nil && len(paused) > 0 {
+		var b pgx.Batch
+		b.Queue(outboxSettings)
+		b.Queue(failSome, paused[0].Owner, paused[0].Target, overdue, attemptText(&attempt), pruneChunk).Exec(func(tag pgconn.CommandTag) error {
+			if tag.RowsAffected() < pruneChunk {
+				paused = paused[1:]
+			}
+			return nil
+		})
+		chunkCtx, cancel := context.WithTimeout(ctx, queryTimeout)
+		err = s.pool.SendBatch(chunkCtx, &b).Close()
+		cancel()
+	}
+	return err
+}
+
+type pausedEndpoint struct {
+	Owner  uuid.UUID
+	Target string
+}
+
+func (s *Store) pausedEndpoints(ctx context.Context) ([]pausedEndpoint, error) {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	rows, err := s.pool.Query(ctx, `SELECT owner, target FROM paused_endpoints WHERE paused_until > now()`)
+	if err != nil {
+		return nil, err
+	}
+	return pgx.CollectRows(rows, pgx.RowToStructByPos[pausedEndpoint])
 }
 
 // prune deletes the matching rows of a table, those of one owner at a time.

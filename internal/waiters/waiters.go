@@ -8,12 +8,10 @@ import (
 	"time"
 )
 
-// pollInterval is how soon a waiter learns of what another node has done.
-const pollInterval = 300 * time.Millisecond
-
 // Group is the requests that wait for things of one kind, each named by a key.
 type Group[K comparable] struct {
 	limit int
+	poll  time.Duration
 
 	mu       sync.Mutex
 	waiting  map[K]map[*Waiter[K]]bool
@@ -22,8 +20,9 @@ type Group[K comparable] struct {
 }
 
 // New returns a group in which at most limit requests wait, which bounds their polling.
-func New[K comparable](limit int) *Group[K] {
-	return &Group[K]{limit: limit, waiting: map[K]map[*Waiter[K]]bool{}}
+// Each looks again after poll, if nothing wakes it sooner.
+func New[K comparable](limit int, poll time.Duration) *Group[K] {
+	return &Group[K]{limit: limit, poll: poll, waiting: map[K]map[*Waiter[K]]bool{}}
 }
 
 // Waiter is one request's place in a [Group].
@@ -75,7 +74,7 @@ func (w *Waiter[K]) Wait(ctx context.Context) bool {
 	}
 	select {
 	case <-w.woken:
-	case <-time.After(min(left, pollInterval)):
+	case <-time.After(min(left, w.group.poll)):
 	case <-ctx.Done():
 	}
 	return ctx.Err() == nil
@@ -85,7 +84,11 @@ func (w *Waiter[K]) Wait(ctx context.Context) bool {
 func (g *Group[K]) Wake(key K) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	for w := range g.waiting[key] {
+	wake(g.waiting[key])
+}
+
+func wake[K comparable](waiters map[*Waiter[K]]bool) {
+	for w := range waiters {
 		select {
 		case w.woken <- struct{}{}:
 		default:
@@ -98,6 +101,9 @@ func (g *Group[K]) Stop() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.stopping = true
+	for _, waiters := range g.waiting {
+		wake(waiters)
+	}
 }
 
 func (g *Group[K]) isStopping() bool {

@@ -10,7 +10,8 @@ import (
 
 func TestWaiters(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		group, began := New[string](2), time.Now()
+		const pollInterval = 300 * time.Millisecond
+		group, began := New[string](2, pollInterval), time.Now()
 		a, b := group.Join("a", time.Second), group.Join("b", time.Second)
 		require.False(t, group.Join("c", time.Second).Wait(t.Context()), "the group is full")
 
