@@ -35,7 +35,8 @@ func runPage(t *testing.T, s *server, page string) string {
 		installed(t, "skopeo")
 	}
 	hook := freeAddress(t)
-	script := strings.NewReplacer("127.0.0.1:8080", s.address, "127.0.0.1:9000", hook, "127.0.0.1:5000", freeAddress(t), "caphub listen", "caphub listen "+hook).Replace(blocks)
+	script := strings.NewReplacer("127.0.0.1:8080", s.address, "127.0.0.1:9000", hook, "127.0.0.1:5000", freeAddress(t),
+		"caphub listen --pull", "caphub listen --pull", "caphub listen", "caphub listen "+hook).Replace(blocks)
 	script = refusal.ReplaceAllString(script, "&& exit 1")
 
 	cmd := command(t, "bash", "-euxc", "exec 2>&1; trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n"+script+"true")
