@@ -214,6 +214,20 @@ func TestACheckAboutSomeoneElseTellsNothingOfWhatItsSenderMayNotRead(t *testing.
 	} {
 		require.Equal(t, want, ask(owner, members)+" "+ask(service, members), members)
 	}
+
+	// A lock inside any member binds a hidden one, whatever that holds.
+	owner.Store(`"did":%q,"path":"collections/kept#/*/x","deny":"C"`, alice.DID)
+	owner.Store(`"did":%q,"path":"collections/kept#h","deny":"R"`, alice.DID)
+	require.Equal(t, "denied", ask(service, `"operation":"U","path":"collections/kept","data":{"h":1}`))
+
+	// A subject who may not read is refused where there is a list, which the sender must not learn.
+	owner.Store(`"did":%q,"path":"collections/list","deny":"R"`, alice.DID)
+	owner.Store(`"did":%q,"path":"collections/list#/*/x","deny":"R"`, alice.DID)
+	for name, want := range map[string]string{"phones": "denied denied", "other": "granted denied"} {
+		members := `"operation":"U","path":"collections/list","data":{"` + name + `":{}}`
+		require.Equal(t, want, ask(owner, members)+" "+ask(service, members), name)
+	}
+
 	owner.Allow(service, "collections/*", "R")
 	require.Equal(t, "granted", ask(service, `"operation":"U","path":"collections/locked","data":{"salary":5}`))
 }

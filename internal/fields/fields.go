@@ -27,10 +27,11 @@ type View struct {
 	Withheld bool
 }
 
-// HidesMoreThan reports whether something may be hidden in v that is shown in other.
-func (v View) HidesMoreThan(other View) bool {
+// MissesPartOf reports whether v may hide something that a write under the other
+// view depends on: what that shows, or if it is blind, where the object has lists.
+func (v View) MissesPartOf(other View) bool {
 	if v.Blind || other.Blind {
-		return !other.Blind
+		return v.Partial()
 	}
 	theirs := other.protected()
 	return slices.ContainsFunc(v.protected(), func(ours []string) bool {
@@ -88,9 +89,16 @@ func AtWorst(sent jsondoc.Value, view View) (Touches, error) {
 	}
 	return func(deny capspec.FieldDeny) bool {
 		field := pointers{deny.Field.Tokens()}
-		isKept := slices.ContainsFunc(view.protected(), func(top []string) bool { return top[0] == field[0][0] })
+		first, isKept := field[0][0], false
+		for _, hidden := range view.protected() {
+			holdsAll := hidden[0] == first || hidden[0] == "*"
+			if (holdsAll || first == "*") && (pointers{hidden}).foundIn(sent) {
+				return true
+			}
+			isKept = isKept || holdsAll
+		}
 		if isKept {
-			return pointers{field[0][:1]}.foundIn(sent)
+			return false
 		}
 		return deny.Levels&(crudx.Update|crudx.Delete) != crudx.None || field.foundIn(sent)
 	}, nil

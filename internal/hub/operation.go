@@ -99,7 +99,7 @@ func (j *judge) prepare(ctx context.Context, op *operation) error {
 		return j.prepareUpdate(ctx, op, view)
 	}
 	seen := view(op.decision.Fields)
-	op.hidesSize, op.withheld = seen.Partial(), seen.Withheld
+	op.hidesSize, op.withheld = seen.Partial(), seen.Withheld && !seen.Blind
 	if op.decision.Missing.Touches {
 		content, err := j.storedContent(ctx, op.old)
 		if err != nil {
@@ -128,7 +128,7 @@ func (j *judge) viewFor(ctx context.Context, op *operation) (viewer, error) {
 	}
 	return func(denies []capspec.FieldDeny) fields.View {
 		view := viewOf(reading, denies)
-		view.Withheld = viewOf(asking, nil).HidesMoreThan(view)
+		view.Withheld = op.aboutOther && viewOf(asking, nil).MissesPartOf(view)
 		return view
 	}, nil
 }
