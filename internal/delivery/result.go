@@ -41,7 +41,7 @@ type Result struct {
 	Delivered bool
 	// Gone says that the endpoint wants no more notifications.
 	Gone bool
-	// RetryIn is the wait until the next attempt, or 0 if there is none.
+	// RetryIn is the wait until the next attempt, or 0 if there is none. A pause may add to it.
 	RetryIn time.Duration
 	// Struggling says that the endpoint did not answer, or answered that it cannot cope.
 	Struggling bool
@@ -73,7 +73,7 @@ func resultOf(answer *outbound.Response, err error, fromHub bool, waits []time.D
 		r.RetryAfter = max(retryAfter(answer.Header.Get("Retry-After")), 0)
 	}
 	if len(waits) > 0 {
-		r.RetryIn = max(waits[0]+rand.N(waits[0]/10+1), r.RetryAfter)
+		r.RetryIn = waits[0] + rand.N(waits[0]/10+1)
 	}
 	return r
 }

@@ -42,6 +42,7 @@ func TestAnswers(t *testing.T) {
 		}
 		r := resultOf(&outbound.Response{Status: c.status, Header: http.Header{"Retry-After": {c.retryAfter}}}, c.err, c.fromHub, waits)
 		require.Equal(t, [2]bool{c.delivered, c.gone}, [2]bool{r.Delivered, r.Gone}, "%+v", c)
-		require.True(t, c.atLeast <= r.RetryIn && r.RetryIn <= c.atMost, "%+v: %s", c, r.RetryIn)
+		wait := max(r.RetryIn, r.RetryAfter)
+		require.True(t, c.atLeast <= wait && wait <= c.atMost, "%+v: %s", c, wait)
 	}
 }

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"time"
 
@@ -61,7 +60,7 @@ type Claim struct {
 	// From, unless it is zero, passes over what was due before. The index keeps
 	// the entries of ended deliveries until it is vacuumed, and this skips them.
 	From time.Time
-	// Newest asks for the latest that are due, in place of the earliest.
+	// Newest asks for those that were tried least, the newest first, in place of the earliest.
 	Newest bool
 	// Claimed is the result.
 	Claimed []*Claimed
@@ -78,19 +77,23 @@ type Claimed struct {
 
 const unleased = `(leased_until IS NULL OR leased_until <= now())`
 
-var claimEarliest, claimNewest = fmt.Sprintf(claimDeliveries, "ASC"), fmt.Sprintf(claimDeliveries, "DESC")
-
-const claimDeliveries = `
-	UPDATE deliveries d SET leased_until = now() + $5::interval
-	WHERE owner = $1 AND ctid = ANY (ARRAY (
-		SELECT ctid FROM deliveries
+const (
+	dueRows = `deliveries
 		WHERE owner = $1 AND hashtextextended(target, 0) = hashtextextended($2, 0) AND status = 'pending'
 			AND next_attempt_at BETWEEN $3 AND now() AND target = $2 AND ` + unleased + `
-			AND NOT EXISTS (SELECT FROM paused_endpoints WHERE owner = $1 AND target = $2 AND paused_until > now())
-		ORDER BY next_attempt_at %s LIMIT $4 FOR UPDATE SKIP LOCKED))
+			AND NOT EXISTS (SELECT FROM paused_endpoints WHERE owner = $1 AND target = $2 AND paused_until > now())`
+	leaseRows    = `UPDATE deliveries d SET leased_until = now() + $5::interval WHERE owner = $1 AND ctid = ANY (ARRAY (`
+	returnLeased = `))
 	RETURNING ` + deliveryColumns + `, next_attempt_at,
 		(SELECT ARRAY [` + secretColumns + `] FROM specs s WHERE s.owner = $1 AND s.cap_id = d.cap_id),
 		(SELECT true FROM closed_endpoints c WHERE c.owner = $1 AND c.cap_id = d.cap_id AND c.target = d.target) IS NOT NULL`
+
+	claimEarliest = leaseRows + `SELECT ctid FROM ` + dueRows + ` ORDER BY next_attempt_at LIMIT $4 FOR UPDATE SKIP LOCKED` + returnLeased
+	// Retries fall due late too, so this chooses among many, and locks only those that it takes.
+	claimNewest = leaseRows + `SELECT ctid FROM deliveries WHERE ctid = ANY (ARRAY (
+		SELECT ctid FROM (SELECT ctid, tries, id FROM ` + dueRows + ` ORDER BY next_attempt_at DESC LIMIT 200) AS latest
+		ORDER BY tries, id DESC LIMIT $4)) FOR UPDATE SKIP LOCKED` + returnLeased
+)
 
 // Claim leases deliveries for each of the claims. No other claim gets them until
 // the lease ends or [Store.Record] gives them back.

@@ -12,6 +12,30 @@ import (
 	"github.com/caphub/caphub/internal/pgtest"
 )
 
+// storePending adds deliveries for a spec's pull callback.
+func storePending(t *testing.T, s *Store, owner capspec.DID, spec uuid.UUID, rows, tries int) {
+	_, err := s.pool.Exec(t.Context(), `
+		INSERT INTO deliveries (owner, id, cap_id, target, ordinal, subscriber, operation, path, actor, arguments, opaque, hops, occurred_at, tries)
+		SELECT $1, gen_random_uuid(), $2, $3, 0, '', 1, 'a', '', '{}', false, 0, now(), $5 FROM generate_series(1, $4)`,
+		ownerKey(owner), spec, PullTarget(spec), rows, tries)
+	require.NoError(t, err)
+}
+
+func TestAClaimOfTheNewestPrefersWhatWasNeverTried(t *testing.T) {
+	s, err := Open(t.Context(), pgtest.URL(t), slog.New(slog.DiscardHandler))
+	require.NoError(t, err)
+	defer s.Close()
+	spec := uuid.New()
+	claim := &Claim{Endpoint: Endpoint{"did:example:a", PullTarget(spec)}, Limit: 1, Newest: true}
+	storePending(t, s, claim.Owner, spec, 1, 0)
+	storePending(t, s, claim.Owner, spec, 10, 1)
+	for _, tries := range []int{0, 1} {
+		require.NoError(t, s.Claim(t.Context(), []*Claim{claim}, time.Minute))
+		require.Len(t, claim.Claimed, 1)
+		require.Equal(t, tries, claim.Claimed[0].Tries)
+	}
+}
+
 func TestTheOutboxReadsOnlyItsRowsWhateverTheStatisticsSay(t *testing.T) {
 	const backlog, rounds, batch = 10_000, 8, 20
 	const owner, other = capspec.DID("did:example:new"), capspec.DID("did:example:old")
@@ -20,18 +44,14 @@ func TestTheOutboxReadsOnlyItsRowsWhateverTheStatisticsSay(t *testing.T) {
 			url, spec := pgtest.URL(t), uuid.New()
 			s, err := Open(t.Context(), url, slog.New(slog.DiscardHandler))
 			require.NoError(t, err)
-			exec := func(sql string, args ...any) {
-				_, err := s.pool.Exec(t.Context(), sql, args...)
+			exec := func(sql string) {
+				_, err := s.pool.Exec(t.Context(), sql)
 				require.NoError(t, err)
 			}
-			fill := func(did capspec.DID, rows int) {
-				exec(`INSERT INTO deliveries (owner, id, cap_id, target, ordinal, subscriber, operation, path, actor, arguments, opaque, hops, occurred_at)
-					SELECT $1, gen_random_uuid(), $2, $3, 0, '', 1, 'a', '', '{}', false, 0, now() FROM generate_series(1, $4)`, ownerKey(did), spec, PullTarget(spec), rows)
-			}
 			exec(`ALTER TABLE deliveries SET (autovacuum_enabled = false)`)
-			fill(other, analyzed)
+			storePending(t, s, other, spec, analyzed, 0)
 			exec(`ANALYZE deliveries`)
-			fill(owner, backlog)
+			storePending(t, s, owner, spec, backlog, 0)
 
 			// Enough rounds for PostgreSQL to go over to plans that it keeps.
 			for round := range rounds {
