@@ -23,7 +23,8 @@ func (u *Update) Touches(deny capspec.FieldDeny) bool {
 func (u *Update) touchesUnseen(locked pointers, levels crudx.Set) bool {
 	field := locked[0]
 	holdsField := func(kept []string) bool { return len(kept) <= len(field) && slices.Equal(kept, field[:len(kept)]) }
-	if !u.Patch && levels&(crudx.Update|crudx.Delete) != crudx.None && !slices.ContainsFunc(u.View.protected(), holdsField) {
+	isSent := len(field) == 1 && field[0] != "*" && u.Sent.Member(field[0]) != nil
+	if !u.Patch && !isSent && levels&(crudx.Update|crudx.Delete) != crudx.None && !slices.ContainsFunc(u.View.protected(), holdsField) {
 		return true // the field is not kept, so the write replaces it
 	}
 	return place{before: u.Old, sent: u.Sent, hidden: u.View.protected(), locked: locked}.reachedUnseen(levels)
