@@ -265,8 +265,8 @@ func (j *judge) completeUpdate(ctx context.Context, op *operation) (err error) {
 	if err := j.prepare(ctx, op); err != nil {
 		return err
 	}
-	if op.objection != nil { // there is no result to count towards a store
-		return j.enforceOperation(ctx, op)
+	if err := j.enforceOperation(ctx, op); err != nil { // what a check refuses, no quota lets through
+		return err
 	}
 	if op.write.Content == nil {
 		op.next.Content, err = j.storedContent(ctx, op.old)

@@ -105,8 +105,12 @@ func hiddenFromWriter(write, seen verdict) area {
 }
 
 func (ref *reference) checkUpdate(q request, stored *asset) verdict {
+	return ref.judgeEdit(q, stored, ref.byRulesAlone(q))
+}
+
+// judgeEdit judges the fields of an update under the specs that a verdict has left.
+func (ref *reference) judgeEdit(q request, stored *asset, v verdict) verdict {
 	control := written(stored.control, q)
-	v := ref.decide(q, stored.control, control)
 	seen := ref.ownRead(q)
 	e := edit{old: stored.content, sent: q.data, patch: q.patch, hidden: hiddenFromWriter(v, seen), blind: !seen.allowed()}
 	switch {
@@ -162,15 +166,29 @@ func (ref *reference) refusalOfPut(q request, refused verdict) verdict {
 	return answer
 }
 
-// withinQuota applies the quotas to a write that check has judged.
+// withinQuota applies the quotas to a write that check has judged. An update is
+// judged again under the specs that have room for it, which may hide more.
 func (ref *reference) withinQuota(q request, v verdict) verdict {
-	segments := strings.Split(q.path, "/")
-	if v.result == nil || segments[0] != "stores" {
+	if v.result == nil || !strings.HasPrefix(q.path, "stores/") {
 		return v
 	}
-	total := len(encode(v.result.content))
+	if q.op == update && v.allowed() {
+		if roomy := ref.keepingRoomy(q, ref.byRulesAlone(q), v.result); roomy.allowed() {
+			v = ref.judgeEdit(q, ref.assets[q.path], roomy)
+		}
+	}
+	if v.result == nil {
+		return v
+	}
+	return ref.keepingRoomy(q, v, v.result)
+}
+
+// keepingRoomy leaves the specs whose quotas admit the store with the given asset in it.
+func (ref *reference) keepingRoomy(q request, v verdict, result *asset) verdict {
+	store := "stores/" + strings.Split(q.path, "/")[1] + "/"
+	total := len(encode(result.content))
 	for path, other := range ref.assets {
-		if path != q.path && strings.HasPrefix(path, "stores/"+segments[1]+"/") {
+		if path != q.path && strings.HasPrefix(path, store) {
 			total += len(encode(other.content))
 		}
 	}
