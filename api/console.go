@@ -29,7 +29,7 @@ func consoleFile(r *request) error {
 
 func handOff(r *request) error {
 	_, token, _ := strings.Cut(r.http.Header.Get("Authorization"), " ")
-	code, err := r.Hub.HandOff(r.ctx, &r.call, strings.TrimSpace(token))
+	code, err := r.Hub.CreateHandoff(r.ctx, &r.call, strings.TrimSpace(token))
 	if err != nil {
 		return err
 	}
@@ -45,7 +45,7 @@ func claimHandoff(r *request) error {
 	if err := cmp.Or(err, jsondoc.Required(body, "code", &code, jsondoc.AnyText)); err != nil {
 		return err
 	}
-	token, err := r.Hub.Claim(r.ctx, &r.call, code)
+	token, err := r.Hub.RedeemHandoff(r.ctx, &r.call, code)
 	if err != nil {
 		return err
 	}

@@ -11,9 +11,9 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
-	"github.com/caphub/caphub/internal/acl"
 	"github.com/caphub/caphub/internal/hubtest"
 	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/rulesfile"
 )
 
 // What the read-back property requires of a tenant after the restart.
@@ -100,9 +100,9 @@ func (tn *tenant) requireSpecs() {
 	}
 	require.Equal(tn.t, tn.sources, sources)
 
-	export, err := acl.Export("", specs, false)
+	export, err := rulesfile.Export("", specs, false)
 	require.NoError(tn.t, err)
-	file, err := acl.Parse("export.json", export, tn.owner.DID)
+	file, err := rulesfile.Parse("export.json", export, tn.owner.DID)
 	require.NoError(tn.t, err)
 	require.True(tn.t, slices.EqualFunc(specs, file.Specs, (*capspec.Spec).SameRule), "the export says something else")
 

@@ -99,7 +99,7 @@ func askForAccess(r *request) error {
 	if err != nil {
 		return err
 	}
-	asked, err := r.Hub.Ask(r.ctx, &r.call, spec, message)
+	asked, err := r.Hub.RequestAccess(r.ctx, &r.call, spec, message)
 	switch {
 	case err != nil:
 		return err
@@ -202,7 +202,7 @@ func (r *request) decideSeveral(verdict hub.Verdict, members ...string) error {
 
 // decide carries out a verdict, and warns of the specs that it grants.
 func (r *request) decide(ids []uuid.UUID, verdict hub.Verdict) ([]*hub.AccessRequest, error) {
-	decided, granted, err := r.Hub.Decide(r.ctx, &r.call, ids, verdict)
+	decided, granted, err := r.Hub.DecideRequests(r.ctx, &r.call, ids, verdict)
 	if err == nil {
 		r.warnOf(granted...)
 	}

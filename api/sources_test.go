@@ -14,10 +14,10 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
-	"github.com/caphub/caphub/internal/acl"
 	"github.com/caphub/caphub/internal/hubtest"
 	"github.com/caphub/caphub/internal/node"
 	"github.com/caphub/caphub/internal/pgtest"
+	"github.com/caphub/caphub/internal/rulesfile"
 )
 
 func TestASourceReplacesOnlyItsOwnSpecs(t *testing.T) {
@@ -113,9 +113,9 @@ func TestAnExportGivesTheSameDecisionsElsewhere(t *testing.T) {
 	specs, err := client.Collect(owner.Specs(t.Context(), client.SpecFilter{}))
 	require.NoError(t, err)
 	for _, asTOML := range []bool{false, true} {
-		text, err := acl.Export("", specs, asTOML)
+		text, err := rulesfile.Export("", specs, asTOML)
 		require.NoError(t, err)
-		file, err := acl.Parse("-", text, owner.DID)
+		file, err := rulesfile.Parse("-", text, owner.DID)
 		require.NoError(t, err)
 		moved := owner.At(hubtest.Start(t))
 		for _, added := range []int{len(specs), 0} {
@@ -143,7 +143,7 @@ func TestBindleUseCases(t *testing.T) {
 		return owner.With("", client.Token(token))
 	}
 	apply := func(text string) {
-		file, err := acl.Parse("rules.toml", []byte(text), owner.DID)
+		file, err := rulesfile.Parse("rules.toml", []byte(text), owner.DID)
 		require.NoError(t, err)
 		_, err = owner.Apply(t.Context(), "bindle", file.Specs)
 		require.NoError(t, err)

@@ -9,8 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/caphub/caphub/client"
-	"github.com/caphub/caphub/internal/acl"
 	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/rulesfile"
 )
 
 func TestNothingIsStoredThatWouldNotReadBack(t *testing.T) {
@@ -65,15 +65,15 @@ func TestASpecAtALimitCanBeExportedAndSentAgain(t *testing.T) {
 
 		specs, err := client.Collect(owner.Specs(t.Context(), client.SpecFilter{}))
 		require.NoError(t, err, name)
-		export, err := acl.Export("", specs, false)
+		export, err := rulesfile.Export("", specs, false)
 		require.NoError(t, err, name)
-		file, err := acl.Parse("export.json", export, owner.DID)
+		file, err := rulesfile.Parse("export.json", export, owner.DID)
 		require.NoError(t, err, name)
 		_, err = h.NewOwner().Apply(t.Context(), "restored", file.Specs)
 		require.NoError(t, err, name)
 		_, err = h.NewOwner().Grant(t.Context(), file.Specs...)
 		require.NoError(t, err, name)
-		_, err = acl.Export("", specs, true)
+		_, err = rulesfile.Export("", specs, true)
 		require.NoError(t, err, name)
 	}
 }

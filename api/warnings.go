@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/caphub/caphub/capspec"
-	"github.com/caphub/caphub/internal/acl"
 	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/rulesfile"
 )
 
 const (
@@ -21,7 +21,7 @@ const (
 func (r *request) warnOf(specs ...*capspec.Spec) {
 	header, now := r.gin.Writer.Header(), time.Now()
 	for _, spec := range specs {
-		for _, warning := range acl.Warnings(spec, now) {
+		for _, warning := range rulesfile.Warnings(spec, now) {
 			if len(header[warningHeader]) == maxWarnings {
 				return
 			}

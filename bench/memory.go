@@ -8,7 +8,7 @@ import (
 	"runtime"
 	"strings"
 
-	"github.com/caphub/caphub/internal/rules"
+	"github.com/caphub/caphub/internal/rulecache"
 	"github.com/caphub/caphub/internal/store"
 )
 
@@ -25,7 +25,7 @@ func (h *hub) heapPerSpec(ctx context.Context) (float64, error) {
 		return 0, err
 	}
 	before := liveHeap()
-	snapshot, err := rules.NewCache(db, 1<<30).Fresh(ctx, h.owner.Owner)
+	snapshot, err := rulecache.NewCache(db, 1<<30).Fresh(ctx, h.owner.Owner)
 	if err != nil {
 		return 0, err
 	}

@@ -157,7 +157,7 @@ func (c *Cache) Fresh(ctx context.Context, owner capspec.DID) (*Snapshot, error)
 `
 
 func buildStale(t *testing.T) string {
-	original, err := filepath.Abs("../internal/rules/cache.go")
+	original, err := filepath.Abs("../internal/rulecache/cache.go")
 	require.NoError(t, err)
 	source, err := os.ReadFile(original)
 	require.NoError(t, err)

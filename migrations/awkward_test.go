@@ -8,8 +8,8 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
-	"github.com/caphub/caphub/internal/acl"
 	"github.com/caphub/caphub/internal/hubtest"
+	"github.com/caphub/caphub/internal/rulesfile"
 )
 
 // The dump was made by the first release. It has three trees, each named for its
@@ -26,7 +26,7 @@ func TestSpecsThatAreNoLongerAcceptedOpen(t *testing.T) {
 		return owner, person(t, owner, "kim"), specs
 	}
 	lint := func(specs []*capspec.Spec) (kinds []string) {
-		for _, finding := range acl.Lint(capspec.NewIndex("", specs...), nil, time.Now()) {
+		for _, finding := range rulesfile.Lint(capspec.NewIndex("", specs...), nil, time.Now()) {
 			kinds = append(kinds, finding.Kind)
 		}
 		return kinds

@@ -17,15 +17,15 @@ import (
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
 	"github.com/caphub/caphub/crudx"
-	"github.com/caphub/caphub/internal/acl"
+	"github.com/caphub/caphub/internal/rulesfile"
 )
 
-func readRules(name string, owner capspec.DID) (*acl.File, error) {
+func readRules(name string, owner capspec.DID) (*rulesfile.File, error) {
 	data, err := readInput(name)
 	if err != nil {
 		return nil, err
 	}
-	return acl.Parse(name, data, owner)
+	return rulesfile.Parse(name, data, owner)
 }
 
 func (a *app) applyCommand() *cobra.Command {
@@ -142,7 +142,7 @@ The file holds callback headers, which may be credentials.`, func(ctx context.Co
 			return err
 		}
 		specs = slices.DeleteFunc(specs, func(s *capspec.Spec) bool { return source != "" && s.Source != "sources/"+source })
-		text, err := acl.Export(source, specs, asTOML)
+		text, err := rulesfile.Export(source, specs, asTOML)
 		if err != nil {
 			return err
 		}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
-	"github.com/caphub/caphub/internal/acl"
+	"github.com/caphub/caphub/internal/rulesfile"
 )
 
 // offlineOwner is the owner of rules that are read without a hub. It is never
@@ -23,7 +23,7 @@ func (a *app) testCommand() *cobra.Command {
 
 The tests stand in the rules file, or in a file beside it that names it as
 rules_file. The exit status is 1 if one fails.`, func(_ context.Context, args []string) error {
-		outcomes := map[string][]acl.Outcome{}
+		outcomes := map[string][]rulesfile.Outcome{}
 		var lines []string
 		total := 0
 		for _, name := range args {
@@ -42,7 +42,7 @@ rules_file. The exit status is 1 if one fails.`, func(_ context.Context, args []
 	})
 }
 
-func (a *app) runTests(name string) ([]acl.Outcome, error) {
+func (a *app) runTests(name string) ([]rulesfile.Outcome, error) {
 	owner, err := a.offlineOwner()
 	if err != nil {
 		return nil, err
@@ -88,20 +88,20 @@ is 1 if it finds any. It also prints the warnings that storing the specs would g
 			lines[i] = fmt.Sprintf("%s: %s: %s", where, f.Kind, f.Detail)
 			failed = failed || strict || !f.Warning
 		}
-		return noIf(failed, printResult(a, append([]acl.Finding{}, findings...), lines...))
+		return noIf(failed, printResult(a, append([]rulesfile.Finding{}, findings...), lines...))
 	})
 	cmd.Flags().BoolVar(&strict, "strict", false, strictHelp)
 	return cmd
 }
 
-func (a *app) lint(ctx context.Context, name string) ([]acl.Finding, error) {
+func (a *app) lint(ctx context.Context, name string) ([]rulesfile.Finding, error) {
 	if name == "" {
 		hub, err := a.client()
 		if err != nil {
 			return nil, err
 		}
 		specs, err := client.Collect(hub.Specs(ctx, client.SpecFilter{}))
-		return acl.Lint(capspec.NewIndex(hub.Owner, specs...), nil, time.Now()), err
+		return rulesfile.Lint(capspec.NewIndex(hub.Owner, specs...), nil, time.Now()), err
 	}
 	owner, err := a.offlineOwner()
 	if err != nil {
@@ -112,5 +112,5 @@ func (a *app) lint(ctx context.Context, name string) ([]acl.Finding, error) {
 		return nil, err
 	}
 	index, lines := file.Index()
-	return acl.Lint(index, lines, time.Now()), nil
+	return rulesfile.Lint(index, lines, time.Now()), nil
 }

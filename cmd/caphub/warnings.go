@@ -9,7 +9,7 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
-	"github.com/caphub/caphub/internal/acl"
+	"github.com/caphub/caphub/internal/rulesfile"
 )
 
 const strictHelp = "make warnings errors"
@@ -22,7 +22,7 @@ func printWarning(warning string) { note("Warning: %s", printable(warning)) }
 func warnOfSpecs(ctx context.Context, specs []*capspec.Spec, strict bool, where func(i int) string) (context.Context, error) {
 	count, now := 0, time.Now()
 	for i, spec := range specs {
-		for _, warning := range acl.Warnings(spec, now) {
+		for _, warning := range rulesfile.Warnings(spec, now) {
 			printWarning(where(i) + warning)
 			count++
 		}
@@ -39,7 +39,7 @@ func warnOfSpecs(ctx context.Context, specs []*capspec.Spec, strict bool, where 
 func nowhere(int) string { return "" }
 
 // atLines names the lines of a file's specs. They are found only if one is asked for.
-func atLines(name string, file *acl.File) func(int) string {
+func atLines(name string, file *rulesfile.File) func(int) string {
 	lines := sync.OnceValue(file.Lines)
 	return func(i int) string { return fmt.Sprintf("%s:%d: ", name, lines()[i]) }
 }

@@ -21,9 +21,9 @@ func handoffKeys(code string) (id []byte, s sealer, err error) {
 	return digest[:], s, err
 }
 
-// HandOff returns a one-time code for the caller's own token, so that a URL can
+// CreateHandoff returns a one-time code for the caller's own token, so that a URL can
 // sign a browser in without holding the token. It grants nothing.
-func (h *Hub) HandOff(ctx context.Context, call *Call, token string) (code string, err error) {
+func (h *Hub) CreateHandoff(ctx context.Context, call *Call, token string) (code string, err error) {
 	if !call.Caller.Authenticated() {
 		return "", ErrAnonymous
 	}
@@ -38,8 +38,8 @@ func (h *Hub) HandOff(ctx context.Context, call *Call, token string) (code strin
 	return code, h.Store.Tree(call.Owner).PutHandoff(ctx, id, s.seal(token), HandoffLife)
 }
 
-// Claim returns the token behind a code, once.
-func (h *Hub) Claim(ctx context.Context, call *Call, code string) (token string, err error) {
+// RedeemHandoff returns the token behind a code, once.
+func (h *Hub) RedeemHandoff(ctx context.Context, call *Call, code string) (token string, err error) {
 	id, s, err := handoffKeys(code)
 	if err != nil {
 		return "", err

@@ -18,7 +18,7 @@ import (
 	"github.com/caphub/caphub/internal/metrics"
 	"github.com/caphub/caphub/internal/ratelimit"
 	"github.com/caphub/caphub/internal/registry"
-	"github.com/caphub/caphub/internal/rules"
+	"github.com/caphub/caphub/internal/rulecache"
 	"github.com/caphub/caphub/internal/store"
 	"github.com/caphub/caphub/internal/waiters"
 )
@@ -26,7 +26,7 @@ import (
 // Config holds the parts that a [Hub] works with.
 type Config struct {
 	Store      *store.Store
-	Rules      *rules.Cache
+	Rules      *rulecache.Cache
 	Resolver   *identity.Resolver
 	Accounts   *identity.Accounts
 	Sender     *delivery.Sender

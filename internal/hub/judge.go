@@ -7,7 +7,7 @@ import (
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/audit"
-	"github.com/caphub/caphub/internal/rules"
+	"github.com/caphub/caphub/internal/rulecache"
 	"github.com/caphub/caphub/internal/store"
 )
 
@@ -16,7 +16,7 @@ import (
 type judge struct {
 	hub      *Hub
 	call     *Call
-	rules    *rules.Snapshot
+	rules    *rulecache.Snapshot
 	now      time.Time
 	accounts map[capspec.DID]capspec.Account
 	keys     map[capspec.DID]signingKeys

@@ -40,8 +40,8 @@ const (
 	undecidedPoll = 300 * time.Millisecond
 )
 
-// Ask files a request for a spec, whose grantee is the caller. Nothing is granted by it.
-func (h *Hub) Ask(ctx context.Context, call *Call, spec *capspec.Spec, message string) (r *AccessRequest, err error) {
+// RequestAccess files a request for a spec, whose grantee is the caller. Nothing is granted by it.
+func (h *Hub) RequestAccess(ctx context.Context, call *Call, spec *capspec.Spec, message string) (r *AccessRequest, err error) {
 	if err := spec.CheckStorable(); err != nil {
 		return nil, err
 	}
@@ -190,9 +190,9 @@ type Verdict struct {
 	Reason  string
 }
 
-// Decide approves or rejects requests, all or none, and returns them with the specs
+// DecideRequests approves or rejects requests, all or none, and returns them with the specs
 // that it made. The first decision on one stands.
-func (h *Hub) Decide(ctx context.Context, call *Call, ids []uuid.UUID, verdict Verdict) (decided []*AccessRequest, granted []*capspec.Spec, err error) {
+func (h *Hub) DecideRequests(ctx context.Context, call *Call, ids []uuid.UUID, verdict Verdict) (decided []*AccessRequest, granted []*capspec.Spec, err error) {
 	err = h.changeRules(ctx, call, needs(crudx.Update, requestsPath), func(ctx context.Context, c *change) error {
 		decided = make([]*AccessRequest, len(ids))
 		for i, id := range ids {

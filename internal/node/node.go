@@ -24,7 +24,7 @@ import (
 	"github.com/caphub/caphub/internal/keys"
 	"github.com/caphub/caphub/internal/outbound"
 	"github.com/caphub/caphub/internal/registry"
-	"github.com/caphub/caphub/internal/rules"
+	"github.com/caphub/caphub/internal/rulecache"
 	"github.com/caphub/caphub/internal/store"
 )
 
@@ -91,7 +91,7 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 	measures := metrics.New()
 	sender := &delivery.Sender{Outbound: out, Resolver: resolver, DID: at.did, Key: key, Schedule: config.RetrySchedule}
 	n.hub, err = hub.New(hub.Config{
-		Store: db, Rules: rules.NewCache(db, config.RulesMemory), Owners: config.Owners, CursorKey: cursorKey, Registry: issuer, Log: config.Log,
+		Store: db, Rules: rulecache.NewCache(db, config.RulesMemory), Owners: config.Owners, CursorKey: cursorKey, Registry: issuer, Log: config.Log,
 		Metrics: measures, Recorder: audit.NewRecorder(db, config.Log), AuditDecisions: config.AuditDecisions,
 		Resolver: resolver,
 		Accounts: identity.NewAccounts(identity.AccountsConfig{Resolver: resolver, Outbound: out, HandleResolverURL: config.HandleResolver}),

@@ -1,4 +1,4 @@
-package acl
+package rulesfile
 
 import (
 	"bytes"

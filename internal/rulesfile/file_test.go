@@ -1,4 +1,4 @@
-package acl_test
+package rulesfile_test
 
 import (
 	"fmt"
@@ -10,21 +10,21 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/caphub/caphub/capspec"
-	"github.com/caphub/caphub/internal/acl"
+	"github.com/caphub/caphub/internal/rulesfile"
 )
 
 const owner = "did:example:owner"
 
 var now = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 
-func parse(t *testing.T, name, text string) *acl.File {
+func parse(t *testing.T, name, text string) *rulesfile.File {
 	t.Helper()
-	file, err := acl.Parse(name, []byte(text), owner)
+	file, err := rulesfile.Parse(name, []byte(text), owner)
 	require.NoError(t, err)
 	return file
 }
 
-func rendered(f *acl.File) (specs []string) {
+func rendered(f *rulesfile.File) (specs []string) {
 	for _, spec := range f.Specs {
 		specs = append(specs, string(spec.MarshalUnder(capspec.Path{})))
 	}
@@ -87,7 +87,7 @@ func TestErrorsGiveTheLineAndTheCause(t *testing.T) {
 		{"a#b\"", "a\"\nversion = \"1.0.0\""}:  "line 17: /rules/0/version",
 		{"a#b\"", "a\"\ntype = \"directory\""}: "line 17: /rules/0/type",
 	} {
-		_, err := acl.Parse("f.toml", []byte(strings.Replace(sample, change[0], change[1], 1)), owner)
+		_, err := rulesfile.Parse("f.toml", []byte(strings.Replace(sample, change[0], change[1], 1)), owner)
 		require.ErrorContains(t, err, want)
 		require.ErrorContains(t, err, "f.toml: ")
 	}
@@ -97,7 +97,7 @@ func TestErrorsGiveTheLineAndTheCause(t *testing.T) {
 		"{\"specs\": [],\n\"specs\": []}":                                      "f.json: line 2: the member \"specs\" is repeated",
 		"null":                                                                 "f.json: line 1: an object is needed",
 	} {
-		_, err := acl.Parse("f.json", []byte(text), owner)
+		_, err := rulesfile.Parse("f.json", []byte(text), owner)
 		require.ErrorContains(t, err, want)
 	}
 }
@@ -109,14 +109,14 @@ did = "did:example:kim"
 path = "a"
 ext = {"odd key" = "\u007f\"\n😀", callbacks = [{events = "C", uri = "https://a.test", headers = {N = 1.5}}]}`)
 	for _, asTOML := range []bool{false, true} {
-		text, err := acl.Export("team", file.Specs, asTOML)
+		text, err := rulesfile.Export("team", file.Specs, asTOML)
 		require.NoError(t, err)
 		again := parse(t, "-", string(text))
 		require.Equal(t, rendered(file), rendered(again))
 		require.Equal(t, "team", again.Source)
 	}
 	for _, value := range []string{"null", "0.12345678901234567890123", "12345678901234567890123"} {
-		_, err := acl.Export("", parse(t, "-", `[{"did":"*","path":"a","allow":1,"object_filters":{"n":`+value+`}}]`).Specs, true)
+		_, err := rulesfile.Export("", parse(t, "-", `[{"did":"*","path":"a","allow":1,"object_filters":{"n":`+value+`}}]`).Specs, true)
 		require.ErrorContains(t, err, "export JSON instead")
 	}
 }
@@ -161,7 +161,7 @@ func TestLint(t *testing.T) {
   {did = "did:web:*.example.com", path = "wall", allow = "U"},
 ]`).Index()
 	var found []string
-	for _, f := range acl.Lint(index, lines, now) {
+	for _, f := range rulesfile.Lint(index, lines, now) {
 		found = append(found, fmt.Sprint(f.Line, " ", f.Kind))
 	}
 	require.Equal(t, []string{"2 expired", "4 duplicate", "5 shadowed", "9 open_write", "11 open_admin", "15 open_admin", "16 open_write"}, found)
@@ -171,12 +171,12 @@ func FuzzParse(f *testing.F) {
 	f.Add(sample)
 	f.Add(`{"rules":[{"groups":["g"],"verbs":"get","path":"a","type":"subpath"}],"tests":[{"subject":{},"action":"x","path":"a","expect":"refused"}]}`)
 	f.Fuzz(func(t *testing.T, text string) {
-		file, err := acl.Parse("-", []byte(text), owner)
+		file, err := rulesfile.Parse("-", []byte(text), owner)
 		if err != nil {
 			require.Contains(t, err.Error(), "-: ")
 			return
 		}
-		exported, err := acl.Export("", file.Specs, false)
+		exported, err := rulesfile.Export("", file.Specs, false)
 		require.NoError(t, err)
 		require.Equal(t, rendered(file), rendered(parse(t, "-", string(exported))))
 		require.NotContains(t, file.Lines(), 0)

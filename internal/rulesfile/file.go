@@ -1,6 +1,6 @@
-// Package acl reads and writes rules files, in TOML or JSON. A file holds plain
+// Package rulesfile reads and writes rules files, in TOML or JSON. A file holds plain
 // specs, rules in the manner of Bindle, which become specs, and expected decisions.
-package acl
+package rulesfile
 
 import (
 	"cmp"

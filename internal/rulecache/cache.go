@@ -1,11 +1,11 @@
-// Package rules keeps each owner's compiled rules in memory, and never hands out
+// Package rulecache keeps each owner's compiled rules in memory, and never hands out
 // rules that a change acknowledged earlier has replaced.
 //
 // Before every use it reads the owner's version, with a query that begins after
 // the request did. If the version has moved, it loads the changes. No clock and
 // no notification takes part, so a node that was paused or cut off cannot be
 // wrong, only unavailable.
-package rules
+package rulecache
 
 import (
 	"context"
