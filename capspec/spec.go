@@ -52,6 +52,14 @@ func (s *Spec) Expired(now time.Time) bool {
 	return !s.ExpiresAt.IsZero() && !now.Before(s.ExpiresAt)
 }
 
+// Outlasts reports whether the spec is in force for as long as the other one is.
+func (s *Spec) Outlasts(other *Spec) bool {
+	if s.ExpiresAt.IsZero() {
+		return true
+	}
+	return !other.ExpiresAt.IsZero() && !other.ExpiresAt.After(s.ExpiresAt)
+}
+
 // footprint estimates the memory that the spec takes in an index.
 func (s *Spec) footprint() int { return 400 + 2*int(s.jsonBytes) }
 

@@ -93,9 +93,8 @@ func (s *Spec) holdsAllOf(other *Spec) bool {
 	within := func(ours, theirs Values) bool {
 		return !slices.ContainsFunc(ours.members, func(m member) bool { return !m.value.equals(theirs.Get(m.name)) })
 	}
-	lasts := s.ExpiresAt.IsZero() || !other.ExpiresAt.IsZero() && !other.ExpiresAt.After(s.ExpiresAt)
 	roomy := (s.Ext.MaxSize == nil || other.Ext.MaxSize != nil && *other.Ext.MaxSize <= *s.Ext.MaxSize) &&
 		(s.Ext.MinSize == nil || other.Ext.MinSize != nil && *other.Ext.MinSize >= *s.Ext.MinSize)
-	return s.Parent == uuid.Nil && s.Allow.Has(other.Allow) && s.Path.Contains(other.Path) && lasts && roomy &&
+	return s.Parent == uuid.Nil && s.Allow.Has(other.Allow) && s.Path.Contains(other.Path) && s.Outlasts(other) && roomy &&
 		within(s.ObjectFilters, other.ObjectFilters) && within(s.ArgumentFilters, other.ArgumentFilters)
 }
