@@ -28,7 +28,7 @@ linters:
           list-mode: strict
           allow: [$gostd]
         model:
-          files: ["**/capspec/*.go", "**/internal/jsondoc/*.go", "**/internal/keys/*.go", "**/internal/fields/*.go", "**/internal/acl/*.go", "**/internal/authzen/*.go", "**/internal/registry/*.go", "**/callbacks/*.go", "**/client/*.go", "!$test"]
+          files: ["**/capspec/*.go", "**/internal/jsondoc/*.go", "**/internal/keys/*.go", "**/internal/urlpath/*.go", "**/internal/fields/*.go", "**/internal/acl/*.go", "**/internal/authzen/*.go", "**/internal/registry/*.go", "**/callbacks/*.go", "**/client/*.go", "!$test"]
           list-mode: lax
           allow:
             - github.com/caphub/caphub/callbacks
@@ -38,6 +38,7 @@ linters:
             - github.com/caphub/caphub/internal/jsondoc
             - github.com/caphub/caphub/internal/keys
             - github.com/caphub/caphub/internal/problem
+            - github.com/caphub/caphub/internal/urlpath
           deny:
             - {pkg: github.com/caphub/caphub, desc: only the model may be imported here}
         pure:

@@ -10,12 +10,13 @@ import (
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/jsondoc"
 	"github.com/caphub/caphub/internal/problem"
+	"github.com/caphub/caphub/internal/urlpath"
 )
 
 // forHold hands a route the hold in its URL.
 func forHold(serve func(*request, crew.Hold) error) func(*request) error {
 	return func(r *request) error {
-		name, err := decodeSegment(r.gin.Param("hold"))
+		name, err := urlpath.DecodeSegment(r.gin.Param("hold"))
 		var hold crew.Hold
 		if err == nil {
 			hold, err = crew.NewHold(r.call.Owner, name)
@@ -30,7 +31,7 @@ func forHold(serve func(*request, crew.Hold) error) func(*request) error {
 // forRecord hands a route the record in its URL. A list's has no key of its own.
 func forRecord(kind crew.Kind, serve func(*request, crew.Ref) error) func(*request) error {
 	return forHold(func(r *request, hold crew.Hold) error {
-		key, err := decodeSegment(cmp.Or(r.gin.Param("rkey"), crew.CaptainKey))
+		key, err := urlpath.DecodeSegment(cmp.Or(r.gin.Param("rkey"), crew.CaptainKey))
 		if err == nil {
 			key, err = crew.ParseKey(key)
 		}

@@ -21,6 +21,7 @@ import (
 	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/problem"
+	"github.com/caphub/caphub/internal/urlpath"
 )
 
 const (
@@ -87,7 +88,7 @@ func requestID(r *http.Request) string {
 
 // identify fills in the owner from the URL, and the caller from the headers.
 func (r *request) identify() error {
-	owner, err := decodeSegment(r.gin.Param("did"))
+	owner, err := urlpath.DecodeSegment(r.gin.Param("did"))
 	if err == nil {
 		r.call.Owner, err = capspec.ParseDID(owner)
 	}

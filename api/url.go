@@ -15,6 +15,7 @@ import (
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/problem"
+	"github.com/caphub/caphub/internal/urlpath"
 )
 
 const (
@@ -22,46 +23,12 @@ const (
 	maxLimit     = 1000
 )
 
-// isRawDID reports whether part of a URL is a DID that was put there as it is. Such
-// a one keeps its own escapes, as in did:web:h%3A8443.
-func isRawDID(raw string) bool {
-	if !strings.HasPrefix(raw, "did:") || strings.Contains(raw, "%25") {
-		return false
-	}
-	_, err := capspec.ParseDID(raw)
-	return err == nil
-}
-
-// decodeSegment decodes one segment of a URL's path, once.
-func decodeSegment(raw string) (string, error) {
-	if !strings.Contains(raw, "%") {
-		return raw, nil
-	}
-	segment, err := url.PathUnescape(raw)
-	switch {
-	case strings.Contains(segment, "/"):
-		return "", errors.New("it holds an encoded slash, which no segment may")
-	case isRawDID(raw):
-		return raw, nil
-	}
-	return segment, err
-}
-
-// encodeSegment is the inverse of [decodeSegment].
-func encodeSegment(segment string) string {
-	raw := url.PathEscape(segment)
-	if raw != segment && isRawDID(raw) { // It would keep the escapes that were just added.
-		return strings.ReplaceAll(raw, ":", "%3A")
-	}
-	return raw
-}
-
 // pathAfter returns the path that the URL has after the given number of segments below the owner.
 func (r *request) pathAfter(skip int) (capspec.Path, error) {
 	segments := strings.Split(r.http.URL.RawPath, "/")[3+skip:] // "", ".identity" and the DID come first
 	for i, raw := range segments {
 		var err error
-		if segments[i], err = decodeSegment(raw); err != nil {
+		if segments[i], err = urlpath.DecodeSegment(raw); err != nil {
 			return capspec.Path{}, malformed("the URL's path", err)
 		}
 	}
@@ -73,7 +40,7 @@ func (r *request) pathAfter(skip int) (capspec.Path, error) {
 func (r *request) urlOf(path string) string {
 	segments := strings.Split(string(r.call.Owner)+"/"+path, "/")
 	for i, segment := range segments {
-		segments[i] = encodeSegment(segment)
+		segments[i] = urlpath.EncodeSegment(segment)
 	}
 	return r.PublicURL + "/.identity/" + strings.Join(segments, "/")
 }
@@ -109,7 +76,7 @@ func (r *request) parseQuery(known []string) error {
 func decodeQueryValue(raw string) (value string, err error) {
 	segments := strings.Split(raw, "/")
 	for i, segment := range segments {
-		if !isRawDID(segment) {
+		if !urlpath.IsRawDID(segment) {
 			if segments[i], err = url.QueryUnescape(segment); err != nil {
 				return "", err
 			}
