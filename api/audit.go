@@ -2,15 +2,44 @@ package api
 
 import (
 	"cmp"
+	"time"
+
+	"github.com/google/uuid"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/jsondoc"
 )
 
 var parseAuditKind = oneOf[string](
 	"spec", "spec.created", "spec.updated", "spec.deleted",
 	"request", "request.created", "request.approved", "request.rejected",
 	"decision", "decision.refused", "decision.allowed", "decision.checked", "decision.dropped")
+
+type auditEntryBody struct {
+	Seq       int64          `json:"seq,omitzero"`
+	At        time.Time      `json:"at"`
+	Kind      string         `json:"kind"`
+	Actor     string         `json:"actor,omitzero"`
+	Subject   string         `json:"subject,omitzero"`
+	Handle    string         `json:"handle,omitzero"`
+	Operation string         `json:"operation,omitzero"`
+	Path      string         `json:"path,omitzero"`
+	Reason    capspec.Reason `json:"reason,omitzero"`
+	CapID     uuid.UUID      `json:"cap_id,omitzero"`
+	RequestID uuid.UUID      `json:"request_id,omitzero"`
+	Before    jsondoc.Value  `json:"before,omitzero"`
+	After     jsondoc.Value  `json:"after,omitzero"`
+	Count     int            `json:"count,omitzero"`
+}
+
+func auditEntryView(e hub.AuditEntry) auditEntryBody {
+	return auditEntryBody{
+		Seq: e.Seq, At: e.At, Kind: e.Kind, Actor: e.Actor, Subject: e.Subject, Handle: e.Handle,
+		Operation: e.Operation, Path: e.Path, Reason: e.Reason, CapID: e.CapID, RequestID: e.RequestID,
+		Before: e.Before, After: e.After, Count: e.Count,
+	}
+}
 
 func listAudit(r *request) error {
 	var filter hub.AuditFilter
@@ -32,5 +61,5 @@ func listAudit(r *request) error {
 	if err != nil {
 		return err
 	}
-	return sendPage(r, page, func(e hub.AuditEntry) hub.AuditEntry { return e })
+	return sendPage(r, page, auditEntryView)
 }

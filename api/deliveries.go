@@ -23,13 +23,26 @@ type deliveryBody struct {
 	NextAttemptAt time.Time          `json:"next_attempt_at,omitzero"`
 	WaitingFor    hub.Wait           `json:"waiting_for,omitzero"`
 	PausedBy      string             `json:"paused_by,omitzero"`
-	Attempts      []hub.Attempt      `json:"attempts"`
+	Attempts      []attemptBody      `json:"attempts"`
+}
+
+type attemptBody struct {
+	At         time.Time `json:"at"`
+	Status     int       `json:"status,omitzero"`
+	DurationMS int64     `json:"duration_ms"`
+	Reply      string    `json:"reply,omitzero"`
+	Error      string    `json:"error,omitzero"`
+}
+
+func attemptView(a hub.Attempt) attemptBody {
+	return attemptBody{At: a.At, Status: a.Status, DurationMS: a.DurationMS, Reply: a.Reply, Error: a.Error}
 }
 
 func deliveryView(d *hub.Delivery) deliveryBody {
 	body := deliveryBody{
 		ID: d.ID, CapID: d.CapID, Target: hub.ShownTarget(d), Event: d.Operation.Event(), Path: d.Path,
-		OccurredAt: d.OccurredAt.UTC(), Status: d.Status, Attempts: d.Attempts, WaitingFor: d.WaitingFor, PausedBy: d.Cause,
+		OccurredAt: d.OccurredAt.UTC(), Status: d.Status, Attempts: views(d.Attempts, attemptView),
+		WaitingFor: d.WaitingFor, PausedBy: d.Cause,
 	}
 	if d.NextAttemptAt != nil {
 		body.NextAttemptAt = d.NextAttemptAt.UTC()

@@ -112,6 +112,25 @@ func deleteRecord(r *request, ref crew.Ref) error {
 	return r.sendStatus(http.StatusNoContent)
 }
 
+type syncedBody struct {
+	Added     int          `json:"added"`
+	Updated   int          `json:"updated"`
+	Removed   int          `json:"removed"`
+	Unchanged int          `json:"unchanged"`
+	Remarks   []remarkBody `json:"remarks"`
+}
+
+type remarkBody struct {
+	Kind   crew.Kind `json:"kind"`
+	Key    string    `json:"rkey"`
+	Detail string    `json:"detail"`
+}
+
+func syncedView(s hub.Synced) syncedBody {
+	remarks := views(s.Remarks, func(r crew.Remark) remarkBody { return remarkBody{r.Kind, r.Key, r.Detail} })
+	return syncedBody{Added: s.Added, Updated: s.Updated, Removed: s.Removed, Unchanged: s.Unchanged, Remarks: remarks}
+}
+
 func syncHold(r *request, hold crew.Hold) error {
 	if _, err := r.object(); err != nil {
 		return err
@@ -120,7 +139,7 @@ func syncHold(r *request, hold crew.Hold) error {
 	if err != nil {
 		return err
 	}
-	return sendJSON(r, http.StatusOK, result)
+	return sendJSON(r, http.StatusOK, syncedView(result))
 }
 
 func getSchedule(r *request, hold crew.Hold) error {

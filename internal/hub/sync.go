@@ -27,13 +27,10 @@ const (
 // Schedule is when a hold is synced, and how the last sync went.
 type Schedule = store.Schedule
 
-// Synced is what a sync did, counted in records. Its JSON is part of the API.
+// Synced is what a sync did, counted in records.
 type Synced struct {
-	Added     int           `json:"added"`
-	Updated   int           `json:"updated"`
-	Removed   int           `json:"removed"`
-	Unchanged int           `json:"unchanged"`
-	Remarks   []crew.Remark `json:"remarks"`
+	Added, Updated, Removed, Unchanged int
+	Remarks                            []crew.Remark
 }
 
 // Sync makes a hold's records from the owner's PDS match what is there now, all
