@@ -173,7 +173,8 @@ func buildStale(t *testing.T) string {
 
 func TestCheckerCatchesAMissingRevisionRead(t *testing.T) {
 	t.Parallel()
-	tr := startTraffic(t, buildStale(t), pgtest.URL(t))
+	database := pgtest.URL(t) // With -short, this skips the test before anything is built.
+	tr := startTraffic(t, buildStale(t), database)
 	tr.awaitProgress(tr.nodes)
 	tr.stop()
 	require.NotEmpty(t, tr.history.violation(t), "a hub that decides by old rules has passed")

@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -29,6 +30,10 @@ func TestMain(m *testing.M) {
 }
 
 func runTests(m *testing.M) (code int, err error) {
+	flag.Parse()
+	if testing.Short() { // Every test that would use the binary is skipped.
+		return pgtest.Main(m), nil
+	}
 	if sharedDir, err = os.MkdirTemp("", "caphub-e2e-"); err != nil {
 		return 1, err
 	}

@@ -20,6 +20,7 @@ import (
 
 	"github.com/caphub/caphub/internal/hubtest"
 	"github.com/caphub/caphub/internal/localpg"
+	"github.com/caphub/caphub/internal/pgtest"
 )
 
 var databasePassword = rand.Text()
@@ -72,6 +73,7 @@ type service struct {
 }
 
 func newService(t *testing.T) service {
+	pgtest.SkipIfShort(t)
 	tpl, err := makeTemplate()
 	require.NoError(t, err)
 	dir, err := os.MkdirTemp("", "caphub-e2e-") // the account cannot enter the test's own folder

@@ -19,6 +19,7 @@ import (
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
 	"github.com/caphub/caphub/internal/identity/identitytest"
+	"github.com/caphub/caphub/internal/pgtest"
 )
 
 // server is a "caphub serve" that keeps its address and its data directory across restarts.
@@ -37,6 +38,7 @@ type server struct {
 // newServer returns a server that is not running yet. With no --database-url among
 // its flags it has a private database, and with no --owners it serves its local identity.
 func newServer(t *testing.T, flags ...string) *server {
+	pgtest.SkipIfShort(t)
 	// The tests do not import the command, so only this keeps "go test" from
 	// reusing a result after the command has changed.
 	_, err := os.ReadDir(commandSource)

@@ -10,12 +10,15 @@ import (
 	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/caphub/caphub/internal/pgtest"
 )
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"caphub": main}) }
 
 // TestScripts runs the command as a user does, each script with a home of its own.
 func TestScripts(t *testing.T) {
+	pgtest.SkipIfShort(t) // Each script runs "caphub serve", which starts a PostgreSQL of its own.
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata",
 		Setup: func(env *testscript.Env) error {

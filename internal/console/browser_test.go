@@ -25,7 +25,11 @@ func TestMain(m *testing.M) { os.Exit(pgtest.Main(m)) }
 const patience = 60 * time.Second
 
 // startBrowser runs a headless Chromium that can reach loopback only, until the test ends.
+// With -short it skips the test.
 func startBrowser(t *testing.T) context.Context {
+	if testing.Short() {
+		t.Skip("-short leaves out the tests that need a browser")
+	}
 	path, err := exec.LookPath("chromium")
 	if err != nil {
 		require.Empty(t, os.Getenv("CI"), "CI must have chromium on PATH")

@@ -35,6 +35,7 @@ type Hub struct {
 }
 
 // Start runs a node until the test ends. Each of changes adjusts its configuration.
+// With -short it skips the test.
 func Start(tb testing.TB, changes ...func(*node.Config)) *Hub {
 	tb.Helper()
 	directory := identitytest.New(tb)

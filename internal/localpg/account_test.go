@@ -20,6 +20,7 @@ func needRoot(t *testing.T) {
 }
 
 func TestRootWorksBelowAClosedFolder(t *testing.T) {
+	skipIfShort(t)
 	needRoot(t)
 	t.Parallel()
 	closed := publicDir(t)
@@ -61,6 +62,7 @@ func TestOtherUsersCannotConnect(t *testing.T) {
 }
 
 func TestEverythingAgainAsAnOrdinaryUser(t *testing.T) {
+	skipIfShort(t)
 	needRoot(t)
 	t.Parallel()
 	nobody, ok := lookUpAccount("nobody")

@@ -63,8 +63,17 @@ type owner struct {
 	output *bufio.Scanner
 }
 
+// skipIfShort is for the tests that start a real PostgreSQL.
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("-short leaves out the tests that need PostgreSQL")
+	}
+}
+
 func startOwner(t *testing.T, dir, binDir string) owner {
 	t.Helper()
+	skipIfShort(t)
 	cmd := exec.Command(os.Args[0])
 	cmd.Env = append(os.Environ(), ownerDirVariable+"="+dir, ownerBinVariable+"="+binDir)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
@@ -95,6 +104,7 @@ func (o owner) kill(t *testing.T) {
 
 func start(t *testing.T, opts Options) *Server {
 	t.Helper()
+	skipIfShort(t)
 	ctx, cancel := context.WithTimeout(t.Context(), 3*patience)
 	defer cancel()
 	s, err := Start(ctx, opts)

@@ -55,6 +55,7 @@ func TestSecondStartIsRefused(t *testing.T) {
 }
 
 func TestCancelledStartFreesTheDirectory(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	opts := disposable(t)
 	ctx, cancel := context.WithCancel(t.Context())
@@ -72,6 +73,7 @@ func TestCancelledStartFreesTheDirectory(t *testing.T) {
 }
 
 func TestFailureQuotesTheLog(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	opts := disposable(t)
 	opts.MaxConnections = 1 << 30
@@ -81,6 +83,7 @@ func TestFailureQuotesTheLog(t *testing.T) {
 }
 
 func TestDamagedClusterIsLeftAlone(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	opts := disposable(t)
 	base := filepath.Join(opts.Dir, "postgres", "data", "base")

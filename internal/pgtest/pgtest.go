@@ -8,6 +8,8 @@
 //		pool, err := pgxpool.New(t.Context(), pgtest.URL(t))
 //		…
 //	}
+//
+// With -short no server starts, and a test that asks for a database is skipped.
 package pgtest
 
 import (
@@ -46,9 +48,10 @@ func Main(m *testing.M) int {
 
 // URL returns the pgx URL of a new, empty database, which is dropped when the
 // test ends, even if connections to it are open. Parallel tests may call it. It
-// fails the test if PostgreSQL cannot be started.
+// fails the test if PostgreSQL cannot be started, and with -short it skips the test.
 func URL(tb testing.TB) string {
 	tb.Helper()
+	SkipIfShort(tb)
 	if !inMain.Load() {
 		tb.Fatal("pgtest: nothing would stop the server; add: func TestMain(m *testing.M) { os.Exit(pgtest.Main(m)) }")
 	}
@@ -67,4 +70,13 @@ func URL(tb testing.TB) string {
 		}
 	})
 	return s.url(name)
+}
+
+// SkipIfShort skips the test with -short. [URL] calls it, so only a test that gets
+// PostgreSQL in another way, such as through a child process, needs to.
+func SkipIfShort(tb testing.TB) {
+	tb.Helper()
+	if testing.Short() {
+		tb.Skip("-short leaves out the tests that need PostgreSQL")
+	}
 }

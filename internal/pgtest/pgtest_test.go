@@ -39,6 +39,7 @@ func TestParallelTestsGetEmptyDatabases(t *testing.T) {
 }
 
 func TestDatabaseIsDroppedDespiteOpenConnections(t *testing.T) {
+	SkipIfShort(t)
 	var url string
 	t.Run("leaves a connection open", func(inner *testing.T) {
 		url = URL(inner)
@@ -51,6 +52,7 @@ func TestDatabaseIsDroppedDespiteOpenConnections(t *testing.T) {
 const endingVariable = "PGTEST_ENDING"
 
 func TestNothingOutlivesTheBinary(t *testing.T) {
+	SkipIfShort(t)
 	if ending := os.Getenv(endingVariable); ending != "" {
 		playEnding(t, ending)
 		return
