@@ -1,90 +1,53 @@
 package api_test
 
 import (
-	"fmt"
-	"os"
+	"encoding/json"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/caphub/caphub/internal/decisiontest"
 	"github.com/caphub/caphub/internal/hubtest"
-	"github.com/caphub/caphub/internal/jsondoc"
 )
 
-func verdict(decision jsondoc.Value) string {
-	words := decision.Member("reason").Text()
-	for _, field := range decision.Member("omit").Elements() {
-		words += " " + field.Text()
-	}
-	return words
-}
-
+// The tests of capspec run the same tables in process.
 func TestDecisions(t *testing.T) {
 	h, _, _ := start(t)
-	data, err := os.ReadFile("testdata/decisions.txt")
-	require.NoError(t, err)
-	for _, scenario := range strings.Split(string(data), "\n== ")[1:] {
-		owner := h.NewOwner()
-		lines := strings.Split(strings.TrimSpace(strings.ReplaceAll(scenario, "$OWNER", string(owner.DID))), "\n")
-		t.Run(lines[0], func(t *testing.T) {
-			for _, line := range lines[1:] {
-				runLine(t, owner.In(t), line)
-			}
-		})
-	}
+	decisiontest.RunTable(t, "../capspec/testdata/decisions.txt", newRulesOn(h))
 }
 
-func runLine(t *testing.T, owner *hubtest.Caller, line string) {
-	who, rest, _ := strings.Cut(line, " ")
-	subject := who
-	switch {
-	case who == "spec":
-		owner.Do("POST", "capabilities", rest).Is(201)
-		return
-	case who == "refuse":
-		owner.Do("POST", "capabilities", rest).Fails(422, "invalid")
-		return
-	case who == "-":
-		subject = "{}"
-	case strings.HasPrefix(who, "did:"):
-		subject = `{"did":"` + who + `"}`
-	case who[0] != '{':
-		subject = `{"did":"did:example:` + who + `"}`
-	}
-	question, want, _ := strings.Cut(rest, " -> ")
-	words := strings.Fields(question)
-	members := append([]string{fmt.Sprintf(`"subject":%s,"operation":"%s","path":"%s"`, subject, words[0], words[1])}, words[2:]...)
-	answer := owner.Do("POST", "check", "{"+strings.Join(members, ",")+"}").Is(200)
-	require.Equal(t, want, verdict(answer.Body), line)
-	require.Equal(t, strings.HasPrefix(want, "granted") || want == "owner", answer.Get("allowed") == "true", line)
-}
-
-// The cases lie beside the public vectors.
-func TestDecisionCases(t *testing.T) {
-	data, err := os.ReadFile(hubtest.Vector(t, "../cases/decisions.json"))
-	require.NoError(t, err)
+func TestSharedDecisionCases(t *testing.T) {
 	h, _, _ := start(t)
-	require.NotZero(t, jsondoc.Value(data).Len())
-	for _, c := range jsondoc.Value(data).Elements() {
-		t.Run(c.Member("name").Text(), func(t *testing.T) {
-			owner := h.NewOwner().In(t)
-			fill := func(v jsondoc.Value) string { return strings.ReplaceAll(string(v), "$OWNER", string(owner.DID)) }
-			route := "capabilities"
-			if base := c.Member("base").Text(); base != "" {
-				route += "?path=" + base
-			}
-			for _, spec := range c.Member("specs").Elements() {
-				owner.Do("POST", route, fill(spec)).Is(201)
-			}
-			for _, spec := range c.Member("refused").Elements() {
-				owner.Do("POST", "capabilities", fill(spec)).Fails(422, "invalid")
-			}
-			for _, check := range c.Member("checks").Elements() {
-				require.Equal(t, verdict(check), verdict(owner.Do("POST", "check", fill(check.Member("envelope"))).Is(200).Body), "%s", check)
-			}
-		})
+	decisiontest.RunSharedCases(t, newRulesOn(h))
+}
+
+// hubRules stores and decides over HTTP.
+type hubRules struct {
+	t     *testing.T
+	owner *hubtest.Caller
+}
+
+func newRulesOn(h *hubtest.Hub) func(*testing.T) decisiontest.Rules {
+	return func(t *testing.T) decisiontest.Rules { return hubRules{t, h.NewOwner().In(t)} }
+}
+
+func (r hubRules) Owner() string { return string(r.owner.DID) }
+
+func (r hubRules) Store(base, spec string) {
+	route := "capabilities"
+	if base != "" {
+		route += "?path=" + base
 	}
+	r.owner.Do("POST", route, spec).Is(201)
+}
+
+func (r hubRules) Refuse(spec string) { r.owner.Do("POST", "capabilities", spec).Fails(422, "invalid") }
+
+func (r hubRules) Check(envelope string) decisiontest.Decision {
+	var decision decisiontest.Decision
+	require.NoError(r.t, json.Unmarshal(r.owner.Do("POST", "check", envelope).Is(200).Body, &decision))
+	return decision
 }
 
 func TestCheck(t *testing.T) {
