@@ -19,7 +19,11 @@ import (
 
 var (
 	transport  = &http.Transport{MaxIdleConnsPerHost: 64}
-	httpClient = &http.Client{Transport: transport, Timeout: 2 * time.Minute, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	httpClient = &http.Client{
+		Transport:     transport,
+		Timeout:       2 * time.Minute,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
 )
 
 // Caller is someone who sends requests about one owner's data.
@@ -29,7 +33,7 @@ type Caller struct {
 	tb  testing.TB
 }
 
-// With returns a caller with other tokens, which may be nil, for the same data.
+// With returns a caller with another identity, for the same owner's data. With nil tokens it sends none.
 func (c *Caller) With(did capspec.DID, tokens client.TokenSource) *Caller {
 	hub := *c.Client
 	hub.Tokens = tokens
@@ -60,7 +64,7 @@ func (c *Caller) At(h *Hub) *Caller {
 	return moved
 }
 
-// In returns the same caller, failing another test.
+// In returns the same caller, which reports its failures to tb, such as a subtest.
 func (c *Caller) In(tb testing.TB) *Caller { return &Caller{Client: c.Client, DID: c.DID, tb: tb} }
 
 // Response is an answer that has been read.
@@ -101,7 +105,7 @@ func (c *Caller) Do(method, path, body string, headers ...string) *Response {
 	return &Response{Status: resp.StatusCode, Header: resp.Header, Body: data, tb: c.tb}
 }
 
-// Store stores the spec with the given members, and returns its cap_id.
+// Store stores a spec and returns its cap_id. The format gives the spec's JSON without the braces.
 func (c *Caller) Store(format string, args ...any) string {
 	c.tb.Helper()
 	return c.Do("POST", "capabilities", "{"+fmt.Sprintf(format, args...)+"}").Is(201).Get("cap_id")

@@ -40,12 +40,17 @@ func Start(tb testing.TB, changes ...func(*node.Config)) *Hub {
 	tb.Helper()
 	directory := identitytest.New(tb)
 	template := Hub{tb: tb, Directory: directory, Config: node.Config{
-		DatabaseURL: pgtest.URL(tb), Owners: []capspec.Grantee{capspec.Authenticated()},
-		RegistryService: "registry", PLCURL: directory.URL, HandleResolver: directory.URL,
+		DatabaseURL:       pgtest.URL(tb),
+		Owners:            []capspec.Grantee{capspec.Authenticated()},
+		RegistryService:   "registry",
+		PLCURL:            directory.URL,
+		HandleResolver:    directory.URL,
 		AllowOutbound:     []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")},
 		RetrySchedule:     []time.Duration{50 * time.Millisecond, 50 * time.Millisecond},
-		DeliveryRetention: time.Hour, AuditRetention: time.Hour, RulesMemory: 1 << 30,
-		Log: slog.New(slog.NewTextHandler(tb.Output(), nil)),
+		DeliveryRetention: time.Hour,
+		AuditRetention:    time.Hour,
+		RulesMemory:       1 << 30,
+		Log:               slog.New(slog.NewTextHandler(tb.Output(), nil)),
 	}}
 	return template.Another(changes...)
 }
@@ -76,20 +81,28 @@ func (h *Hub) Another(changes ...func(*node.Config)) *Hub {
 
 // NewOwner returns a new identity, acting on its own data.
 func (h *Hub) NewOwner() *Caller {
-	owner := (&Caller{tb: h.tb, Client: &client.Client{URL: h.PublicURL, HTTP: httpClient}}).NewCaller()
+	anonymous := &Caller{tb: h.tb, Client: &client.Client{URL: h.PublicURL, HTTP: httpClient}}
+	owner := anonymous.NewCaller()
 	owner.Owner = owner.DID
 	return owner
 }
 
-// Eventually waits until the condition holds, for what no signal announces.
+// waitTimeout is how long anything may take on a loaded machine. Only a failing test waits it out.
+const waitTimeout = 90 * time.Second
+
+// Eventually polls until the condition holds, and fails the test if that takes too long.
+// The failure says "gave up waiting until", followed by what.
 func Eventually(tb testing.TB, what string, condition func() bool) {
 	tb.Helper()
-	for deadline := time.Now().Add(90 * time.Second); !condition(); time.Sleep(20 * time.Millisecond) {
+	deadline := time.Now().Add(waitTimeout)
+	for !condition() {
 		require.True(tb, time.Now().Before(deadline), "gave up waiting until %s", what)
+		time.Sleep(20 * time.Millisecond)
 	}
 }
 
-// Vector returns the path of a public test file, and skips the test without them.
+// Vector returns the path of a public test file, below the folder that CAPHUB_VECTORS
+// names. It skips the test if that variable is not set.
 func Vector(tb testing.TB, name string) string {
 	dir := os.Getenv("CAPHUB_VECTORS")
 	if dir == "" {

@@ -31,14 +31,11 @@ var Operations = sync.OnceValues(func() (operations []Operation, err error) {
 	if err != nil {
 		return nil, err
 	}
-	parameters := strings.NewReplacer(
-		`/\{path\}/`, `(/.+)?/`, `\{path\}`, `.*`, `\{folder\}`, `(collections|stores|extensions)`, `\{list\}`, "(crew|barred)",
-		"/capabilities", "/(capabilities|permissions)")
 	for path, item := range description.Paths.Map() {
-		expression := regexp.MustCompile(`\\\{\w+\\\}`).ReplaceAllString(parameters.Replace(regexp.QuoteMeta(path)), `[^/]+`)
+		paths := pathsOf(path)
 		for method, operation := range item.Operations() {
 			route := &routers.Route{Spec: description, Path: path, PathItem: item, Method: method, Operation: operation}
-			operations = append(operations, Operation{route, regexp.MustCompile("^" + expression + "$")})
+			operations = append(operations, Operation{Route: route, paths: paths})
 		}
 	}
 	slices.SortFunc(operations, func(a, b Operation) int {
@@ -47,11 +44,32 @@ var Operations = sync.OnceValues(func() (operations []Operation, err error) {
 	return operations, description.Validate(context.Background())
 })
 
+// specialSegments turns the parts of a quoted path template that stand for something
+// other than any one segment into regular expressions.
+var specialSegments = strings.NewReplacer(
+	`/\{path\}/`, `(/.+)?/`,
+	`\{path\}`, `.*`,
+	`\{folder\}`, `(collections|stores|extensions)`,
+	`\{list\}`, `(crew|barred)`,
+	`/capabilities`, `/(capabilities|permissions)`,
+)
+
+var quotedParameter = regexp.MustCompile(`\\\{\w+\\\}`)
+
+// pathsOf returns an expression for the paths that a template of the description covers.
+func pathsOf(template string) *regexp.Regexp {
+	expression := specialSegments.Replace(regexp.QuoteMeta(template))
+	expression = quotedParameter.ReplaceAllString(expression, `[^/]+`)
+	return regexp.MustCompile("^" + expression + "$")
+}
+
 // Describes reports whether the operation is one for a method and an escaped path.
 func (o Operation) Describes(method, path string) bool {
 	return o.Method == method && o.paths.MatchString(path)
 }
 
+// checkResponse returns an error unless the description allows the response. A request
+// that it does not describe must get a 404 or a 405.
 func checkResponse(req *http.Request, resp *http.Response, body []byte) error {
 	operations, err := Operations()
 	if err != nil {
@@ -61,8 +79,10 @@ func checkResponse(req *http.Request, resp *http.Response, body []byte) error {
 		if o.Describes(req.Method, req.URL.EscapedPath()) {
 			return openapi3filter.ValidateResponse(req.Context(), &openapi3filter.ResponseValidationInput{
 				RequestValidationInput: &openapi3filter.RequestValidationInput{Request: req, Route: o.Route},
-				Status:                 resp.StatusCode, Header: resp.Header, Body: io.NopCloser(bytes.NewReader(body)),
-				Options: &openapi3filter.Options{IncludeResponseStatus: true},
+				Status:                 resp.StatusCode,
+				Header:                 resp.Header,
+				Body:                   io.NopCloser(bytes.NewReader(body)),
+				Options:                &openapi3filter.Options{IncludeResponseStatus: true},
 			})
 		}
 	}

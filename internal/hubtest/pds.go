@@ -2,9 +2,11 @@ package hubtest
 
 import (
 	"fmt"
+	"io"
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -35,12 +37,15 @@ func NewPDS(tb testing.TB) *PDS {
 func (p *PDS) Put(collection, key, record string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.records[collection][key] = record; record == "" {
+	if record == "" {
 		delete(p.records[collection], key)
+		return
 	}
+	p.records[collection][key] = record
 }
 
-// Intercept has fn see each request once its page is made, and say whether it has answered.
+// Intercept has fn called for each request, after the records for its answer have been
+// read. If fn returns true, it has answered the request, and the PDS sends nothing.
 func (p *PDS) Intercept(fn func(http.ResponseWriter, *http.Request) bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -48,19 +53,33 @@ func (p *PDS) Intercept(fn func(http.ResponseWriter, *http.Request) bool) {
 }
 
 func (p *PDS) list(w http.ResponseWriter, r *http.Request) {
-	query := r.URL.Query()
 	p.mu.Lock()
-	records, intercept := p.records[query.Get("collection")], p.intercept
+	page := p.page(r.URL.Query())
+	intercept := p.intercept
+	p.mu.Unlock()
+	if intercept != nil && intercept(w, r) {
+		return
+	}
+	_, _ = io.WriteString(w, page) // the hub notices a short answer
+}
+
+// page returns the answer to a listRecords query. The caller holds p.mu.
+func (p *PDS) page(query url.Values) string {
+	const pageSize = 100
+	collection := query.Get("collection")
+	records := p.records[collection]
 	var items []string
 	cursor := ""
 	for _, key := range slices.Backward(slices.Sorted(maps.Keys(records))) {
-		if len(items) < 100 && (!query.Has("cursor") || key < query.Get("cursor")) {
-			items = append(items, fmt.Sprintf(`{"uri":"at://%s/%s/%s","value":%s}`, query.Get("repo"), query.Get("collection"), key, records[key]))
-			cursor = fmt.Sprintf(`,"cursor":%q`, key)
+		if len(items) == pageSize {
+			break
 		}
+		if query.Has("cursor") && key >= query.Get("cursor") {
+			continue
+		}
+		uri := fmt.Sprintf("at://%s/%s/%s", query.Get("repo"), collection, key)
+		items = append(items, fmt.Sprintf(`{"uri":"%s","value":%s}`, uri, records[key]))
+		cursor = fmt.Sprintf(`,"cursor":%q`, key)
 	}
-	p.mu.Unlock()
-	if intercept == nil || !intercept(w, r) {
-		_, _ = fmt.Fprintf(w, `{"records":[%s]%s}`, strings.Join(items, ","), cursor) // the hub notices a short answer
-	}
+	return fmt.Sprintf(`{"records":[%s]%s}`, strings.Join(items, ","), cursor)
 }

@@ -13,7 +13,8 @@ import (
 	"github.com/caphub/caphub/internal/jsondoc"
 )
 
-// Subscriber is an endpoint on loopback whose every answer the test gives.
+// Subscriber is an endpoint on loopback for webhooks. Each request waits until the
+// test takes it with Next and answers it.
 type Subscriber struct {
 	URL      string
 	requests chan *Webhook
@@ -31,7 +32,7 @@ func NewSubscriber(tb testing.TB) *Subscriber {
 	s := &Subscriber{requests: make(chan *Webhook, 100), tb: tb}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body) // a test sees what is missing
-		hook := &Webhook{Response{Header: r.Header, Body: body, tb: tb}, make(chan Response, 1)}
+		hook := &Webhook{Response: Response{Header: r.Header, Body: body, tb: tb}, answer: make(chan Response, 1)}
 		s.requests <- hook
 		select {
 		case answer := <-hook.answer:
@@ -53,7 +54,7 @@ func (s *Subscriber) Next() *Webhook {
 	select {
 	case hook := <-s.requests:
 		return hook
-	case <-time.After(90 * time.Second):
+	case <-time.After(waitTimeout):
 		require.FailNow(s.tb, "no webhook came")
 		return nil
 	}

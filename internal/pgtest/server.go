@@ -16,8 +16,8 @@ import (
 
 const (
 	maxConnections = 300
-	// statementPatience is generous because other test binaries share the machine.
-	statementPatience = 2 * time.Minute
+	// statementTimeout is generous because other test binaries share the machine.
+	statementTimeout = 2 * time.Minute
 )
 
 // server is a disposable PostgreSQL in a temporary folder.
@@ -27,7 +27,7 @@ type server struct {
 	base      url.URL
 	admin     *pgxpool.Pool
 	removeDir func() error
-	databases atomic.Int64
+	databases atomic.Int64 // how many have been made, to name the next
 }
 
 func startServer() (*server, error) {
@@ -37,24 +37,31 @@ func startServer() (*server, error) {
 	}
 	s := &server{dir: dir, removeDir: removeDir}
 	ctx := context.Background()
-	s.pg, err = localpg.Start(ctx, localpg.Options{Dir: dir, Progress: os.Stderr, Disposable: true, MaxConnections: maxConnections})
+	options := localpg.Options{Dir: dir, Progress: os.Stderr, Disposable: true, MaxConnections: maxConnections}
+	s.pg, err = localpg.Start(ctx, options)
 	if err != nil {
 		return nil, errors.Join(err, removeDir())
 	}
-	base, err := url.Parse(s.pg.URL())
-	if err == nil {
-		s.base = *base
-		s.admin, err = pgxpool.New(ctx, s.pg.URL())
-	}
-	if err != nil {
-		return nil, errors.Join(err, s.pg.Stop(), removeDir())
+	if err := s.connect(ctx); err != nil {
+		return nil, errors.Join(fmt.Errorf("connecting to PostgreSQL: %w", err), s.pg.Stop(), removeDir())
 	}
 	return s, nil
 }
 
+func (s *server) connect(ctx context.Context) error {
+	base, err := url.Parse(s.pg.URL())
+	if err != nil {
+		return err
+	}
+	s.base = *base
+	s.admin, err = pgxpool.New(ctx, s.pg.URL())
+	return err
+}
+
 func (s *server) stop() error {
 	s.admin.Close()
-	return errors.Join(s.pg.Stop(), s.removeDir())
+	err := s.pg.Stop() // before its folder is removed
+	return errors.Join(err, s.removeDir())
 }
 
 func (s *server) createDatabase(ctx context.Context) (string, error) {
@@ -68,7 +75,7 @@ func (s *server) dropDatabase(ctx context.Context, name string) error {
 }
 
 func (s *server) exec(ctx context.Context, statement string) error {
-	ctx, cancel := context.WithTimeout(ctx, statementPatience)
+	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
 	defer cancel()
 	_, err := s.admin.Exec(ctx, statement)
 	return err

@@ -7,9 +7,9 @@ import (
 	"syscall"
 )
 
-// janitorScript waits for its input to close, which the kernel does however the
-// test binary dies. It tries again while an ending PostgreSQL is still writing.
-const janitorScript = `read -r _; for _ in 1 2 3 4 5; do rm -rf -- "$1" && exit; sleep 1; done; exit 1`
+// cleanupScript removes a folder once its input closes, which the kernel sees to however
+// the test binary dies. It tries again while an ending PostgreSQL is still writing.
+const cleanupScript = `read -r _; for _ in 1 2 3 4 5; do rm -rf -- "$1" && exit; sleep 1; done; exit 1`
 
 // makeTempDir makes a folder that lasts until remove is called or this process dies.
 func makeTempDir() (dir string, remove func() error, err error) {
@@ -17,19 +17,21 @@ func makeTempDir() (dir string, remove func() error, err error) {
 	if err != nil {
 		return "", nil, err
 	}
-	janitor := exec.Command("/bin/sh", "-c", janitorScript, "sh", dir)
-	janitor.Env = []string{"PATH=/usr/bin:/bin"}
+	cleaner := exec.Command("/bin/sh", "-c", cleanupScript, "sh", dir)
+	cleaner.Env = []string{"PATH=/usr/bin:/bin"}
 	// Its own process group lets it outlive a Ctrl-C.
-	janitor.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	lifeline, err := janitor.StdinPipe()
+	cleaner.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	input, err := cleaner.StdinPipe()
 	if err == nil {
-		err = janitor.Start()
+		err = cleaner.Start()
 	}
 	if err != nil {
 		return "", nil, errors.Join(err, os.Remove(dir))
 	}
-	return dir, func() error {
-		err := errors.Join(os.RemoveAll(dir), lifeline.Close())
-		return errors.Join(err, janitor.Wait())
-	}, nil
+	remove = func() error {
+		removeErr := os.RemoveAll(dir)
+		closeErr := input.Close() // This ends the script.
+		return errors.Join(removeErr, closeErr, cleaner.Wait())
+	}
+	return dir, remove, nil
 }
