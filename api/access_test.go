@@ -132,13 +132,17 @@ func furnish(t *testing.T, h *hubtest.Hub) (map[string]*hubtest.Caller, []string
 	owner.Allow(callers["admin"], ".hub/*", "CRUDX")
 	for path, body := range map[string]string{
 		"profile": "{}", "collections/x": "{}", "stores/x": "{}", "extensions/x": "{}",
-		"holds/h/crew/admin": member(callers["crew"], "admin"), "holds/h/crew/k": aRecord, "holds/h/barred/k": aRecord, "holds/h/captain": "{}",
+		"holds/h/crew/admin": member(callers["crew"], "admin"), "holds/h/crew/k": aRecord, "holds/h/barred/k": aRecord,
+		"holds/h/captain": "{}",
 	} {
 		owner.Do("PUT", path, body).Is(201)
 	}
 	spec := owner.Do("POST", "capabilities", aSpec).Is(201).Get("cap_id")
 	request := ask(owner.NewCaller(), `"path":"a","allow":1`).Is(202).Get("id")
-	return callers, []string{":did", string(owner.DID), ":id", spec, "$SPEC", spec, "$REQUEST", request, ":hold", "h", ":rkey", "k", "*path", "x"}
+	return callers, []string{
+		":did", string(owner.DID), ":id", spec, "$SPEC", spec, "$REQUEST", request,
+		":hold", "h", ":rkey", "k", "*path", "x",
+	}
 }
 
 func TestEveryRouteAgainstEveryCaller(t *testing.T) {

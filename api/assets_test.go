@@ -76,7 +76,9 @@ func TestControlKeys(t *testing.T) {
 	alice.Do("PUT", "profile", "yy", `Hub-Object: {"n":null,"schema":"t"}`).Is(200)
 	header := owner.Do("GET", "profile", "").Header.Get("Hub-Object")
 	require.Contains(t, header, `"tags":["\u00e9"]`)
-	for key, want := range map[string]string{"schema": "t", "n": "", "size": "2", "author": string(owner.DID), "updated_by": string(alice.DID)} {
+	for key, want := range map[string]string{
+		"schema": "t", "n": "", "size": "2", "author": string(owner.DID), "updated_by": string(alice.DID),
+	} {
 		require.Equal(t, want, jsondoc.Value(header).Member(key).Text(), key)
 	}
 	alice.Do("PUT", "profile", "x", `Hub-Object: {"author":"me"}`).Invalid("/object/author")

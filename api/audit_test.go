@@ -35,12 +35,15 @@ func TestTheTrailHasEveryChangeAndRefusalAndNoSecret(t *testing.T) {
 	h.Stop() // which writes the last batch
 	owner = owner.At(h.Another())
 
-	require.ElementsMatch(t, []string{"spec.created", "spec.updated", "spec.deleted", "decision.refused", "request.created", "request.rejected"}, owner.List("audit", "kind"))
+	require.ElementsMatch(t, []string{"spec.created", "spec.updated", "spec.deleted", "decision.refused", "request.created", "request.rejected"},
+		owner.List("audit", "kind"))
 	require.NotContains(t, string(owner.Do("GET", "audit", "").Body), "hush")
 	changed := owner.Do("GET", "audit?kind=spec.updated&cap_id="+id, "").Is(200)
-	require.Equal(t, []string{string(owner.DID), "-R---", "-RU--"}, []string{changed.Get("0/actor"), changed.Get("0/before/allow"), changed.Get("0/after/allow")})
+	require.Equal(t, []string{string(owner.DID), "-R---", "-RU--"},
+		[]string{changed.Get("0/actor"), changed.Get("0/before/allow"), changed.Get("0/after/allow")})
 	refusal := owner.Do("GET", "audit?kind=decision&path=profile&did="+string(alice.DID), "").Is(200)
-	require.Equal(t, []string{"alice.test", "read", "no_grant"}, []string{refusal.Get("0/handle"), refusal.Get("0/operation"), refusal.Get("0/reason")})
+	require.Equal(t, []string{"alice.test", "read", "no_grant"},
+		[]string{refusal.Get("0/handle"), refusal.Get("0/operation"), refusal.Get("0/reason")})
 	require.Equal(t, []string{"request.rejected", "request.created"}, owner.List("audit?since="+since, "kind"))
 	require.Len(t, owner.List("audit?until="+since, "kind"), 4)
 	owner.Do("GET", "audit?kind=everything", "").Fails(400, "malformed")

@@ -44,7 +44,8 @@ func TestEveryOperationIsNotified(t *testing.T) {
 		hook := subscriber.Next().Answer(204, "")
 		require.True(t, signedWith(t, hook, secret))
 		require.Equal(t, []string{"asset." + step[1], step[2], string(owner.DID), string(owner.DID), "collections/1", id},
-			[]string{hook.Get("type"), hook.Get("data/object/version"), hook.Get("data/owner"), hook.Get("data/actor"), hook.Get("data/path"), hook.Get("data/cap_id")})
+			[]string{hook.Get("type"), hook.Get("data/object/version"), hook.Get("data/owner"),
+				hook.Get("data/actor"), hook.Get("data/path"), hook.Get("data/cap_id")})
 		require.NotContains(t, string(hook.Body), "private")
 	}
 	// What is refused, fails or lies elsewhere leaves no delivery.

@@ -45,7 +45,11 @@ func TestDelegationOnlyNarrows(t *testing.T) {
 
 func TestRevocationCascades(t *testing.T) {
 	h, _, _ := start(t)
-	for name, change := range map[string][2]string{"deleted": {}, "handed over": {`"did":"did:key`, `"did":"did:other`}, "no longer delegable": {"true", "false"}} {
+	for name, change := range map[string][2]string{
+		"deleted":             {},
+		"handed over":         {`"did":"did:key`, `"did":"did:other`},
+		"no longer delegable": {"true", "false"},
+	} {
 		t.Run(name, func(t *testing.T) {
 			owner := h.NewOwner().In(t)
 			holder := owner.NewCaller()
@@ -58,7 +62,8 @@ func TestRevocationCascades(t *testing.T) {
 			require.Equal(t, "granted", holder.Reason("R", "a"))
 			holder.Do("POST", "capabilities", delegation(holder, last, "a", "R")).Invalid("/parent")
 
-			if path := "capabilities/" + root; name == "deleted" {
+			path := "capabilities/" + root
+			if name == "deleted" {
 				owner.Do("DELETE", path, "").Is(204)
 			} else {
 				owner.Do("PUT", path, strings.Replace(string(owner.Do("GET", path, "").Body), change[0], change[1], 1)).Is(200)

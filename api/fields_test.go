@@ -128,7 +128,8 @@ func TestADelegatorsFiltersTellItNothingHidden(t *testing.T) {
 		id := alice.Store(`"did":%q,"parent":%q,"path":"*","allow":"RU","object_filters":{"size":%d}`, bob.DID, root, size)
 		defer alice.Do("DELETE", "capabilities/"+id, "")
 		return strings.Join([]string{
-			bob.Reason("R", "collections/hidden"), bob.Reason("R", "collections/denied"), bob.Reason("U", "collections/denied"), bob.Reason("R", "collections/open"),
+			bob.Reason("R", "collections/hidden"), bob.Reason("R", "collections/denied"),
+			bob.Reason("U", "collections/denied"), bob.Reason("R", "collections/open"),
 		}, " ")
 	}
 	require.Equal(t, "no_grant denied no_grant granted", probe(len(`{"pin":7}`)))
@@ -196,7 +197,9 @@ func TestACheckAboutSomeoneElseTellsNothingOfWhatItsSenderMayNotRead(t *testing.
 	owner.Store(`"did":"*","path":"collections/locked*#salary","deny":"CUD"`)
 	owner.Store(`"did":%q,"path":"collections/list#/phones/number","deny":"R"`, alice.DID)
 	owner.Store(`"did":%q,"path":"collections/kept#pin","deny":"CRUD"`, alice.DID)
-	for path, content := range map[string]string{"locked": `{"salary":5}`, "locked-none": `{}`, "list": `{"phones":[{"n":5}]}`, "kept": `{"pin":5}`} {
+	for path, content := range map[string]string{
+		"locked": `{"salary":5}`, "locked-none": `{}`, "list": `{"phones":[{"n":5}]}`, "kept": `{"pin":5}`,
+	} {
 		owner.Do("PUT", "collections/"+path, content).Is(201)
 	}
 	ask := func(asker *hubtest.Caller, members string) string {

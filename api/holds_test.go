@@ -157,7 +157,12 @@ func TestBadRecords(t *testing.T) {
 	} {
 		owner.Do("PUT", "holds/team/crew/a", "{"+members+"}").Invalid(pointer)
 	}
-	for pattern, advice := range map[string]string{`"regex:^a"`: "glob", `"!*.a.com"`: "barred record", `"trust-list:at://a"`: "pds:URL", `["*.a.com"]`: "one record for each"} {
+	for pattern, advice := range map[string]string{
+		`"regex:^a"`:          "glob",
+		`"!*.a.com"`:          "barred record",
+		`"trust-list:at://a"`: "pds:URL",
+		`["*.a.com"]`:         "one record for each",
+	} {
 		refusal := owner.Do("PUT", "holds/team/crew/a", `{"role":"read","memberPattern":`+pattern+`}`)
 		refusal.Invalid("/memberPattern")
 		require.Contains(t, refusal.Get("detail"), advice)
@@ -198,7 +203,8 @@ func TestAnAdminOfAHoldCannotUnseatItsOwners(t *testing.T) {
 	for _, step := range [][3]string{
 		{"PUT", "crew/new", member(writer, "owner")}, {"PUT", "crew/new", member(writer, "read")}, {"PUT", "captain", `{"public":true}`},
 		{"PUT", "barred/pattern", `{"memberPattern":"*.spam.com"}`}, {"DELETE", "barred/pattern", ""},
-		{"PUT", "barred/chief", bar(byHandle)}, {"PUT", "barred/again", bar(byHandle)}, {"DELETE", "barred/chief", ""}, {"DELETE", "crew/chiefs", ""},
+		{"PUT", "barred/chief", bar(byHandle)}, {"PUT", "barred/again", bar(byHandle)},
+		{"DELETE", "barred/chief", ""}, {"DELETE", "crew/chiefs", ""},
 	} {
 		admin.Do(step[0], "holds/team/"+step[1], step[2]).Fails(403, "no_grant")
 		require.Less(t, chief.Do(step[0], "holds/team/"+step[1], step[2]).Status, 300, step)

@@ -27,7 +27,8 @@ func TestWhoNamesConditionsAndExceptions(t *testing.T) {
 
 	who := owner.Do("GET", "access/who?path=docs/1&operation=read", "").Is(200)
 	require.Equal(t, []string{string(owner.DID), "did:web:*.a.test", "group:ops"}, who.Each("did"))
-	require.ElementsMatch(t, []string{"did:web:bad.a.test", "did:web:?.a.test", ""}, []string{who.Get("1/except/0/did"), who.Get("1/except/1/did"), who.Get("1/except/2/did")})
+	require.ElementsMatch(t, []string{"did:web:bad.a.test", "did:web:?.a.test", ""},
+		[]string{who.Get("1/except/0/did"), who.Get("1/except/1/did"), who.Get("1/except/2/did")})
 	require.Equal(t, "ops audit", who.Get("2/object/tags")+" "+who.Get("2/arguments/why"))
 	require.ElementsMatch(t, []string{string(owner.DID), "did:example:kim", "did:web:*.a.test"}, owner.List("access/who?path=docs/1&operation=C&limit=1", "did"))
 	owner.Do("GET", "access/who?path=docs/1", "").Fails(400, "malformed")
@@ -84,7 +85,9 @@ func TestSurveysAndSearchesAgreeWithCheck(t *testing.T) {
 				for _, id := range worldIDs {
 					if d := w.check(caller, action, id); d.Allowed {
 						granted, allowed[[3]string{caller.Name(), action, id}] = granted+1, true
-						require.True(r, slices.ContainsFunc(what, func(s *capspec.Spec) bool { return s.ID == d.CapID }), "what-can lacks the spec")
+						require.True(r,
+							slices.ContainsFunc(what, func(s *capspec.Spec) bool { return s.ID == d.CapID }),
+							"what-can lacks the spec")
 					}
 				}
 			}
@@ -105,9 +108,11 @@ func (w world) requireWho(allowed map[[3]string]bool) {
 			require.NoError(w, err)
 			for _, caller := range worldCallers {
 				listed := slices.ContainsFunc(holders, func(h client.Holder) bool {
-					return h.Grantee.Covers(caller) && !slices.ContainsFunc(h.Except, func(e client.Exception) bool { return e.Grantee.Covers(caller) })
+					return h.Grantee.Covers(caller) &&
+						!slices.ContainsFunc(h.Except, func(e client.Exception) bool { return e.Grantee.Covers(caller) })
 				})
-				require.Equal(w, allowed[[3]string{caller.Name(), op.Name(), id}], listed, "who may %s %s: %s", op.Name(), id, caller.Name())
+				require.Equal(w, allowed[[3]string{caller.Name(), op.Name(), id}], listed,
+					"who may %s %s: %s", op.Name(), id, caller.Name())
 			}
 		}
 	}
@@ -144,7 +149,8 @@ func searchAll(c *hubtest.Caller, entity, members string, limit int) (found []st
 		for _, result := range page.Body.Member("results").Elements() {
 			found = append(found, result.Member("id").Text()+result.Member("name").Text())
 		}
-		if token = page.Get("page/next_token"); token == "" {
+		token = page.Get("page/next_token")
+		if token == "" {
 			return found, page.Get("context/complete") == "true"
 		}
 	}
@@ -219,7 +225,8 @@ func TestSurveysShowADelegationAsFarAsItIsInForce(t *testing.T) {
 	owner.Store(`"did":%q,"path":"elsewhere","deny":"R"`, alice.DID)
 	require.ElementsMatch(t, []string{child, deny}, owner.List("access/what?did="+string(bob.DID), "cap_id"))
 	entry := entryOf(owner, string(bob.DID), "path=docs/a&operation=R")
-	require.Equal(t, []string{`["red","open"]`, "2999-01-01T00:00:00Z", string(alice.DID)}, []string{entry.Get("object/tags"), entry.Get("expires_at"), entry.Get("except/0/issuer")})
+	require.Equal(t, []string{`["red","open"]`, "2999-01-01T00:00:00Z", string(alice.DID)},
+		[]string{entry.Get("object/tags"), entry.Get("expires_at"), entry.Get("except/0/issuer")})
 
 	owner.Store(`"did":%q,"path":"docs/*#pin","deny":"R"`, alice.DID)
 	x := owner.Do("POST", "check?explain", fmt.Sprintf(`{"subject":{"did":%q},"operation":"R","path":"docs/a","object":{"tags":["open","red"]}}`, bob.DID)).Is(200)

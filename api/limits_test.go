@@ -59,7 +59,8 @@ func TestJSONIsReadAsPeopleSaveIt(t *testing.T) {
 	for _, saved := range []string{"\uFEFF" + spec, wide} {
 		require.Equal(t, "köln", owner.Do("POST", "capabilities", saved, "Content-Type: text/plain").Is(201).Get("path"))
 	}
-	require.Contains(t, owner.Do("POST", "capabilities", strings.Replace(spec, "ö", "\xf6", 1)).Fails(400, "malformed").Get("detail"), "code page")
+	latin1 := strings.Replace(spec, "ö", "\xf6", 1)
+	require.Contains(t, owner.Do("POST", "capabilities", latin1).Fails(400, "malformed").Get("detail"), "code page")
 	owner.Do("POST", "capabilities", spec, "Content-Encoding: gzip").Fails(400, "malformed")
 }
 

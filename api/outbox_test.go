@@ -76,7 +76,8 @@ func TestTheStatusAloneDecidesAnAttempt(t *testing.T) {
 		owner.Store("%s", subscription(owner, "collections/*", "C", uri))
 		write(owner, 1)
 		log := settled(t, owner)
-		require.Equal(t, []string{"delivered", "200", "ok"}, []string{log.Get("0/status"), log.Get("0/attempts/0/status"), log.Get("0/attempts/0/reply")}, name)
+		require.Equal(t, []string{"delivered", "200", "ok"},
+			[]string{log.Get("0/status"), log.Get("0/attempts/0/status"), log.Get("0/attempts/0/reply")}, name)
 		require.EqualValues(t, 1, requests.Load(), name)
 	}
 }

@@ -193,7 +193,8 @@ func TestBadPullsAndPullCallbacks(t *testing.T) {
 	}
 	id := owner.Store("%s", pullSubscription(alice, "collections/*"))
 	for members, pointer := range map[string]string{
-		`"ack":"a"`: "/ack", `"ack":[1]`: "/ack/0", `"wait":"61s"`: "/wait", `"limit":-1`: "/limit", `"limit":1001`: "/limit", `"acks":[]`: "/acks",
+		`"ack":"a"`: "/ack", `"ack":[1]`: "/ack/0", `"wait":"61s"`: "/wait",
+		`"limit":-1`: "/limit", `"limit":1001`: "/limit", `"acks":[]`: "/acks",
 	} {
 		pull(alice, id, members).Invalid(pointer)
 	}

@@ -55,7 +55,10 @@ func (tn *tenant) requireNotifications() {
 // lists returns the body of each list that only a request can change.
 func (tn *tenant) lists() map[string]string {
 	bodies := map[string]string{}
-	for _, list := range []string{"capabilities?", "sources?", "holds?", "requests?", "audit?kind=spec&", "audit?kind=request&", "collections/?", "stores/?", "extensions/?"} {
+	for _, list := range []string{
+		"capabilities?", "sources?", "holds?", "requests?", "audit?kind=spec&", "audit?kind=request&",
+		"collections/?", "stores/?", "extensions/?",
+	} {
 		bodies[list] = string(tn.owner.Do("GET", list+"limit=1000", "").Is(200).Body)
 	}
 	return bodies

@@ -70,7 +70,8 @@ func TestRacingApprovalsGiveOneSpec(t *testing.T) {
 	h, owner, alice := start(t)
 	nodes := []*hubtest.Caller{owner, owner.At(h.Another())}
 	id := ask(alice, `"path":"a","allow":"R"`).Is(202).Get("id")
-	require.Equal(t, map[int]int{200: 1, 409: 15}, race(16, func(i int) *hubtest.Response { return nodes[i%2].Do("POST", "requests/"+id+"/approve", "") }))
+	require.Equal(t, map[int]int{200: 1, 409: 15},
+		race(16, func(i int) *hubtest.Response { return nodes[i%2].Do("POST", "requests/"+id+"/approve", "") }))
 	require.Len(t, owner.List("capabilities", "cap_id"), 1)
 }
 
@@ -113,7 +114,8 @@ func TestBadAndRiskyRequests(t *testing.T) {
 
 func TestPendingRequestsAreLimited(t *testing.T) {
 	h, owner, alice := start(t)
-	require.Equal(t, map[int]int{202: 20, 429: 5}, race(25, func(i int) *hubtest.Response { return ask(alice, fmt.Sprintf(`"path":"%d","allow":1`, i)) }))
+	require.Equal(t, map[int]int{202: 20, 429: 5},
+		race(25, func(i int) *hubtest.Response { return ask(alice, fmt.Sprintf(`"path":"%d","allow":1`, i)) }))
 
 	// New DIDs do not get round the limit of an address, nor new addresses round the owner's.
 	pad := func(n int, network string) {

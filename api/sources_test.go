@@ -31,7 +31,9 @@ func TestASourceReplacesOnlyItsOwnSpecs(t *testing.T) {
 	kept := apply("team", spec("a"), spec("b")).Is(200).Get("added/0/cap_id")
 
 	preview := apply("team?dry_run", spec("c"), spec("/a")).Is(200)
-	require.Equal(t, []string{"c", "", "b", "1"}, []string{preview.Get("added/0/path"), preview.Get("added/0/cap_id"), preview.Get("removed/0/path"), preview.Get("unchanged")})
+	require.Equal(t, []string{"c", "", "b", "1"}, []string{
+		preview.Get("added/0/path"), preview.Get("added/0/cap_id"), preview.Get("removed/0/path"), preview.Get("unchanged"),
+	})
 	apply("team", spec("c"), spec("a//")).Invalid("/1/path")
 	apply("team", `{"cap_id":"`+byHand+`",`+spec("c")[1:]).Fails(409, "conflict")
 	require.Equal(t, []string{"by-hand", "a", "a", "b"}, owner.List("capabilities", "path"))
@@ -138,7 +140,10 @@ func TestBindleUseCases(t *testing.T) {
 	t.Cleanup(func() { require.NoError(t, provider.Shutdown()) })
 	owner := hubtest.Start(t, func(c *node.Config) { c.OIDCIssuer, c.OIDCAudience = provider.Issuer(), "bindle" }).NewOwner()
 	signIn := func(audience, sub string, groups ...string) *hubtest.Caller {
-		token, err := provider.Keypair.SignJWT(jwt.MapClaims{"iss": provider.Issuer(), "aud": audience, "sub": sub, "groups": groups, "exp": time.Now().Add(time.Hour).Unix()})
+		token, err := provider.Keypair.SignJWT(jwt.MapClaims{
+			"iss": provider.Issuer(), "aud": audience, "sub": sub, "groups": groups,
+			"exp": time.Now().Add(time.Hour).Unix(),
+		})
 		require.NoError(t, err)
 		return owner.With("", client.Token(token))
 	}

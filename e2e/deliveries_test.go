@@ -157,13 +157,15 @@ func (s *flakySubscriber) receive(r *http.Request) int {
 		s.t.Errorf("%s was written once, and announced as both %s and %s", path, heard.id, id)
 	}
 	heard.id, heard.version = id, n.Data.Object.Get("version").String()
-	switch s.requests++; {
+	s.requests++
+	switch {
 	case !heard.deliveredAt.IsZero():
 	case s.hold.CompareAndSwap(true, false):
 		s.held <- path
 		return 0
 	case s.requests%7 == 0 && heard.failures < 2:
-		s.failures, heard.failures = s.failures+1, heard.failures+1
+		s.failures++
+		heard.failures++
 		return http.StatusInternalServerError
 	default:
 		heard.deliveredAt = time.Now()

@@ -92,9 +92,10 @@ func TestAProgramOutsideTheModule(t *testing.T) {
 	for name, want := range map[string]string{"client": "false no_grant\n", "capspec": "create true granted\nupdate false exceeds_capability\n"} {
 		example, err := os.ReadFile(filepath.Join(root, name, "example_test.go"))
 		require.NoError(t, err)
+		asProgram := strings.NewReplacer("package "+name+"_test", "package main", "func Example()", "func main()")
 		dir := t.TempDir()
 		for file, content := range map[string]string{
-			"main.go": strings.NewReplacer("package "+name+"_test", "package main", "func Example()", "func main()").Replace(string(example)),
+			"main.go": asProgram.Replace(string(example)),
 			"go.mod":  "module outside.example\n\ngo 1.26.0\n",
 			"go.work": "go 1.26.0\n\nuse .\nuse " + strconv.Quote(root) + "\n",
 		} {

@@ -51,7 +51,8 @@ var specModel = porcupine.Model{
 	},
 	Init: func() any { return false },
 	Step: func(state, input, _ any) (possible bool, next any) {
-		switch stored := state.(bool); input.(event).outcome {
+		stored := state.(bool)
+		switch input.(event).outcome {
 		case granted, grantFailed:
 			return true, true
 		case revoked:

@@ -24,7 +24,8 @@ func TestHoldFromTheEnvironment(t *testing.T) {
 		start(s)
 	}
 	mayPush := func(caller *client.Key, hold string) bool {
-		decision, err := s.client(key.DID(), caller).Check(t.Context(), capspec.Envelope{Operation: crudx.Create, Path: pathOf("holds", hold, "app")})
+		push := capspec.Envelope{Operation: crudx.Create, Path: pathOf("holds", hold, "app")}
+		decision, err := s.client(key.DID(), caller).Check(t.Context(), push)
 		require.NoError(t, err)
 		return decision.Allowed
 	}
@@ -36,7 +37,8 @@ func TestHoldFromTheEnvironment(t *testing.T) {
 	token, err := key.Token(t.Context(), s.url())
 	require.NoError(t, err)
 	require.Contains(t, succeeds(t, s.caphub("crew", "list", "--owner", string(key.DID()), "--token", token)), "allow-all")
-	require.NoError(t, owner.PutRecord(t.Context(), "team", client.Crew, "member", client.Record{Member: member.DID(), Role: crudx.RoleWrite}))
+	require.NoError(t, owner.PutRecord(t.Context(), "team", client.Crew, "member",
+		client.Record{Member: member.DID(), Role: crudx.RoleWrite}))
 
 	restart(holdOwner, "HOLD_NAME=team", "HOLD_ALLOW_ALL_CREW=false")
 	require.False(t, mayPush(stranger, "team"))

@@ -50,6 +50,7 @@ func TestFiftyLargeRequestsAtOnceStayUnder512MiB(t *testing.T) {
 		return "{" + object.String() + `"z":0}`
 	}
 	dense := members(limit - 100)
+	largeSpecs := repeated(`{"did":"*","path":"a","allow":1,"object_filters":`+members(63<<10)+"}", 250)
 	for _, c := range []struct {
 		route, body string
 		chunked     bool
@@ -64,7 +65,7 @@ func TestFiftyLargeRequestsAtOnceStayUnder512MiB(t *testing.T) {
 		{"POST /capabilities", repeated(`{"did":"*","path":"a","allow":1}`, 10_001), false, []int{413}},
 		{"POST /capabilities", repeated("0", limit/2-1), false, []int{413}},
 		{"POST /capabilities", strings.Repeat("[", limit), false, []int{422}},
-		{"POST /capabilities", strings.TrimSuffix(repeated(`{"did":"*","path":"a","allow":1,"object_filters":`+members(63<<10)+"}", 250), "]") + ",{}]", false, []int{422}},
+		{"POST /capabilities", strings.TrimSuffix(largeSpecs, "]") + ",{}]", false, []int{422}},
 		{"POST /check", repeated(`{"operation":"R","path":"a"}`, 1001), false, []int{413}},
 		{"POST /check", `{"operation":"R","path":"a","object":` + members(1<<20-100) + "}", false, []int{200, 413}},
 	} {

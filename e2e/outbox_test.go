@@ -56,7 +56,8 @@ func TestPullsSurviveKills(t *testing.T) {
 	heard, acknowledged := map[capspec.Path]string{}, map[uuid.UUID]bool{}
 	var toAcknowledge []uuid.UUID
 	pull := func() {
-		pulled, err := subscriber.Pull(t.Context(), spec.ID, client.PullOptions{Ack: toAcknowledge, Wait: 100 * time.Millisecond, Limit: 20})
+		pulled, err := subscriber.Pull(t.Context(), spec.ID,
+			client.PullOptions{Ack: toAcknowledge, Wait: 100 * time.Millisecond, Limit: 20})
 		if err != nil {
 			if !isOutage(err) && !t.Failed() {
 				t.Errorf("a pull was refused: %v", err)

@@ -101,7 +101,8 @@ func spawn(t *testing.T, cmd *exec.Cmd) *process {
 		close(p.done)
 	}()
 	t.Cleanup(func() {
-		if output := p.output(); t.Failed() {
+		if t.Failed() {
+			output := p.output()
 			t.Logf("%s (pid %d):\n%s", filepath.Base(cmd.Path), cmd.Process.Pid, output[max(0, len(output)-3000):])
 		}
 		// Either signal fails only for a process that has ended.

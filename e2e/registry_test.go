@@ -133,7 +133,8 @@ func (r *dockerRegistry) credentials(format string, args ...any) authFile {
 func (r *dockerRegistry) as(account *identitytest.Account) authFile {
 	r.t.Helper()
 	auth := r.credentials(`{}`)
-	succeeds(r.t, r.skopeo(auth, "login", "--tls-verify=false", "--username", string(account.DID), "--password", account.Token(r.hub.url()), r.address))
+	succeeds(r.t, r.skopeo(auth, "login", "--tls-verify=false",
+		"--username", string(account.DID), "--password", account.Token(r.hub.url()), r.address))
 	return auth
 }
 

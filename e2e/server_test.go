@@ -60,7 +60,8 @@ func (s *server) caphub(args ...string) *exec.Cmd {
 
 func (s *server) serve() *exec.Cmd {
 	return s.caphub(append([]string{
-		"serve", "--listen", s.address, "--plc-url", s.directory.URL, "--handle-resolver", s.directory.URL, "--allow-outbound", "127.0.0.1/32",
+		"serve", "--listen", s.address, "--plc-url", s.directory.URL, "--handle-resolver", s.directory.URL,
+		"--allow-outbound", "127.0.0.1/32",
 	}, s.flags...)...)
 }
 

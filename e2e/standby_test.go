@@ -64,7 +64,8 @@ func requireNoDecisionOnStandby(t *testing.T, primary, standby *postgres, front 
 	hubtest.Eventually(t, "the node keeps answering 503", func() bool {
 		decision, err := caller.Check(t.Context(), read)
 		require.False(t, decision.Allowed, "the standby's rules have decided")
-		if inARow++; statusOf(err) != http.StatusServiceUnavailable {
+		inARow++
+		if statusOf(err) != http.StatusServiceUnavailable {
 			inARow = 0
 		}
 		return inARow == 20

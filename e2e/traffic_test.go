@@ -61,7 +61,12 @@ func startTraffic(t *testing.T, program, database string) *traffic {
 	for i := range servers {
 		s := newServer(t, "--database-url", database, "--owners", string(owner.DID()))
 		s.binary, servers[i] = program, s
-		n := &trafficNode{server: s, owner: s.client(owner.DID(), owner), grantee: s.client(owner.DID(), tr.grantee), starts: map[outcome][]time.Duration{}}
+		n := &trafficNode{
+			server:  s,
+			owner:   s.client(owner.DID(), owner),
+			grantee: s.client(owner.DID(), tr.grantee),
+			starts:  map[outcome][]time.Duration{},
+		}
 		n.current.Store(new(uuid.New()))
 		tr.nodes = append(tr.nodes, n)
 	}
@@ -108,7 +113,9 @@ func specPath(spec uuid.UUID) capspec.Path { return pathOf("collections", spec.S
 
 func (tr *traffic) grant(n *trafficNode, spec uuid.UUID) outcome {
 	return tr.record(n, spec, grantFailed, func(ctx context.Context) (outcome, error) {
-		_, err := n.owner.Grant(ctx, &capspec.Spec{ID: spec, Grantee: tr.grantee.DID().Grantee(), Path: specPath(spec).Literal(), Allow: crudx.Read})
+		_, err := n.owner.Grant(ctx, &capspec.Spec{
+			ID: spec, Grantee: tr.grantee.DID().Grantee(), Path: specPath(spec).Literal(), Allow: crudx.Read,
+		})
 		return granted, err
 	})
 }
@@ -139,7 +146,8 @@ func (tr *traffic) record(n *trafficNode, spec uuid.UUID, failure outcome, reque
 	result, err := request(tr.t.Context())
 	returned := time.Since(tr.began)
 	if err != nil {
-		if result = failure; statusOf(err) != http.StatusServiceUnavailable && !tr.t.Failed() {
+		result = failure
+		if statusOf(err) != http.StatusServiceUnavailable && !tr.t.Failed() {
 			tr.t.Errorf("%s, and not with a 503: %v", failure, err)
 		}
 		time.Sleep(afterFailure)
@@ -201,6 +209,7 @@ func (tr *traffic) requireLinearizable() {
 	tr.t.Helper()
 	tr.stop()
 	tr.t.Logf("%d grants, %d revocations, %d checks allowed and %d refused; %d writes and %d checks got a 503",
-		tr.total(granted), tr.total(revoked), tr.total(allowed), tr.total(refused), tr.total(grantFailed, revokeFailed), tr.total(checkFailed))
+		tr.total(granted), tr.total(revoked), tr.total(allowed), tr.total(refused),
+		tr.total(grantFailed, revokeFailed), tr.total(checkFailed))
 	require.Empty(tr.t, tr.history.violation(tr.t), "these requests have no order that explains their answers")
 }

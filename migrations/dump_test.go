@@ -98,8 +98,11 @@ func TestEveryKindOfRecord(t *testing.T) {
 		exchange{Who: "admin", Method: "POST", Path: "capabilities", Body: `{"cap_id":"` + revoked + `","did":"*","path":"a","allow":1}`})
 	for i, e := range exchanges {
 		got := person(t, admin, e.Who).Do(e.Method, e.Path, e.Body)
-		if exchanges[i].Status, exchanges[i].Answer = got.Status, got.Body; json.Valid(got.Body) {
-			exchanges[i].Answer, exchanges[i].JSON = nil, got.Body
+		exchanges[i].Status = got.Status
+		if json.Valid(got.Body) {
+			exchanges[i].JSON = got.Body
+		} else {
+			exchanges[i].Answer = got.Body
 		}
 	}
 	require.Equal(t, strings.Fields("granted granted denied granted no_grant granted granted granted granted granted denied"),

@@ -113,5 +113,7 @@ func extends(got, want jsondoc.Value) bool {
 			return false
 		}
 	}
-	return want.Kind() == jsondoc.Object && got.Kind() == jsondoc.Object || want.Kind() == jsondoc.Array && want.Len() > 0 || jsondoc.Equal(got, want)
+	return want.Kind() == jsondoc.Object && got.Kind() == jsondoc.Object ||
+		want.Kind() == jsondoc.Array && want.Len() > 0 ||
+		jsondoc.Equal(got, want)
 }

@@ -177,7 +177,8 @@ func (b *tab) press(keys string) {
 func (b *tab) tabTo(text string) {
 	b.t.Helper()
 	for range 40 {
-		if b.press("\t"); b.eval("document.activeElement.textContent") == text {
+		b.press("\t")
+		if b.eval("document.activeElement.textContent") == text {
 			return
 		}
 	}

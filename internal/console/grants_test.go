@@ -45,7 +45,9 @@ func grantLifecycle(t *testing.T, s scene) {
 	s.visit("try")
 	s.enter("subject/did", string(alice.DID))
 	s.enter("path", "collections/photos/1")
-	for operation, verdict := range map[string][2]string{"R": {"Allowed", "applies"}, "U": {"no_grant", "fails on operation"}, "D": {"denied", "applies"}} {
+	for operation, verdict := range map[string][2]string{
+		"R": {"Allowed", "applies"}, "U": {"no_grant", "fails on operation"}, "D": {"denied", "applies"},
+	} {
 		s.enter("operation", operation)
 		s.click("form button", "Try")
 		s.see(".verdict", verdict[0])

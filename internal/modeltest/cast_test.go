@@ -48,11 +48,17 @@ func newCast(t *testing.T, hub *hubtest.Hub, provider *mockoidc.MockOIDC) *cast 
 		created := hub.Directory.Create(handle, pds)
 		key, err := client.ParseKey(created.Key().PEM())
 		require.NoError(t, err)
-		account = &person{name: name, did: string(created.DID), key: string(key.DID()), handle: handle, pds: pds, tokens: key.As(created.DID)}
+		account = &person{
+			name: name, did: string(created.DID), key: string(key.DID()),
+			handle: handle, pds: pds, tokens: key.As(created.DID),
+		}
 		return account, holderOf(name+"'s key", key)
 	}
 	newUser := func(name string, groups ...string) *person {
-		claims := jwt.MapClaims{"iss": provider.Issuer(), "aud": audience, "sub": name, "groups": groups, "exp": time.Now().Add(time.Hour).Unix()}
+		claims := jwt.MapClaims{
+			"iss": provider.Issuer(), "aud": audience, "sub": name, "groups": groups,
+			"exp": time.Now().Add(time.Hour).Unix(),
+		}
 		token, err := provider.Keypair.SignJWT(claims)
 		require.NoError(t, err)
 		return &person{name: name, user: name, groups: groups, tokens: client.Token(token)}

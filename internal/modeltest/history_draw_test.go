@@ -56,7 +56,8 @@ func (h *history) grantee() grantee { return pick(h.dice, h.someone().names()...
 // restrict now and then gives a spec filters or an end.
 func (h *history) restrict(s *spec) *spec {
 	if h.chance(25) {
-		s.Object = pick(h.dice, keys{"tags": "red"}, keys{"tags": "red"}, keys{"tags": "blue"}, keys{"updated_by": h.owner.did}, keys{"author": h.owner.did})
+		s.Object = pick(h.dice, keys{"tags": "red"}, keys{"tags": "red"}, keys{"tags": "blue"},
+			keys{"updated_by": h.owner.did}, keys{"author": h.owner.did})
 	}
 	if h.chance(12) {
 		s.Arguments = keys{"ward": pick(h.dice, "east", "east", "west")}

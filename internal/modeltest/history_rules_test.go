@@ -111,7 +111,9 @@ func (h *history) delegateTwice() {
 		for range pick(h.dice, 1, 1, 2) {
 			h.store(h.owner, h.newFieldDeny(grantee(issuer.did)))
 		}
-		h.passOn(parent, &spec{ID: h.newID(), Grantee: recipient, Path: h.pattern(), Allow: pick[levels](h.dice, "CRUD", "CRUD", "RU", "U")})
+		h.passOn(parent, &spec{
+			ID: h.newID(), Grantee: recipient, Path: h.pattern(), Allow: pick[levels](h.dice, "CRUD", "CRUD", "RU", "U"),
+		})
 	}
 }
 

@@ -154,7 +154,10 @@ func historyCases() []string {
 	for _, route := range []string{"check", "check with a subject", "AuthZEN"} {
 		cases = append(cases, route+": with omit", route+": with locked")
 	}
-	for _, reason := range []string{"owner", "granted", "denied", "no_grant", "unknown_capability", "expired", "exceeds_capability", "out_of_scope", "quota_exceeded"} {
+	for _, reason := range []string{
+		"owner", "granted", "denied", "no_grant", "unknown_capability", "expired",
+		"exceeds_capability", "out_of_scope", "quota_exceeded",
+	} {
 		cases = append(cases, "reason: "+reason)
 	}
 	return cases

@@ -31,7 +31,10 @@ func (h *history) compareWhat() {
 		return slices.ContainsFunc(listed, func(e entitlement) bool { return e.ID == s.ID })
 	}
 
-	controls := []keys{{}, {"tags": "red"}, {"tags": "blue"}, {"tags": []any{"red", "blue"}, "author": h.owner.did, "updated_by": h.owner.did}}
+	controls := []keys{
+		{}, {"tags": "red"}, {"tags": "blue"},
+		{"tags": []any{"red", "blue"}, "author": h.owner.did, "updated_by": h.owner.did},
+	}
 	for _, path := range []string{h.focus, h.anyPath(), hold + "/app"} {
 		arguments := h.arguments()
 		for _, op := range operations {

@@ -60,7 +60,8 @@ func (h *history) requireHolders(q request, control keys, v verdict, holders []h
 		exceptions := where(entry.Except, func(e exception) bool {
 			// An update may not leave a deny's object filters, whatever its arguments.
 			mayLeave := q.op == update && len(e.Object) > 0
-			return (e.Issuer != "" || e.Grantee.covers(q.caller)) && (mayLeave || q.arguments.satisfy(e.Arguments)) && control.satisfy(e.Object)
+			return (e.Issuer != "" || e.Grantee.covers(q.caller)) &&
+				(mayLeave || q.arguments.satisfy(e.Arguments)) && control.satisfy(e.Object)
 		})
 		if slices.ContainsFunc(exceptions, func(e exception) bool { return e.Field == "" || h.fieldCanRefuse(q, e) }) {
 			continue
