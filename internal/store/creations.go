@@ -2,13 +2,11 @@ package store
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/google/uuid"
-	"github.com/jackc/pgx/v5/pgconn"
 )
 
 const (
@@ -86,12 +84,6 @@ func (t Tree) createWaiting(ctx context.Context) {
 			}
 		}
 	}
-}
-
-// isDataError reports whether PostgreSQL refused a value, or a row for a constraint.
-func isDataError(err error) bool {
-	refusal, ok := errors.AsType[*pgconn.PgError](err)
-	return ok && (refusal.Code[:2] == "22" || refusal.Code[:2] == "23")
 }
 
 const insertAssets = `

@@ -200,3 +200,22 @@ func (t Tree) Acknowledge(ctx context.Context, capID uuid.UUID, ids []uuid.UUID)
 			WHERE `+withIDs+` AND id = ANY ($2) AND target = $3 AND next_attempt_at IS NOT NULL`, key, ids, PullTarget(capID))
 	})
 }
+
+// Backlog is the pending deliveries of one kind, of all owners.
+type Backlog struct {
+	Pull   bool
+	Count  int64
+	Oldest time.Time
+}
+
+// Backlogs returns the backlog of webhooks and that of pulls, each if there is one.
+// It reads every pending row.
+func (s *Store) Backlogs(ctx context.Context) ([]Backlog, error) {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	rows, err := s.pool.Query(ctx, `SELECT target LIKE 'pull:%', count(*), min(occurred_at) FROM deliveries WHERE status = 'pending' GROUP BY 1`)
+	if err != nil {
+		return nil, err
+	}
+	return pgx.CollectRows(rows, pgx.RowToStructByPos[Backlog])
+}

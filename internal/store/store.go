@@ -1,4 +1,3 @@
-// Package store holds all of the hub's SQL.
 package store
 
 import (
@@ -150,41 +149,10 @@ func (s *Store) Close() {
 	}
 }
 
-// Transient reports whether an error from the store is one of reaching the
-// database, which may pass, rather than a fault of the hub's.
-func Transient(err error) bool {
-	if fault, ok := errors.AsType[*pgconn.PgError](err); ok {
-		switch fault.Code[:2] {
-		case "08", "25", "28", "3D", "40", "53", "55", "57", "58":
-			return true
-		}
-		return false
-	}
-	return !errors.Is(err, errCorrupt)
-}
-
-var errCorrupt = errors.New("the database holds a record that this version cannot read")
-
 // ownerSpace is the namespace of the UUIDs that owners are keyed by. It is part
 // of the storage format.
 var ownerSpace = uuid.MustParse("6f1c1f0a-5b7e-4c55-8d0b-ca9b0b5e7a11")
 
 func ownerKey(did capspec.DID) uuid.UUID {
 	return uuid.NewHash(sha256.New(), ownerSpace, []byte(did), 8)
-}
-
-// HubKey returns the key material of that name, which all nodes share. The first
-// node to ask makes it.
-func (s *Store) HubKey(ctx context.Context, name string, generate func() ([]byte, error)) ([]byte, error) {
-	material, err := generate()
-	if err != nil {
-		return nil, err
-	}
-	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
-	defer cancel()
-	err = s.pool.QueryRow(ctx, `
-		INSERT INTO hub_keys (name, material) VALUES ($1, $2)
-		ON CONFLICT (name) DO UPDATE SET name = excluded.name
-		RETURNING material`, name, material).Scan(&material)
-	return material, err
 }
