@@ -34,7 +34,8 @@ const assetColumns = `path, version, id, author, updated_by, created_at, updated
 func scanAsset(row pgx.CollectableRow) (*Asset, error) {
 	var a Asset
 	var path, keys []byte
-	err := row.Scan(&path, &a.Version, &a.ID, &a.Author, &a.UpdatedBy, &a.CreatedAt, &a.UpdatedAt, &a.ContentType, &a.Size, &a.Opaque, &keys, &a.Content)
+	err := row.Scan(&path, &a.Version, &a.ID, &a.Author, &a.UpdatedBy, &a.CreatedAt, &a.UpdatedAt,
+		&a.ContentType, &a.Size, &a.Opaque, &keys, &a.Content)
 	if err != nil {
 		return nil, err
 	}
@@ -47,20 +48,23 @@ func scanAsset(row pgx.CollectableRow) (*Asset, error) {
 // Asset returns the asset at path, or nil. Its content comes along if it is no
 // larger than maxContent.
 func (t Tree) Asset(ctx context.Context, path capspec.Path, maxContent int64) (*Asset, error) {
-	return one(ctx, t, scanAsset, `SELECT `+assetColumns+`, CASE WHEN size <= $3 THEN content END
+	return one(ctx, t, "reading an asset", scanAsset, `
+		SELECT `+assetColumns+`, CASE WHEN size <= $3 THEN content END
 		FROM assets WHERE owner = $1 AND path = $2 AND id IS NOT NULL`, path.String(), maxContent)
 }
 
 // LastVersion returns the last version that path has had, which is 0 if it never held an asset.
 func (t Tree) LastVersion(ctx context.Context, path capspec.Path) (int64, error) {
-	return one(ctx, t, pgx.RowTo[int64], `SELECT version FROM assets WHERE owner = $1 AND path = $2`, path.String())
+	return one(ctx, t, "reading a path's last version", pgx.RowTo[int64],
+		`SELECT version FROM assets WHERE owner = $1 AND path = $2`, path.String())
 }
 
 // Assets returns a page of the assets below folder, without their content, from
 // after the given path.
 func (t Tree) Assets(ctx context.Context, folder capspec.Path, after string, limit int) (Page[*Asset], error) {
 	from, to := below(folder.String())
-	return page(ctx, t, limit, scanAsset, `SELECT `+assetColumns+`, NULL::bytea
+	return page(ctx, t, "listing assets", limit, scanAsset, `
+		SELECT `+assetColumns+`, NULL::bytea
 		FROM assets WHERE owner = $1 AND path > $2 AND path < $3 AND id IS NOT NULL ORDER BY path`, max(from, after), to)
 }
 
@@ -70,14 +74,18 @@ func (tx *Tx) LockAsset(ctx context.Context, path capspec.Path) (asset *Asset, v
 	// The lock is advisory since there may be no row yet. The read is a statement
 	// of its own, so that it sees what the lock's last holder wrote.
 	tx.queued.Queue(`SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, tx.key.String()+path.String())
-	err = tx.each(ctx, func(row pgx.CollectableRow) (err error) {
-		if deleted := row.RawValues()[2] == nil; deleted {
+	err = tx.each(ctx, "locking an asset", func(row pgx.CollectableRow) error {
+		const idColumn = 2
+		if row.RawValues()[idColumn] == nil { // the asset was deleted, and only its version is left
 			return row.Scan(nil, &version, nil, nil, nil, nil, nil, nil, nil, nil, nil, nil)
 		}
-		if asset, err = scanAsset(row); err == nil {
-			version = asset.Version
+		found, err := scanAsset(row)
+		if err != nil {
+			return err
 		}
-		return err
+		asset = found
+		version = found.Version
+		return nil
 	}, `SELECT `+assetColumns+`, NULL::bytea FROM assets WHERE owner = $1 AND path = $2`, path.String())
 	return asset, version, err
 }
@@ -85,11 +93,14 @@ func (tx *Tx) LockAsset(ctx context.Context, path capspec.Path) (asset *Asset, v
 // PutAsset stores an asset, which needs [Tx.LockAsset].
 func (tx *Tx) PutAsset(a *Asset) {
 	tx.queue(`
-		INSERT INTO assets (owner, `+assetColumns+`, content) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, coalesce($13, ''::bytea))
-		ON CONFLICT (owner, path) DO UPDATE SET (version, id, author, updated_by, created_at, updated_at, content_type, size, opaque, keys, content) =
+		INSERT INTO assets (owner, `+assetColumns+`, content)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, coalesce($13, ''::bytea))
+		ON CONFLICT (owner, path) DO UPDATE SET
+			(version, id, author, updated_by, created_at, updated_at, content_type, size, opaque, keys, content) =
 			(excluded.version, excluded.id, excluded.author, excluded.updated_by, excluded.created_at, excluded.updated_at,
 			excluded.content_type, excluded.size, excluded.opaque, excluded.keys, excluded.content)`,
-		a.Path.String(), a.Version, a.ID, a.Author, a.UpdatedBy, a.CreatedAt, a.UpdatedAt, a.ContentType, a.Size, a.Opaque, valuesText(a.Keys), a.Content)
+		a.Path.String(), a.Version, a.ID, a.Author, a.UpdatedBy, a.CreatedAt, a.UpdatedAt,
+		a.ContentType, a.Size, a.Opaque, valuesText(a.Keys), a.Content)
 }
 
 // DeleteAsset removes an asset, which needs [Tx.LockAsset], and keeps the version of its deletion.
@@ -100,10 +111,10 @@ func (tx *Tx) DeleteAsset(path capspec.Path, version int64) {
 		WHERE owner = $1 AND path = $2`, path.String(), version)
 }
 
-// GrowStore adds to the bytes of a store and returns its new total. Other writers
-// to the store wait until the transaction ends.
+// GrowStore adds to the bytes that are counted for the assets below stores/NAME, and
+// returns the new total. Other writers to that store wait until the transaction ends.
 func (tx *Tx) GrowStore(ctx context.Context, name string, bytes int64) (int64, error) {
-	return one(ctx, tx.Tree, pgx.RowTo[int64], `
+	return one(ctx, tx.Tree, "counting a store's bytes", pgx.RowTo[int64], `
 		INSERT INTO store_usage AS old VALUES ($1, $2, $3)
 		ON CONFLICT (owner, name) DO UPDATE SET bytes = old.bytes + $3 RETURNING bytes`, name, bytes)
 }

@@ -25,7 +25,7 @@ type AuditEntry struct {
 	// about, where that is someone else: a grantee, a requester, the subject of a check.
 	Actor   string `json:"actor,omitzero"`
 	Subject string `json:"subject,omitzero"`
-	// Handle is that of whom a decision is about, if the hub knew it.
+	// Handle is the handle of the caller that a decision is about, if the hub knew it.
 	Handle    string         `json:"handle,omitzero"`
 	Operation string         `json:"operation,omitzero"`
 	Path      string         `json:"path,omitzero"`
@@ -38,6 +38,13 @@ type AuditEntry struct {
 	Count int `json:"count,omitzero"`
 }
 
+const insertAuditEntries = `
+	WITH head AS (
+		INSERT INTO audit_heads AS old VALUES ($1, $2) ON CONFLICT (owner) DO UPDATE SET seq = old.seq + $2 RETURNING seq)
+	INSERT INTO audit SELECT $1, head.seq - $2 + n, at, kind, actor, subject, path, cap_id, entry
+	FROM head, unnest($3::timestamptz[], $4::text[], $5::text[], $6::text[], $7::text[], $8::uuid[], $9::text[])
+		WITH ORDINALITY AS new (at, kind, actor, subject, path, cap_id, entry, n)`
+
 // Audit appends entries to the trail. It holds the trail's lock from then on, so
 // it belongs at the end of a transaction.
 func (tx *Tx) Audit(ctx context.Context, entries ...AuditEntry) error {
@@ -45,19 +52,19 @@ func (tx *Tx) Audit(ctx context.Context, entries ...AuditEntry) error {
 		texts := make([]string, len(chunk))
 		for i, entry := range chunk {
 			text, err := json.Marshal(entry)
-			if texts[i] = string(text); err != nil {
-				return err
+			if err != nil {
+				return wrap("encoding an audit entry", err)
 			}
+			texts[i] = string(text)
 		}
-		_, err := tx.exec(ctx, `
-			WITH head AS (
-				INSERT INTO audit_heads AS old VALUES ($1, $2) ON CONFLICT (owner) DO UPDATE SET seq = old.seq + $2 RETURNING seq)
-			INSERT INTO audit SELECT $1, head.seq - $2 + n, at, kind, actor, subject, path, cap_id, entry
-			FROM head, unnest($3::timestamptz[], $4::text[], $5::text[], $6::text[], $7::text[], $8::uuid[], $9::text[])
-				WITH ORDINALITY AS new (at, kind, actor, subject, path, cap_id, entry, n)`, len(chunk),
-			column(chunk, func(e AuditEntry) time.Time { return e.At }), column(chunk, func(e AuditEntry) string { return e.Kind }),
-			column(chunk, func(e AuditEntry) string { return Storable(e.Actor) }), column(chunk, func(e AuditEntry) string { return Storable(e.Subject) }),
-			column(chunk, func(e AuditEntry) string { return e.Path }), column(chunk, func(e AuditEntry) uuid.UUID { return e.CapID }), texts)
+		_, err := tx.exec(ctx, "appending to the audit trail", insertAuditEntries, len(chunk),
+			column(chunk, func(e AuditEntry) time.Time { return e.At }),
+			column(chunk, func(e AuditEntry) string { return e.Kind }),
+			column(chunk, func(e AuditEntry) string { return Storable(e.Actor) }),
+			column(chunk, func(e AuditEntry) string { return Storable(e.Subject) }),
+			column(chunk, func(e AuditEntry) string { return e.Path }),
+			column(chunk, func(e AuditEntry) uuid.UUID { return e.CapID }),
+			texts)
 		if err != nil {
 			return err
 		}
@@ -65,7 +72,8 @@ func (tx *Tx) Audit(ctx context.Context, entries ...AuditEntry) error {
 	return nil
 }
 
-// Storable keeps one odd name from failing a whole statement: PostgreSQL's text holds no NUL.
+// Storable replaces each NUL in a name with U+FFFD. PostgreSQL's text holds no NUL,
+// so one such name would fail a whole statement.
 func Storable(name string) string { return strings.ReplaceAll(name, "\x00", "\uFFFD") }
 
 // AuditFilter narrows the trail. Its zero fields let everything through.
@@ -95,18 +103,24 @@ func (t Tree) AuditTrail(ctx context.Context, f AuditFilter, after int64, limit 
 		next, order = "seq > ?", " ORDER BY seq"
 	}
 	where.add(after != 0, next, after)
-	return page(ctx, t, limit, func(row pgx.CollectableRow) (entry AuditEntry, err error) {
-		if err = json.Unmarshal(row.RawValues()[0], &entry); err == nil {
-			err = row.Scan(nil, &entry.Seq)
-		}
-		return entry, err
-	}, `SELECT entry, seq FROM audit WHERE owner = $1`+where.sql+order, where.args...)
+	return page(ctx, t, "reading the audit trail", limit, scanAuditEntry,
+		`SELECT entry, seq FROM audit WHERE owner = $1`+where.sql+order, where.args...)
 }
 
-// TrimDecisions deletes the decisions that are not among the owner's latest
-// entries. Changes of rules are kept for their time, whatever floods in.
+func scanAuditEntry(row pgx.CollectableRow) (AuditEntry, error) {
+	var entry AuditEntry
+	if err := json.Unmarshal(row.RawValues()[0], &entry); err != nil {
+		return entry, err
+	}
+	err := row.Scan(nil, &entry.Seq)
+	return entry, err
+}
+
+// TrimDecisions deletes decisions that are not among the given number of latest entries,
+// and a bounded number in one call. Other kinds of entry stay until [Store.PruneAudit],
+// so that a flood of decisions cannot push out a change of rules.
 func (tx *Tx) TrimDecisions(ctx context.Context, latest int64) error {
-	_, err := tx.exec(ctx, `
+	_, err := tx.exec(ctx, "trimming the audit trail", `
 		DELETE FROM audit WHERE owner = $1 AND seq IN (
 			SELECT seq FROM audit WHERE owner = $1 AND kind LIKE 'decision.%'
 				AND seq <= (SELECT seq - $2 FROM audit_heads WHERE owner = $1) LIMIT $3)`, latest, 4*pruneChunk)

@@ -21,18 +21,20 @@ type creation struct {
 	asset  *Asset
 	notice *Notice
 	done   chan error
-	// waited is the context of the caller who waits for it.
-	waited context.Context
+	// ctx is that of the caller who waits for it.
+	ctx context.Context
 }
 
-// creations holds, for each owner with a transaction of them under way, those that wait for the next.
-type creations struct {
+// creationQueues holds the creations that wait for their owner's next shared transaction.
+// An owner has an entry, if only an empty one, while a goroutine works off its queue.
+type creationQueues struct {
 	mu      sync.Mutex
 	waiting map[uuid.UUID][]*creation
 }
 
-// add reports whether the owner has no transaction under way, which the caller must then see to.
-func (q *creations) add(owner uuid.UUID, c *creation) (first bool) {
+// add queues a creation. If no goroutine works off the owner's queue, it returns true,
+// and the caller must start one.
+func (q *creationQueues) add(owner uuid.UUID, c *creation) (first bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if q.waiting == nil {
@@ -43,11 +45,12 @@ func (q *creations) add(owner uuid.UUID, c *creation) (first bool) {
 	return !underWay
 }
 
-// take returns the creations for the owner's next transaction. With none, the turn is over.
-func (q *creations) take(owner uuid.UUID) []*creation {
+// take returns the creations for the owner's next transaction, without those whose
+// callers have given up. If it returns nil, the queue is gone and its goroutine must end.
+func (q *creationQueues) take(owner uuid.UUID) []*creation {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	waiting := slices.DeleteFunc(q.waiting[owner], func(c *creation) bool { return c.waited.Err() != nil })
+	waiting := slices.DeleteFunc(q.waiting[owner], func(c *creation) bool { return c.ctx.Err() != nil })
 	if len(waiting) == 0 {
 		delete(q.waiting, owner)
 		return nil
@@ -61,20 +64,25 @@ func (q *creations) take(owner uuid.UUID) []*creation {
 // yet, so that there is nothing to lock or read. It takes one round trip, and shares
 // that and the commit with the owner's other such assets that come meanwhile.
 func (t Tree) Create(ctx context.Context, asset *Asset, notice *Notice) error {
-	c := &creation{asset, notice, make(chan error, 1), ctx}
+	c := &creation{asset: asset, notice: notice, done: make(chan error, 1), ctx: ctx}
 	if t.store.creations.add(t.key, c) {
 		go t.createWaiting(context.WithoutCancel(ctx))
 	}
 	select {
 	case err := <-c.done:
-		return err
+		return wrap("creating an asset", err)
 	case <-ctx.Done():
-		return ctx.Err()
+		return wrap("creating an asset", ctx.Err())
 	}
 }
 
+// createWaiting works off the owner's queue until it is empty.
 func (t Tree) createWaiting(ctx context.Context) {
-	for group := t.store.creations.take(t.key); group != nil; group = t.store.creations.take(t.key) {
+	for {
+		group := t.store.creations.take(t.key)
+		if group == nil {
+			return
+		}
 		err := t.createAll(ctx, group)
 		for _, c := range group {
 			if len(group) > 1 && isDataError(err) { // one of them must not fail the others

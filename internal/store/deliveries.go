@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -40,7 +41,8 @@ type Event struct {
 type Recipient struct {
 	// ID is the delivery's, and CapID the spec's.
 	ID, CapID uuid.UUID
-	// Target and Ordinal identify the callback among those of the spec.
+	// Target is the callback's URI or DID, or a [PullTarget]. Ordinal tells apart the
+	// callbacks of the spec that have the same target.
 	Target  string
 	Ordinal int
 	// Subscriber is a digest of the spec's grantee at the time of the event.
@@ -75,24 +77,28 @@ type Attempt struct {
 	Error      string `json:"error,omitzero"`
 }
 
-const deliveryColumns = `d.id, d.cap_id, d.target, d.ordinal, d.subscriber, d.operation, d.path, d.actor, d.arguments,
-	d.object, d.opaque, d.hops, d.occurred_at, d.round, d.tries`
+const deliveryColumns = `d.id, d.cap_id, d.target, d.ordinal, d.subscriber, d.operation, d.path, d.actor,
+	d.arguments, d.object, d.opaque, d.hops, d.occurred_at, d.round, d.tries`
 
 // scan reads deliveryColumns, and then more.
 func (d *Delivery) scan(row pgx.CollectableRow, more ...any) error {
 	var path, arguments, object []byte
 	var operation int16
 	var opaque bool
-	err := row.Scan(append([]any{&d.ID, &d.CapID, &d.Target, &d.Ordinal, &d.Subscriber, &operation, &path, &d.Actor, &arguments,
-		&object, &opaque, &d.Hops, &d.OccurredAt, &d.Round, &d.Tries}, more...)...)
-	if err != nil {
+	columns := []any{
+		&d.ID, &d.CapID, &d.Target, &d.Ordinal, &d.Subscriber, &operation, &path, &d.Actor, &arguments,
+		&object, &opaque, &d.Hops, &d.OccurredAt, &d.Round, &d.Tries,
+	}
+	if err := row.Scan(append(columns, more...)...); err != nil {
 		return err
 	}
-	if d.Operation = crudx.Set(operation); object != nil {
+	d.Operation = crudx.Set(operation)
+	var objectErr error
+	if object != nil {
 		d.Object = &capspec.Object{Opaque: opaque}
-		err = d.Object.Control.UnmarshalJSON(object)
+		objectErr = d.Object.Control.UnmarshalJSON(object)
 	}
-	if err != nil || d.Path.UnmarshalText(path) != nil || d.Arguments.UnmarshalJSON(arguments) != nil {
+	if cmp.Or(objectErr, d.Path.UnmarshalText(path), d.Arguments.UnmarshalJSON(arguments)) != nil {
 		return fmt.Errorf("%w: the delivery %s", errCorrupt, d.ID)
 	}
 	return nil
@@ -103,8 +109,8 @@ func valuesText(values capspec.Values) string {
 	return string(text)
 }
 
-// OnEnqueue has fn told, after each commit, of the targets that got deliveries.
-// It must be set before any transaction, and must not block.
+// OnEnqueue sets the function that is called after each commit with the targets that
+// got deliveries. It must be set before any transaction, and fn must not block.
 func (s *Store) OnEnqueue(fn func(owner capspec.DID, targets []string)) { s.enqueued = fn }
 
 // Notice is an event with those who are to be told of it.
@@ -113,8 +119,8 @@ type Notice struct {
 	Recipients []Recipient
 }
 
-// unsent is the deliveries that a transaction has yet to send to the database.
-type unsent struct {
+// deliveryBuffer is the deliveries that a transaction has yet to send to the database.
+type deliveryBuffer struct {
 	events     []*Event
 	recipients []Recipient
 	// eventOf has, for each recipient, the number of its event, from 1.
@@ -125,17 +131,17 @@ type unsent struct {
 // However many there are, only a bounded number waits in memory.
 func (tx *Tx) Enqueue(ctx context.Context, n *Notice) error {
 	for chunk := range slices.Chunk(n.Recipients, writeChunk) {
-		if len(tx.unsent.recipients) >= writeChunk {
+		if len(tx.buffered.recipients) >= writeChunk {
 			tx.queueDeliveries()
 			if err := tx.flush(ctx); err != nil {
-				return err
+				return wrap("storing deliveries", err)
 			}
 		}
-		u := &tx.unsent
-		u.events = append(u.events, &n.Event)
-		u.recipients = append(u.recipients, chunk...)
+		b := &tx.buffered
+		b.events = append(b.events, &n.Event)
+		b.recipients = append(b.recipients, chunk...)
 		for _, r := range chunk {
-			u.eventOf = append(u.eventOf, int32(len(u.events)))
+			b.eventOf = append(b.eventOf, int32(len(b.events)))
 			tx.noteTarget(r.Target)
 		}
 	}
@@ -143,15 +149,17 @@ func (tx *Tx) Enqueue(ctx context.Context, n *Notice) error {
 }
 
 const insertDeliveries = `
-	INSERT INTO deliveries (owner, operation, path, actor, object, opaque, hops, occurred_at, id, cap_id, target, ordinal, subscriber, arguments)
-	SELECT $1, ($2::smallint[])[event], ($3::text[])[event], ($4::text[])[event], ($5::text[])[event], ($6::boolean[])[event],
-		($7::smallint[])[event], ($8::timestamptz[])[event], id, cap_id, target, ordinal, subscriber, arguments
+	INSERT INTO deliveries (owner, operation, path, actor, object, opaque, hops, occurred_at,
+		id, cap_id, target, ordinal, subscriber, arguments)
+	SELECT $1, ($2::smallint[])[event], ($3::text[])[event], ($4::text[])[event], ($5::text[])[event],
+		($6::boolean[])[event], ($7::smallint[])[event], ($8::timestamptz[])[event],
+		id, cap_id, target, ordinal, subscriber, arguments
 	FROM unnest($9::int[], $10::uuid[], $11::uuid[], $12::text[], $13::smallint[], $14::bytea[], $15::text[])
 		AS r (event, id, cap_id, target, ordinal, subscriber, arguments)`
 
-// queueDeliveries makes one statement of the unsent deliveries.
+// queueDeliveries makes one statement of the buffered deliveries.
 func (tx *Tx) queueDeliveries() {
-	events, recipients := tx.unsent.events, tx.unsent.recipients
+	events, recipients := tx.buffered.events, tx.buffered.recipients
 	if len(events) == 0 {
 		return
 	}
@@ -163,14 +171,14 @@ func (tx *Tx) queueDeliveries() {
 		column(events, func(e *Event) bool { return e.Object != nil && e.Object.Opaque }),
 		column(events, func(e *Event) int16 { return int16(e.Hops) }),
 		column(events, func(e *Event) time.Time { return e.OccurredAt }),
-		tx.unsent.eventOf,
+		tx.buffered.eventOf,
 		column(recipients, func(r Recipient) uuid.UUID { return r.ID }),
 		column(recipients, func(r Recipient) uuid.UUID { return r.CapID }),
 		column(recipients, func(r Recipient) string { return r.Target }),
 		column(recipients, func(r Recipient) int16 { return int16(r.Ordinal) }),
 		column(recipients, func(r Recipient) []byte { return r.Subscriber }),
 		column(recipients, func(r Recipient) string { return valuesText(r.Arguments) }))
-	tx.unsent = unsent{}
+	tx.buffered = deliveryBuffer{}
 }
 
 func (e *Event) objectText() *string {
@@ -189,6 +197,7 @@ func (tx *Tx) noteTarget(target string) {
 
 // FirstReport notes the id of an event that a service reported, and says whether it is new.
 func (tx *Tx) FirstReport(ctx context.Context, id string) (bool, error) {
-	n, err := tx.exec(ctx, `INSERT INTO reported_events (owner, id) VALUES ($1, $2) ON CONFLICT DO NOTHING`, id)
+	n, err := tx.exec(ctx, "noting a reported event",
+		`INSERT INTO reported_events (owner, id) VALUES ($1, $2) ON CONFLICT DO NOTHING`, id)
 	return n == 1, err
 }

@@ -2,6 +2,8 @@ package store
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -9,26 +11,37 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// Wait is what a pending delivery waits for.
+// Wait is why a pending delivery waits: its waiting_for in the log.
+//
+// It is not stored with the delivery, so that a backlog is not rewritten while it waits.
+// [Tree.Deliveries] works it out in two steps: setOwnWait from the delivery's own row,
+// and then addEndpointWaits from the state of its endpoint.
 type Wait string
 
-// The reasons to wait.
+// The reasons to wait. Each comment says what the delivery waits for, and where that
+// is decided.
 const (
-	// WaitAnswer is an attempt under way.
+	// WaitAnswer is the end of its attempt. A node has claimed it, and holds its lease.
 	WaitAnswer Wait = "answer"
-	// WaitRetry is the time of the next attempt, after one that failed.
+	// WaitRetry is the time of its next attempt, after one that failed. See resultOf
+	// in internal/delivery/result.go.
 	WaitRetry Wait = "retry"
-	// WaitRetryAfter is the end of a pause that the endpoint asked for.
+	// WaitRetryAfter is the end of a pause that the endpoint asked for with Retry-After.
+	// See learn in internal/delivery/endpoint.go.
 	WaitRetryAfter Wait = "retry_after"
 	// WaitRecovery is the end of a pause after the endpoint failed again and again.
+	// See learn in internal/delivery/endpoint.go.
 	WaitRecovery Wait = "recovery"
 	// WaitEndpoint is the end of earlier attempts, which take up the endpoint's share.
+	// See capacity in internal/delivery/endpoint.go.
 	WaitEndpoint Wait = "endpoint"
-	// WaitWorker is a node that is free to take it.
+	// WaitWorker is a node with a free worker: it is due, and nothing else holds it back.
+	// See limiter in internal/delivery/limiter.go.
 	WaitWorker Wait = "worker"
-	// WaitPull is its subscriber's next pull, and WaitAck the acknowledgement of one.
+	// WaitPull is its subscriber's next pull. See internal/delivery/pull.go.
 	WaitPull Wait = "pull"
-	WaitAck  Wait = "ack"
+	// WaitAck is the acknowledgement of the subscriber who has pulled it.
+	WaitAck Wait = "ack"
 )
 
 // LoggedDelivery is a delivery with how far it has come.
@@ -58,85 +71,103 @@ func (f DeliveryFilter) conditions() (where conditions) {
 }
 
 // Deliveries returns a page of the log, newest first, from after the given id.
-func (t Tree) Deliveries(ctx context.Context, filter DeliveryFilter, after uuid.UUID, limit int) (Page[*LoggedDelivery], error) {
+func (t Tree) Deliveries(
+	ctx context.Context, filter DeliveryFilter, after uuid.UUID, limit int,
+) (Page[*LoggedDelivery], error) {
 	where := filter.conditions()
 	where.add(after != uuid.Nil, "id < ?", after)
-	var now time.Time
-	found, err := page(ctx, t, limit, func(row pgx.CollectableRow) (*LoggedDelivery, error) {
-		var d LoggedDelivery
-		var attempts []byte
-		var leasedUntil *time.Time
-		if err := d.scan(row, &d.Status, &attempts, &d.NextAttemptAt, &leasedUntil, &now); err != nil {
-			return nil, err
-		}
-		if d.Status == DeliveryPending {
-			d.setOwnWait(leasedUntil, now)
-		}
-		return &d, json.Unmarshal(attempts, &d.Attempts)
-	}, `SELECT `+deliveryColumns+`, status, attempts, next_attempt_at, leased_until, clock_timestamp()
+	found, err := page(ctx, t, "reading the delivery log", limit, scanLoggedDelivery, `
+		SELECT `+deliveryColumns+`, status, attempts, next_attempt_at, leased_until, clock_timestamp()
 		FROM deliveries d WHERE owner = $1`+where.sql+` ORDER BY id DESC`, where.args...)
 	if err != nil {
 		return found, err
 	}
-	return found, t.addEndpointWaits(ctx, found.Items)
+	err = t.addEndpointWaits(ctx, found.Items)
+	return found, err
+}
+
+func scanLoggedDelivery(row pgx.CollectableRow) (*LoggedDelivery, error) {
+	var d LoggedDelivery
+	var attempts []byte
+	var leasedUntil *time.Time
+	var now time.Time
+	if err := d.scan(row, &d.Status, &attempts, &d.NextAttemptAt, &leasedUntil, &now); err != nil {
+		return nil, err
+	}
+	if err := json.Unmarshal(attempts, &d.Attempts); err != nil {
+		return nil, err
+	}
+	if d.Status == DeliveryPending {
+		d.setOwnWait(leasedUntil, now)
+	}
+	return &d, nil
+}
+
+func (d *LoggedDelivery) setWait(reason Wait, until time.Time) {
+	d.WaitingFor = reason
+	d.NextAttemptAt = &until
 }
 
 // setOwnWait says why a pending delivery waits, as far as its own row tells.
 func (d *LoggedDelivery) setOwnWait(leasedUntil *time.Time, now time.Time) {
 	leased := leasedUntil != nil && leasedUntil.After(now)
-	switch pull := IsPull(d.Target); {
+	pull := IsPull(d.Target)
+	switch {
 	case pull && leased:
-		d.WaitingFor, d.NextAttemptAt = WaitAck, leasedUntil
+		d.setWait(WaitAck, *leasedUntil)
 	case pull:
-		d.WaitingFor, d.NextAttemptAt = WaitPull, &now
+		d.setWait(WaitPull, now)
 	case leased:
-		d.WaitingFor, d.NextAttemptAt = WaitAnswer, leasedUntil
+		d.setWait(WaitAnswer, *leasedUntil)
 	case d.NextAttemptAt.After(now):
-		d.WaitingFor = WaitRetry
+		d.setWait(WaitRetry, *d.NextAttemptAt)
 	default:
-		d.WaitingFor, d.NextAttemptAt = WaitWorker, &now
+		d.setWait(WaitWorker, now)
 	}
 }
 
-// addEndpointWaits says which deliveries wait for their endpoint. That is worked
-// out here, and not stored, so that a backlog is not rewritten while it waits.
+// selectEndpointStates returns, for each of the targets $2, its pause and the first end
+// of a lease on its deliveries. It looks for leases among the earliest rows only, since
+// those are claimed first.
+const selectEndpointStates = `
+	SELECT asked.target, p.paused_until, coalesce(p.waiting_for, ''), coalesce(p.cause, ''), (
+		SELECT min(leased_until) FROM (
+			SELECT leased_until FROM deliveries
+			WHERE owner = $1 AND hashtextextended(target, 0) = hashtextextended(asked.target, 0) AND status = 'pending'
+			ORDER BY next_attempt_at LIMIT 100) AS earliest
+		WHERE leased_until > now())
+	FROM unnest($2::text[]) AS asked (target)
+		LEFT JOIN paused_endpoints p ON p.owner = $1 AND p.target = asked.target`
+
+// addEndpointWaits corrects the reasons of the deliveries that their endpoint holds back.
+// A pause that outlasts a delivery's own wait takes its place. A delivery that is due
+// while others of its endpoint are under way waits for the endpoint, not for a worker.
 func (t Tree) addEndpointWaits(ctx context.Context, deliveries []*LoggedDelivery) error {
-	waiting := map[string][]*LoggedDelivery{}
-	var targets []string
+	byTarget := map[string][]*LoggedDelivery{}
 	for _, d := range deliveries {
-		if d.WaitingFor != WaitRetry && d.WaitingFor != WaitWorker {
-			continue
+		if d.WaitingFor == WaitRetry || d.WaitingFor == WaitWorker {
+			byTarget[d.Target] = append(byTarget[d.Target], d)
 		}
-		if waiting[d.Target] == nil {
-			targets = append(targets, d.Target)
-		}
-		waiting[d.Target] = append(waiting[d.Target], d)
 	}
-	if len(targets) == 0 {
+	if len(byTarget) == 0 {
 		return nil
 	}
-	// The attempts under way are among an endpoint's earliest rows.
-	return t.each(ctx, func(row pgx.CollectableRow) error {
+	return t.each(ctx, "reading the state of endpoints", func(row pgx.CollectableRow) error {
 		var target, cause string
-		var pause Wait
+		var pauseReason Wait
 		var pausedUntil, busyUntil *time.Time
-		if err := row.Scan(&target, &pausedUntil, &pause, &cause, &busyUntil); err != nil {
+		if err := row.Scan(&target, &pausedUntil, &pauseReason, &cause, &busyUntil); err != nil {
 			return err
 		}
-		for _, d := range waiting[target] {
+		for _, d := range byTarget[target] {
 			switch {
 			case pausedUntil != nil && pausedUntil.After(*d.NextAttemptAt):
-				d.WaitingFor, d.NextAttemptAt, d.Cause = pause, pausedUntil, cause
+				d.setWait(pauseReason, *pausedUntil)
+				d.Cause = cause
 			case busyUntil != nil && d.WaitingFor == WaitWorker:
-				d.WaitingFor, d.NextAttemptAt = WaitEndpoint, busyUntil
+				d.setWait(WaitEndpoint, *busyUntil)
 			}
 		}
 		return nil
-	}, `SELECT asked.target, p.paused_until, coalesce(p.waiting_for, ''), coalesce(p.cause, ''), (
-			SELECT min(leased_until) FROM (
-				SELECT leased_until FROM deliveries
-				WHERE owner = $1 AND hashtextextended(target, 0) = hashtextextended(asked.target, 0) AND status = 'pending'
-				ORDER BY next_attempt_at LIMIT 100) AS earliest
-			WHERE leased_until > now())
-		FROM unnest($2::text[]) AS asked (target) LEFT JOIN paused_endpoints p ON p.owner = $1 AND p.target = asked.target`, targets)
+	}, selectEndpointStates, slices.Collect(maps.Keys(byTarget)))
 }

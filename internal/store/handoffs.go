@@ -7,15 +7,17 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// PutHandoff keeps a sealed token for a short while.
+// PutHandoff keeps a sealed token under an id, for [Tree.TakeHandoff] to take within life.
 func (t Tree) PutHandoff(ctx context.Context, id []byte, sealed string, life time.Duration) error {
-	_, err := t.exec(ctx, `INSERT INTO handoffs VALUES ($1, $2, $3, now() + $4::interval)`, id, sealed, life)
+	_, err := t.exec(ctx, "storing a handoff",
+		`INSERT INTO handoffs VALUES ($1, $2, $3, now() + $4::interval)`, id, sealed, life)
 	return err
 }
 
 // TakeHandoff returns a sealed token once, and "" after that or when it is too late.
 func (t Tree) TakeHandoff(ctx context.Context, id []byte) (string, error) {
-	return one(ctx, t, pgx.RowTo[string], `DELETE FROM handoffs WHERE owner = $1 AND id = $2 AND expires_at > now() RETURNING sealed`, id)
+	return one(ctx, t, "taking a handoff", pgx.RowTo[string],
+		`DELETE FROM handoffs WHERE owner = $1 AND id = $2 AND expires_at > now() RETURNING sealed`, id)
 }
 
 // PruneHandoffs forgets the tokens that nobody took.

@@ -19,42 +19,61 @@ const selectHoldRecords = `SELECT kind, rkey, synced, record FROM hold_records W
 
 var scanHoldRecord = pgx.RowToStructByPos[HoldRecord]
 
-// HoldRecords returns the records under one key, the one made here first.
+// HoldRecords returns the records under one key, at most two: first the one that was
+// written through the hub, then the synced one.
 func (t Tree) HoldRecords(ctx context.Context, hold, kind, key string) ([]HoldRecord, error) {
-	return all(ctx, t, scanHoldRecord, selectHoldRecords+` AND kind = $3 AND rkey = $4 ORDER BY synced`, hold, kind, key)
+	return all(ctx, t, "reading a hold's record", scanHoldRecord,
+		selectHoldRecords+` AND kind = $3 AND rkey = $4 ORDER BY synced`, hold, kind, key)
 }
 
 // AllHoldRecords returns every record of a hold.
 func (t Tree) AllHoldRecords(ctx context.Context, hold string) ([]HoldRecord, error) {
-	return all(ctx, t, scanHoldRecord, selectHoldRecords, hold)
+	return all(ctx, t, "reading a hold's records", scanHoldRecord, selectHoldRecords, hold)
 }
 
 // HoldRecordsAfter returns a page of the records of last's kind that follow it.
 func (t Tree) HoldRecordsAfter(ctx context.Context, hold string, last HoldRecord, limit int) (Page[HoldRecord], error) {
-	return page(ctx, t, limit, scanHoldRecord, selectHoldRecords+` AND kind = $3 AND (rkey, synced) > ($4, $5) ORDER BY rkey, synced`,
+	return page(ctx, t, "listing a hold's records", limit, scanHoldRecord,
+		selectHoldRecords+` AND kind = $3 AND (rkey, synced) > ($4, $5) ORDER BY rkey, synced`,
 		hold, last.Kind, last.Key, last.Synced)
 }
 
 // Holds returns a page of the names of the holds that have records.
 func (t Tree) Holds(ctx context.Context, after string, limit int) (Page[string], error) {
-	return page(ctx, t, limit, pgx.RowTo[string], `SELECT DISTINCT hold FROM hold_records WHERE owner = $1 AND hold > $2 ORDER BY hold`, after)
+	return page(ctx, t, "listing holds", limit, pgx.RowTo[string],
+		`SELECT DISTINCT hold FROM hold_records WHERE owner = $1 AND hold > $2 ORDER BY hold`, after)
 }
+
+const (
+	givenHoldRecords = `
+		WITH given AS (
+			SELECT * FROM unnest($3::text[], $4::text[], $5::bool[], $6::text[]) AS g (kind, rkey, synced, record))`
+	deleteHoldRecords = givenHoldRecords + `
+		DELETE FROM hold_records
+		WHERE owner = $1 AND hold = $2 AND (kind, rkey, synced) IN (SELECT kind, rkey, synced FROM given)`
+	insertHoldRecords = givenHoldRecords + `
+		INSERT INTO hold_records SELECT $1, $2, * FROM given`
+)
 
 // WriteHoldRecords removes records, and then stores others.
 func (tx *Tx) WriteHoldRecords(ctx context.Context, hold string, remove, put []HoldRecord) error {
-	write := func(records []HoldRecord, sql string) error {
-		for chunk := range slices.Chunk(records, writeChunk) {
-			_, err := tx.exec(ctx, `WITH given AS (SELECT * FROM unnest($3::text[], $4::text[], $5::bool[], $6::text[]) AS g (kind, rkey, synced, record)) `+sql, hold,
-				column(chunk, func(r HoldRecord) string { return r.Kind }), column(chunk, func(r HoldRecord) string { return r.Key }),
-				column(chunk, func(r HoldRecord) bool { return r.Synced }), column(chunk, func(r HoldRecord) string { return string(r.JSON) }))
-			if err != nil {
-				return err
-			}
-		}
-		return nil
-	}
-	if err := write(remove, `DELETE FROM hold_records WHERE owner = $1 AND hold = $2 AND (kind, rkey, synced) IN (SELECT kind, rkey, synced FROM given)`); err != nil {
+	if err := tx.execOnHoldRecords(ctx, "removing a hold's records", deleteHoldRecords, hold, remove); err != nil {
 		return err
 	}
-	return write(put, `INSERT INTO hold_records SELECT $1, $2, * FROM given`)
+	return tx.execOnHoldRecords(ctx, "storing a hold's records", insertHoldRecords, hold, put)
+}
+
+// execOnHoldRecords runs a statement that begins with givenHoldRecords, once for each chunk of records.
+func (tx *Tx) execOnHoldRecords(ctx context.Context, op, sql, hold string, records []HoldRecord) error {
+	for chunk := range slices.Chunk(records, writeChunk) {
+		_, err := tx.exec(ctx, op, sql, hold,
+			column(chunk, func(r HoldRecord) string { return r.Kind }),
+			column(chunk, func(r HoldRecord) string { return r.Key }),
+			column(chunk, func(r HoldRecord) bool { return r.Synced }),
+			column(chunk, func(r HoldRecord) string { return string(r.JSON) }))
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

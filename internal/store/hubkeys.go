@@ -7,7 +7,7 @@ import "context"
 func (s *Store) HubKey(ctx context.Context, name string, generate func() ([]byte, error)) ([]byte, error) {
 	material, err := generate()
 	if err != nil {
-		return nil, err
+		return nil, wrap("generating the hub's "+name+" key", err)
 	}
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
@@ -15,5 +15,5 @@ func (s *Store) HubKey(ctx context.Context, name string, generate func() ([]byte
 		INSERT INTO hub_keys (name, material) VALUES ($1, $2)
 		ON CONFLICT (name) DO UPDATE SET name = excluded.name
 		RETURNING material`, name, material).Scan(&material)
-	return material, err
+	return material, wrap("reading the hub's "+name+" key", err)
 }

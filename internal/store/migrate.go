@@ -12,7 +12,7 @@ import (
 	"github.com/caphub/caphub/migrations"
 )
 
-// migrationLock is the advisory lock that nodes take turns under.
+// migrationLock is the advisory lock that lets one node migrate at a time.
 const migrationLock = 0x636170687562 // "caphub"
 
 // retiredMigration made the tables of River, a job queue, in the first release. It
@@ -26,9 +26,9 @@ func (s *Store) migrate(ctx context.Context) error {
 		goose.WithTableName("caphub_migrations"), goose.WithDisableGlobalRegistry(true),
 		goose.WithGoMigrations(goose.NewGoMigration(retiredMigration, nil, nil)))
 	if err != nil {
-		return err
+		return wrap("reading the migrations", err)
 	}
-	return s.inTurn(ctx, func() error {
+	return s.withMigrationLock(ctx, func() error {
 		stored, known, err := provider.GetVersions(ctx)
 		if err != nil {
 			return fmt.Errorf("reading the schema's version: %w", err)
@@ -43,20 +43,28 @@ func (s *Store) migrate(ctx context.Context) error {
 	})
 }
 
-// inTurn runs fn under the migration lock. The lock belongs to a transaction, not
-// a session, so that it holds behind a pooler too. It is polled, because nodes
+// withMigrationLock runs fn under the migration lock. The lock belongs to a transaction,
+// not a session, so that it holds behind a pooler too. It is polled, because nodes
 // that queued for it would use up the pooler's connections, which fn needs.
-func (s *Store) inTurn(ctx context.Context, fn func() error) error {
-	for ticker := time.Tick(100 * time.Millisecond); ; {
+func (s *Store) withMigrationLock(ctx context.Context, fn func() error) error {
+	ticker := time.Tick(100 * time.Millisecond)
+	for {
 		var held bool
 		err := pgx.BeginFunc(ctx, s.pool, func(lock pgx.Tx) error {
-			if err := lock.QueryRow(ctx, `SELECT pg_try_advisory_xact_lock($1)`, migrationLock).Scan(&held); err != nil || !held {
-				return err
+			err := lock.QueryRow(ctx, `SELECT pg_try_advisory_xact_lock($1)`, migrationLock).Scan(&held)
+			if err != nil {
+				return wrap("taking the migration lock", err)
+			}
+			if !held {
+				return nil
 			}
 			return fn()
 		})
-		if err != nil || held {
+		if err != nil {
 			return err
+		}
+		if held {
+			return nil
 		}
 		select {
 		case <-ctx.Done():

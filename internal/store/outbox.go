@@ -12,8 +12,8 @@ import (
 	"github.com/caphub/caphub/capspec"
 )
 
-// The outbox is the pending rows of deliveries. Every time in it is the database's:
-// nodes give and get only spans, so that their own clocks do not count.
+// The outbox is the pending rows of the deliveries table. Every time in it is the
+// database's: nodes give and get durations, so that their own clocks do not count.
 
 // Endpoint is where some of an owner's deliveries go.
 type Endpoint struct {
@@ -21,22 +21,34 @@ type Endpoint struct {
 	Target string
 }
 
-// The outbox grows and empties faster than its statistics follow, so its plans are
-// pinned: rows are found in the order of one index, and changed by their ctid, which
-// the high cost of an index entry favours over a walk through all of the owner's.
-// No statement waits for the disk: a lease or an outcome
-// that a crash loses makes one more attempt, and nothing else.
-const outboxSettings = `SELECT set_config('synchronous_commit', 'off', true), set_config('lock_timeout', '5s', true), set_config('jit', 'off', true),
-	set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true), set_config('enable_sort', 'off', true),
-	set_config('enable_hashjoin', 'off', true), set_config('enable_mergejoin', 'off', true), set_config('cpu_index_tuple_cost', '1000', true)`
+// outboxSettings hold for one transaction on the outbox.
+//
+// The outbox grows and empties faster than PostgreSQL's statistics follow, so the plans
+// are pinned: rows are found in the order of one index, and changed by their ctid. The
+// high cost of an index entry keeps the planner from walking all of an owner's rows instead.
+//
+// No commit waits for the disk. If a crash loses a lease or an outcome, the delivery is
+// only sent once more.
+const outboxSettings = `SELECT
+	set_config('synchronous_commit', 'off', true), set_config('lock_timeout', '5s', true),
+	set_config('jit', 'off', true), set_config('cpu_index_tuple_cost', '1000', true),
+	set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
+	set_config('enable_sort', 'off', true), set_config('enable_hashjoin', 'off', true),
+	set_config('enable_mergejoin', 'off', true)`
 
-// withIDs finds the deliveries d of the owner $1 that have the ids $2, and perhaps
-// their neighbours. Asking for an order leaves the primary key as the only way.
+// withIDs is a condition for the deliveries d of the owner $1 that have the ids $2. It
+// asks for the first row from each id on, since only the primary key can give that order.
+// For an id that does not exist it finds the next row, so the statement must compare ids too.
 const withIDs = `d.owner = $1 AND d.ctid = ANY (ARRAY (
-	SELECT (SELECT ctid FROM deliveries WHERE owner = $1 AND id >= wanted ORDER BY id LIMIT 1) FROM unnest($2::uuid[]) AS wanted))`
+	SELECT (SELECT ctid FROM deliveries WHERE owner = $1 AND id >= wanted ORDER BY id LIMIT 1)
+	FROM unnest($2::uuid[]) AS wanted))`
 
 // perOwner runs, in one round trip, a transaction for each owner that items are about.
-func perOwner[T any](ctx context.Context, pool *pgxpool.Pool, items []T, owner func(T) capspec.DID, queue func(b *pgx.Batch, key uuid.UUID, items []T)) error {
+// It calls queue to add the statements for one owner's items.
+func perOwner[T any](
+	ctx context.Context, pool *pgxpool.Pool, items []T,
+	owner func(T) capspec.DID, queue func(b *pgx.Batch, key uuid.UUID, items []T),
+) error {
 	ctx, cancel := context.WithTimeout(ctx, outboxTimeout)
 	defer cancel()
 	grouped := map[capspec.DID][]T{}
@@ -57,8 +69,8 @@ func perOwner[T any](ctx context.Context, pool *pgxpool.Pool, items []T, owner f
 type Claim struct {
 	Endpoint
 	Limit int
-	// From, unless it is zero, passes over what was due before. The index keeps
-	// the entries of ended deliveries until it is vacuumed, and this skips them.
+	// From leaves out what was due before it. The index keeps the entries of ended
+	// deliveries until it is vacuumed, and this saves reading through them.
 	From time.Time
 	// Newest asks for those that were tried least, the newest first, in place of the earliest.
 	Newest bool
@@ -77,19 +89,27 @@ type Claimed struct {
 
 const unleased = `(leased_until IS NULL OR leased_until <= now())`
 
+// unleasedOfEndpoint is a condition for the pending deliveries of the owner $1 and the
+// target $2 that nobody has claimed. The index holds the target's hash, not the target.
+const unleasedOfEndpoint = `owner = $1 AND hashtextextended(target, 0) = hashtextextended($2, 0) AND target = $2
+	AND status = 'pending' AND ` + unleased
+
+// The parts of a claim. $3 is [Claim.From], $4 is [Claim.Limit] and $5 the lease.
 const (
 	dueRows = `deliveries
-		WHERE owner = $1 AND hashtextextended(target, 0) = hashtextextended($2, 0) AND status = 'pending'
-			AND next_attempt_at BETWEEN $3 AND now() AND target = $2 AND ` + unleased + `
+		WHERE ` + unleasedOfEndpoint + ` AND next_attempt_at BETWEEN $3 AND now()
 			AND NOT EXISTS (SELECT FROM paused_endpoints WHERE owner = $1 AND target = $2 AND paused_until > now())`
 	leaseRows    = `UPDATE deliveries d SET leased_until = now() + $5::interval WHERE owner = $1 AND ctid = ANY (ARRAY (`
 	returnLeased = `))
 	RETURNING ` + deliveryColumns + `, next_attempt_at,
 		(SELECT ARRAY [` + secretColumns + `] FROM specs s WHERE s.owner = $1 AND s.cap_id = d.cap_id),
-		(SELECT true FROM closed_endpoints c WHERE c.owner = $1 AND c.cap_id = d.cap_id AND c.target = d.target) IS NOT NULL`
+		(SELECT true FROM closed_endpoints c
+			WHERE c.owner = $1 AND c.cap_id = d.cap_id AND c.target = d.target) IS NOT NULL`
 
-	claimEarliest = leaseRows + `SELECT ctid FROM ` + dueRows + ` ORDER BY next_attempt_at LIMIT $4 FOR UPDATE SKIP LOCKED` + returnLeased
-	// Retries fall due late too, so this chooses among many, and locks only those that it takes.
+	claimEarliest = leaseRows + `SELECT ctid FROM ` + dueRows + `
+		ORDER BY next_attempt_at LIMIT $4 FOR UPDATE SKIP LOCKED` + returnLeased
+	// The rows that fell due last include retries, so claimNewest reads 200 of them to find
+	// the least tried. It locks only those that it takes.
 	claimNewest = leaseRows + `SELECT ctid FROM deliveries WHERE ctid = ANY (ARRAY (
 		SELECT ctid FROM (SELECT ctid, tries, id FROM ` + dueRows + ` ORDER BY next_attempt_at DESC LIMIT 200) AS latest
 		ORDER BY tries, id DESC LIMIT $4)) FOR UPDATE SKIP LOCKED` + returnLeased
@@ -107,7 +127,8 @@ func (s *Store) ClaimPulled(ctx context.Context, claim *Claim, lease time.Durati
 }
 
 func claimOn(ctx context.Context, pool *pgxpool.Pool, claims []*Claim, lease time.Duration) error {
-	return perOwner(ctx, pool, claims, func(c *Claim) capspec.DID { return c.Owner }, func(b *pgx.Batch, key uuid.UUID, claims []*Claim) {
+	owner := func(c *Claim) capspec.DID { return c.Owner }
+	err := perOwner(ctx, pool, claims, owner, func(b *pgx.Batch, key uuid.UUID, claims []*Claim) {
 		for _, c := range claims {
 			sql := claimEarliest
 			if c.Newest {
@@ -119,6 +140,7 @@ func claimOn(ctx context.Context, pool *pgxpool.Pool, claims []*Claim, lease tim
 			})
 		}
 	})
+	return wrap("claiming deliveries", err)
 }
 
 func scanClaimed(row pgx.CollectableRow) (*Claimed, error) {
@@ -137,68 +159,82 @@ type Head struct {
 	DueAt time.Time
 	// DueIn and PausedFor are zero or less if there is nothing to wait for.
 	DueIn, PausedFor time.Duration
-	// Pull says that it is left to its subscriber.
+	// Pull says that its subscriber fetches it, so that no node should claim it.
 	Pull bool
 }
 
 // headsAtOnce bounds the endpoints that one statement visits.
 const headsAtOnce = 1000
 
-// The recursion steps from one endpoint's stretch of the index to the next, so it
-// costs the same however long their backlogs are. A pull is left to its subscriber,
-// unless the spec no longer has it: then it is there to be cancelled.
+// selectHeads steps from one endpoint's stretch of the index to the next, so it costs
+// the same however long their backlogs are. A pulled delivery whose spec has lost its
+// pull callback is not marked as a pull, so that a node claims it and cancels it.
 const selectHeads = `
 	WITH RECURSIVE heads AS (
-		SELECT $1::uuid AS owner, $2::bigint AS endpoint, NULL::text AS target, NULL::uuid AS cap_id, NULL::timestamptz AS due_at, 0 AS n
+		SELECT $1::uuid AS owner, $2::bigint AS endpoint,
+			NULL::text AS target, NULL::uuid AS cap_id, NULL::timestamptz AS due_at, 0 AS n
 		UNION ALL
 		SELECT next.*, n + 1 FROM heads, LATERAL (
 			SELECT d.owner, hashtextextended(d.target, 0), d.target, d.cap_id, d.next_attempt_at FROM deliveries d
-			WHERE status = 'pending' AND (d.owner, hashtextextended(d.target, 0)) > (heads.owner, heads.endpoint) AND ` + unleased + `
+			WHERE status = 'pending' AND (d.owner, hashtextextended(d.target, 0)) > (heads.owner, heads.endpoint)
+				AND ` + unleased + `
 			ORDER BY 1, 2, 5 LIMIT 1) AS next
 		WHERE n < $3)
-	SELECT h.owner, endpoint, coalesce((SELECT did FROM owners o WHERE o.owner = h.owner), ''), target, due_at, due_at - now(),
-		coalesce((SELECT paused_until - now() FROM paused_endpoints p WHERE p.owner = h.owner AND p.target = h.target), '0'),
-		target LIKE 'pull:%' AND coalesce((SELECT strpos(document, '"pull":true') > 0 FROM specs s WHERE s.owner = h.owner AND s.cap_id = h.cap_id), false)
+	SELECT h.owner, endpoint, coalesce((SELECT did FROM owners o WHERE o.owner = h.owner), ''),
+		target, due_at, due_at - now(),
+		coalesce((SELECT paused_until - now() FROM paused_endpoints p
+			WHERE p.owner = h.owner AND p.target = h.target), '0'),
+		target LIKE 'pull:%' AND coalesce((SELECT strpos(document, '"pull":true') > 0 FROM specs s
+			WHERE s.owner = h.owner AND s.cap_id = h.cap_id), false)
 	FROM heads h WHERE n > 0`
 
 // Heads calls visit with the head of every endpoint that has pending deliveries.
 func (s *Store) Heads(ctx context.Context, visit func(Head)) error {
-	owner, endpoint := uuid.Nil, int64(math.MinInt64)
-	for visited := headsAtOnce; visited == headsAtOnce; {
-		visited = 0
+	// Each statement goes on after the endpoint that the last one ended with.
+	lastOwner := uuid.Nil
+	lastTargetHash := int64(math.MinInt64)
+	for {
+		visited := 0
+		scan := func(row pgx.CollectableRow) error {
+			var h Head
+			err := row.Scan(&lastOwner, &lastTargetHash, &h.Owner, &h.Target, &h.DueAt, &h.DueIn, &h.PausedFor, &h.Pull)
+			if err != nil {
+				return err
+			}
+			visit(h)
+			visited++
+			return nil
+		}
 		var b pgx.Batch
 		b.Queue(outboxSettings)
-		b.Queue(selectHeads, owner, endpoint, headsAtOnce).Query(func(rows pgx.Rows) error {
-			return eachRow(rows, nil, func(row pgx.CollectableRow) error {
-				var h Head
-				err := row.Scan(&owner, &endpoint, &h.Owner, &h.Target, &h.DueAt, &h.DueIn, &h.PausedFor, &h.Pull)
-				if err == nil {
-					visit(h)
-				}
-				visited++
-				return err
-			})
+		b.Queue(selectHeads, lastOwner, lastTargetHash, headsAtOnce).Query(func(rows pgx.Rows) error {
+			return eachRow(rows, scan)
 		})
 		stepCtx, cancel := context.WithTimeout(ctx, outboxTimeout)
 		err := s.outbox.SendBatch(stepCtx, &b).Close()
 		cancel()
 		if err != nil {
-			return err
+			return wrap("finding endpoints with pending deliveries", err)
+		}
+		if visited < headsAtOnce {
+			return nil
 		}
 	}
-	return nil
 }
 
-// Acknowledge marks those of a spec's pulled deliveries as delivered that have the ids.
+// Acknowledge marks the deliveries with the given ids as delivered. It ignores any that
+// is not a pending pull of the spec.
 func (t Tree) Acknowledge(ctx context.Context, capID uuid.UUID, ids []uuid.UUID) error {
 	if len(ids) == 0 {
 		return nil
 	}
 	owner := func(uuid.UUID) capspec.DID { return t.did }
-	return perOwner(ctx, t.store.pool, ids, owner, func(b *pgx.Batch, key uuid.UUID, ids []uuid.UUID) {
+	err := perOwner(ctx, t.store.pool, ids, owner, func(b *pgx.Batch, key uuid.UUID, ids []uuid.UUID) {
 		b.Queue(`UPDATE deliveries d SET status = 'delivered', next_attempt_at = NULL, leased_until = NULL
-			WHERE `+withIDs+` AND id = ANY ($2) AND target = $3 AND next_attempt_at IS NOT NULL`, key, ids, PullTarget(capID))
+			WHERE `+withIDs+` AND id = ANY ($2) AND target = $3 AND next_attempt_at IS NOT NULL`,
+			key, ids, PullTarget(capID))
 	})
+	return wrap("acknowledging deliveries", err)
 }
 
 // Backlog is the pending deliveries of one kind, of all owners.
@@ -213,9 +249,11 @@ type Backlog struct {
 func (s *Store) Backlogs(ctx context.Context) ([]Backlog, error) {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	rows, err := s.pool.Query(ctx, `SELECT target LIKE 'pull:%', count(*), min(occurred_at) FROM deliveries WHERE status = 'pending' GROUP BY 1`)
+	rows, err := s.pool.Query(ctx, `
+		SELECT target LIKE 'pull:%', count(*), min(occurred_at) FROM deliveries WHERE status = 'pending' GROUP BY 1`)
 	if err != nil {
-		return nil, err
+		return nil, wrap("counting pending deliveries", err)
 	}
-	return pgx.CollectRows(rows, pgx.RowToStructByPos[Backlog])
+	backlogs, err := pgx.CollectRows(rows, pgx.RowToStructByPos[Backlog])
+	return backlogs, wrap("counting pending deliveries", err)
 }

@@ -30,7 +30,9 @@ type Outcome struct {
 
 // Pause is a time in which an endpoint gets nothing. The zero Pause is none.
 type Pause struct {
-	For        time.Duration
+	For time.Duration
+	// WaitingFor is [WaitRetryAfter] or [WaitRecovery], and Cause the answer or the error
+	// that began the pause. The log shows both for each delivery that is held back.
 	WaitingFor Wait
 	Cause      string
 }
@@ -42,20 +44,31 @@ const keptAttempts = 50
 // claim. Only a pending one has a next attempt.
 const recordOutcomes = `
 	UPDATE deliveries d SET status = o.status, leased_until = NULL,
-		next_attempt_at = CASE WHEN o.status <> 'pending' THEN NULL WHEN o.retry_in > '0' THEN now() + o.retry_in ELSE d.next_attempt_at END,
+		next_attempt_at = CASE WHEN o.status <> 'pending' THEN NULL
+			WHEN o.retry_in > '0' THEN now() + o.retry_in
+			ELSE d.next_attempt_at END,
 		tries = tries + (o.attempt IS NOT NULL)::int,
 		attempts = CASE WHEN o.attempt IS NULL THEN attempts
 			WHEN jsonb_array_length(attempts) < $7 THEN attempts || o.attempt::jsonb
 			ELSE (attempts - 0) || o.attempt::jsonb END
-	FROM unnest($2::uuid[], $3::int[], $4::text[], $5::interval[], $6::text[]) AS o (id, round, status, retry_in, attempt)
+	FROM unnest($2::uuid[], $3::int[], $4::text[], $5::interval[], $6::text[])
+		AS o (id, round, status, retry_in, attempt)
 	WHERE ` + withIDs + ` AND d.id = o.id AND d.round = o.round AND d.next_attempt_at IS NOT NULL`
+
+// pauseEndpoint never shortens a pause.
+const pauseEndpoint = `
+	INSERT INTO paused_endpoints AS old VALUES ($1, $2, now() + $3::interval, $4, $5)
+	ON CONFLICT (owner, target) DO UPDATE
+	SET paused_until = excluded.paused_until, waiting_for = excluded.waiting_for, cause = excluded.cause
+	WHERE excluded.paused_until > old.paused_until`
 
 // outcomesAtOnce keeps the join of one statement small, since it compares each row with each outcome.
 const outcomesAtOnce = 50
 
 // Record ends the leases of deliveries, and adds the attempts to their logs.
 func (s *Store) Record(ctx context.Context, outcomes []*Outcome) error {
-	return perOwner(ctx, s.outbox, outcomes, func(o *Outcome) capspec.DID { return o.Owner }, queueOutcomes)
+	owner := func(o *Outcome) capspec.DID { return o.Owner }
+	return wrap("recording outcomes", perOwner(ctx, s.outbox, outcomes, owner, queueOutcomes))
 }
 
 func queueOutcomes(b *pgx.Batch, key uuid.UUID, outcomes []*Outcome) {
@@ -73,9 +86,7 @@ func queueOutcomes(b *pgx.Batch, key uuid.UUID, outcomes []*Outcome) {
 			b.Queue(`INSERT INTO closed_endpoints VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`, key, o.CapID, o.Target)
 		}
 		if o.Pause.For > 0 {
-			b.Queue(`INSERT INTO paused_endpoints AS old VALUES ($1, $2, now() + $3::interval, $4, $5)
-				ON CONFLICT (owner, target) DO UPDATE SET paused_until = excluded.paused_until, waiting_for = excluded.waiting_for, cause = excluded.cause
-				WHERE excluded.paused_until > old.paused_until`, key, o.Target, o.Pause.For, o.Pause.WaitingFor, o.Pause.Cause)
+			b.Queue(pauseEndpoint, key, o.Target, o.Pause.For, o.Pause.WaitingFor, o.Pause.Cause)
 		}
 	}
 }

@@ -10,7 +10,7 @@ import (
 // Replay starts the matching deliveries over, and returns how many there were.
 func (tx *Tx) Replay(ctx context.Context, filter DeliveryFilter) (replayed int, err error) {
 	where := filter.conditions()
-	err = tx.each(ctx, func(row pgx.CollectableRow) error {
+	err = tx.each(ctx, "replaying deliveries", func(row pgx.CollectableRow) error {
 		var target string
 		var n int
 		err := row.Scan(&target, &n)
@@ -18,27 +18,27 @@ func (tx *Tx) Replay(ctx context.Context, filter DeliveryFilter) (replayed int, 
 		tx.noteTarget(target)
 		return err
 	}, `WITH replayed AS (
-			UPDATE deliveries SET status = 'pending', round = round + 1, tries = 0, next_attempt_at = now(), leased_until = NULL
+			UPDATE deliveries SET status = 'pending', round = round + 1, tries = 0,
+				next_attempt_at = now(), leased_until = NULL
 			WHERE owner = $1`+where.sql+` RETURNING target)
 		SELECT target, count(*) FROM replayed GROUP BY target`, where.args...)
 	return replayed, err
 }
 
-// Unpause ends the pauses of the given targets, or with nil of all. It returns those that were paused.
-func (tx *Tx) Unpause(ctx context.Context, targets []string) (paused []string, err error) {
-	err = tx.each(ctx, func(row pgx.CollectableRow) error {
-		target, err := pgx.RowTo[string](row)
-		paused = append(paused, target)
-		return err
-	}, `DELETE FROM paused_endpoints WHERE owner = $1 AND ($2::text[] IS NULL OR target = ANY ($2)) AND paused_until > now() RETURNING target`, targets)
-	return paused, err
+// Unpause ends the pauses of the given targets, or of all if targets is nil. It
+// returns the targets that were paused.
+func (tx *Tx) Unpause(ctx context.Context, targets []string) ([]string, error) {
+	return all(ctx, tx.Tree, "ending pauses", pgx.RowTo[string], `
+		DELETE FROM paused_endpoints
+		WHERE owner = $1 AND ($2::text[] IS NULL OR target = ANY ($2)) AND paused_until > now()
+		RETURNING target`, targets)
 }
 
-// Reopen switches endpoints on again that answered 410: those of one spec, or
-// with a zero id all, and of them the one with the given target, or with "" all.
+// Reopen switches on again the endpoints that answered 410, and returns their number.
+// A capID that is not zero narrows it to one spec, and a target that is not empty to that target.
 func (tx *Tx) Reopen(ctx context.Context, capID uuid.UUID, target string) (int64, error) {
 	var where conditions
 	where.add(capID != uuid.Nil, "cap_id = ?", capID)
 	where.add(target != "", "target = ?", target)
-	return tx.exec(ctx, `DELETE FROM closed_endpoints WHERE owner = $1`+where.sql, where.args...)
+	return tx.exec(ctx, "reopening endpoints", `DELETE FROM closed_endpoints WHERE owner = $1`+where.sql, where.args...)
 }

@@ -21,7 +21,7 @@ const (
 	RequestExpired  RequestStatus = "expired"
 )
 
-// AccessRequest is someone's wish for a spec.
+// AccessRequest asks an owner to grant a spec.
 type AccessRequest struct {
 	ID uuid.UUID
 	// Spec is what is asked for. Its grantee is the requester.
@@ -38,42 +38,49 @@ type AccessRequest struct {
 
 const (
 	requestStatus  = `CASE WHEN status = 'pending' AND expires_at <= now() THEN 'expired' ELSE status END`
-	selectRequests = `SELECT spec, id, message, created_at, expires_at, ` + requestStatus + `, decided_at, decided_by, reason, cap_id
+	selectRequests = `SELECT spec, id, message, created_at, expires_at, ` + requestStatus + `,
+			decided_at, decided_by, reason, cap_id
 		FROM requests WHERE owner = $1`
 )
 
 func scanRequest(row pgx.CollectableRow) (r *AccessRequest, err error) {
 	r = &AccessRequest{Spec: capspec.ReadStored(uuid.Nil, row.RawValues()[0])}
-	err = row.Scan(nil, &r.ID, &r.Message, &r.CreatedAt, &r.ExpiresAt, &r.Status, &r.DecidedAt, &r.DecidedBy, &r.Reason, &r.CapID)
+	err = row.Scan(nil, &r.ID, &r.Message, &r.CreatedAt, &r.ExpiresAt,
+		&r.Status, &r.DecidedAt, &r.DecidedBy, &r.Reason, &r.CapID)
 	return r, err
 }
 
 // Request returns an access request, or nil.
 func (t Tree) Request(ctx context.Context, id uuid.UUID) (*AccessRequest, error) {
-	return one(ctx, t, scanRequest, selectRequests+` AND id = $2`, id)
+	return one(ctx, t, "reading an access request", scanRequest, selectRequests+` AND id = $2`, id)
 }
 
 // Requests returns a page of the requests with a status, or with "" of all, oldest first.
-func (t Tree) Requests(ctx context.Context, status RequestStatus, after uuid.UUID, limit int) (Page[*AccessRequest], error) {
+func (t Tree) Requests(
+	ctx context.Context, status RequestStatus, after uuid.UUID, limit int,
+) (Page[*AccessRequest], error) {
 	var where conditions
 	where.add(true, "id > ?", after)
 	where.add(status != "", requestStatus+" = ?", status)
-	return page(ctx, t, limit, scanRequest, selectRequests+where.sql+` ORDER BY id`, where.args...)
+	return page(ctx, t, "listing access requests", limit, scanRequest,
+		selectRequests+where.sql+` ORDER BY id`, where.args...)
 }
 
 // Pending counts the pending requests that a new one would join.
 type Pending struct {
 	OfOwner, OfRequester, OfNetwork int
-	// Same is a pending request for the very same, if there is one.
+	// Same is a pending request with the same requester, spec and message, if there is one.
 	Same *uuid.UUID
 }
 
 // LockRequests keeps others from adding a request until the transaction ends, and counts the pending ones.
 func (tx *Tx) LockRequests(ctx context.Context, r *AccessRequest, network string) (Pending, error) {
-	if _, err := tx.exec(ctx, `SELECT pg_advisory_xact_lock(hashtextextended($1::uuid::text, 1))`); err != nil {
+	_, err := tx.exec(ctx, "locking the access requests",
+		`SELECT pg_advisory_xact_lock(hashtextextended($1::uuid::text, 1))`)
+	if err != nil {
 		return Pending{}, err
 	}
-	return one(ctx, tx.Tree, pgx.RowToStructByPos[Pending], `
+	return one(ctx, tx.Tree, "counting access requests", pgx.RowToStructByPos[Pending], `
 		SELECT count(*), count(*) FILTER (WHERE requester = $2), count(*) FILTER (WHERE network = $3),
 			(array_agg(id) FILTER (WHERE requester = $2 AND spec = $4 AND message = $5))[1]
 		FROM requests WHERE owner = $1 AND status = 'pending' AND expires_at > now()`,
@@ -82,14 +89,19 @@ func (tx *Tx) LockRequests(ctx context.Context, r *AccessRequest, network string
 
 // AddRequest stores a pending request.
 func (tx *Tx) AddRequest(ctx context.Context, r *AccessRequest, network string) error {
-	_, err := tx.exec(ctx, `INSERT INTO requests (owner, id, spec, requester, network, message, created_at, expires_at) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
-		r.ID, string(r.Spec.MarshalUnder(capspec.Path{})), r.Spec.Grantee.String(), network, r.Message, r.CreatedAt, r.ExpiresAt)
+	_, err := tx.exec(ctx, "storing an access request", `
+		INSERT INTO requests (owner, id, spec, requester, network, message, created_at, expires_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
+		r.ID, string(r.Spec.MarshalUnder(capspec.Path{})), r.Spec.Grantee.String(), network,
+		r.Message, r.CreatedAt, r.ExpiresAt)
 	return err
 }
 
 // DecideRequest stores the decision on a request. It needs [Tx.LockRules], which lets the first decision win.
 func (tx *Tx) DecideRequest(ctx context.Context, r *AccessRequest) error {
-	_, err := tx.exec(ctx, `UPDATE requests SET status = $3, decided_at = $4, decided_by = $5, reason = $6, cap_id = $7, network = '' WHERE owner = $1 AND id = $2`,
+	_, err := tx.exec(ctx, "deciding an access request", `
+		UPDATE requests SET status = $3, decided_at = $4, decided_by = $5, reason = $6, cap_id = $7, network = ''
+		WHERE owner = $1 AND id = $2`,
 		r.ID, r.Status, r.DecidedAt, r.DecidedBy, r.Reason, r.CapID)
 	return err
 }

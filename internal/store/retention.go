@@ -15,7 +15,8 @@ const pruneChunk = 5000
 // PruneDeliveries forgets what is from before the cutoff: the deliveries that have
 // ended or that nobody has pulled, the ids of reported events, and pauses.
 func (s *Store) PruneDeliveries(ctx context.Context, cutoff time.Time) error {
-	if err := s.prune(ctx, "deliveries", "occurred_at < $1 AND (status <> 'pending' OR target LIKE 'pull:%')", cutoff); err != nil {
+	const endedOrPull = "(status <> 'pending' OR target LIKE 'pull:%')"
+	if err := s.prune(ctx, "deliveries", "occurred_at < $1 AND "+endedOrPull, cutoff); err != nil {
 		return err
 	}
 	if err := s.prune(ctx, "paused_endpoints", "paused_until < least($1, now())", cutoff); err != nil {
@@ -24,31 +25,51 @@ func (s *Store) PruneDeliveries(ctx context.Context, cutoff time.Time) error {
 	return s.prune(ctx, "reported_events", "reported_at < $1", cutoff)
 }
 
-// FailOverdue ends the deliveries of paused endpoints that have been due for a given
-// time. Only so does the backlog of a dead one end, since it gets few attempts.
+const failOverdue = `
+	UPDATE deliveries SET status = 'failed', next_attempt_at = NULL, leased_until = NULL,
+		attempts = attempts || $4::jsonb
+	WHERE ctid = ANY (ARRAY (
+		SELECT ctid FROM deliveries
+		WHERE ` + unleasedOfEndpoint + ` AND next_attempt_at < now() - $3::interval
+		ORDER BY next_attempt_at LIMIT $5 FOR UPDATE SKIP LOCKED))`
+
+// FailOverdue fails the deliveries of paused endpoints that have been due for longer than
+// overdue, and adds the attempt to their logs. Nothing else would end the backlog of a
+// dead endpoint, since it gets too few attempts to use up their schedules.
 func (s *Store) FailOverdue(ctx context.Context, overdue time.Duration, attempt Attempt) error {
-	const failSome = `
-		UPDATE deliveries SET status = 'failed', next_attempt_at = NULL, leased_until = NULL, attempts = attempts || $4::jsonb
-		WHERE ctid = ANY (ARRAY (
-			SELECT ctid FROM deliveries
-			WHERE owner = $1 AND hashtextextended(target, 0) = hashtextextended($2, 0) AND status = 'pending'
-				AND next_attempt_at < now() - $3::interval AND target = $2 AND ` + unleased + `
-			ORDER BY next_attempt_at LIMIT $5 FOR UPDATE SKIP LOCKED))`
 	paused, err := s.pausedEndpoints(ctx)
-	for err == nil && len(paused) > 0 {
+	if err != nil {
+		return wrap("finding paused endpoints", err)
+	}
+	for _, e := range paused {
+		if err := s.failOverdueOf(ctx, e, overdue, attempt); err != nil {
+			return wrap("failing overdue deliveries", err)
+		}
+	}
+	return nil
+}
+
+// failOverdueOf does the work of [Store.FailOverdue] for one endpoint, a chunk at a time.
+func (s *Store) failOverdueOf(ctx context.Context, e pausedEndpoint, overdue time.Duration, attempt Attempt) error {
+	for {
+		var failed int64
 		var b pgx.Batch
 		b.Queue(outboxSettings)
-		b.Queue(failSome, paused[0].Owner, paused[0].Target, overdue, attemptText(&attempt), pruneChunk).Exec(func(tag pgconn.CommandTag) error {
-			if tag.RowsAffected() < pruneChunk {
-				paused = paused[1:]
-			}
+		update := b.Queue(failOverdue, e.Owner, e.Target, overdue, attemptText(&attempt), pruneChunk)
+		update.Exec(func(tag pgconn.CommandTag) error {
+			failed = tag.RowsAffected()
 			return nil
 		})
 		chunkCtx, cancel := context.WithTimeout(ctx, queryTimeout)
-		err = s.pool.SendBatch(chunkCtx, &b).Close()
+		err := s.pool.SendBatch(chunkCtx, &b).Close()
 		cancel()
+		if err != nil {
+			return err
+		}
+		if failed < pruneChunk {
+			return nil
+		}
 	}
-	return err
 }
 
 type pausedEndpoint struct {
@@ -66,17 +87,22 @@ func (s *Store) pausedEndpoints(ctx context.Context) ([]pausedEndpoint, error) {
 	return pgx.CollectRows(rows, pgx.RowToStructByPos[pausedEndpoint])
 }
 
-// prune deletes the matching rows of a table, those of one owner at a time.
+// prune deletes the rows of a table that meet a condition, in which $1 is the cutoff.
+// Each statement deletes a chunk of one owner's rows.
 func (s *Store) prune(ctx context.Context, table, condition string, cutoff time.Time) error {
 	for {
 		chunkCtx, cancel := context.WithTimeout(ctx, queryTimeout)
 		tag, err := s.pool.Exec(chunkCtx, `
 			DELETE FROM `+table+` WHERE ctid = ANY (ARRAY (
-				SELECT ctid FROM `+table+` WHERE `+condition+` AND owner = (SELECT owner FROM `+table+` WHERE `+condition+` LIMIT 1)
+				SELECT ctid FROM `+table+` WHERE `+condition+`
+					AND owner = (SELECT owner FROM `+table+` WHERE `+condition+` LIMIT 1)
 				LIMIT $2 FOR UPDATE SKIP LOCKED))`, cutoff, pruneChunk)
 		cancel()
-		if err != nil || tag.RowsAffected() == 0 {
-			return err
+		if err != nil {
+			return wrap("pruning "+table, err)
+		}
+		if tag.RowsAffected() == 0 {
+			return nil
 		}
 	}
 }

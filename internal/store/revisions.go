@@ -16,8 +16,10 @@ const keptRevisions = 10_000
 
 // Version identifies one state of an owner's rules. The zero Version has no rules.
 type Version struct {
+	// Revision rises with each change.
 	Revision int64
-	Stamp    uuid.UUID
+	// Stamp is random. It tells apart two states with the same revision, as after a restore.
+	Stamp uuid.UUID
 }
 
 // Version reads the version of an owner's rules with a query that begins after
@@ -33,7 +35,7 @@ const selectVersions = `
 	SELECT pg_is_in_recovery(), o.did, o.revision, o.revision_stamp
 	FROM (SELECT) AS always LEFT JOIN owners o ON o.owner = ANY ($1)`
 
-// selectVersion is for the usual round, which has one owner, and is cheaper to run.
+// selectVersion is a cheaper selectVersions for the usual case of one owner.
 const selectVersion = `
 	SELECT pg_is_in_recovery(), o.did, o.revision, o.revision_stamp
 	FROM (SELECT) AS always LEFT JOIN owners o ON o.owner = $1`
@@ -41,15 +43,8 @@ const selectVersion = `
 func (s *Store) readVersions(owners []capspec.DID) ([]Version, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), quickTimeout)
 	defer cancel()
-	var rows pgx.Rows
-	var err error
-	if len(owners) == 1 {
-		rows, err = s.fast.Query(ctx, selectVersion, ownerKey(owners[0]))
-	} else {
-		rows, err = s.fast.Query(ctx, selectVersions, column(owners, ownerKey))
-	}
 	found := make(map[capspec.DID]Version, len(owners))
-	err = eachRow(rows, err, func(row pgx.CollectableRow) error {
+	scan := func(row pgx.CollectableRow) error {
 		var standby bool
 		var did *string
 		var revision *int64
@@ -64,13 +59,23 @@ func (s *Store) readVersions(owners []capspec.DID) ([]Version, error) {
 			found[capspec.DID(*did)] = Version{*revision, *stamp}
 		}
 		return nil
-	})
+	}
+	db := autocommit{s.fast}
+	var err error
+	if len(owners) == 1 {
+		err = db.query(ctx, scan, selectVersion, []any{ownerKey(owners[0])})
+	} else {
+		err = db.query(ctx, scan, selectVersions, []any{column(owners, ownerKey)})
+	}
 	if errors.Is(err, errStandby) { // a proxy has moved the connections: look for the primary again
 		for _, pool := range s.pools() {
 			pool.Reset()
 		}
 	}
-	return column(owners, func(owner capspec.DID) Version { return found[owner] }), err
+	if err != nil {
+		return nil, wrap("reading the version of the rules", err)
+	}
+	return column(owners, func(owner capspec.DID) Version { return found[owner] }), nil
 }
 
 // Changes takes an owner's rules from one version to another.
@@ -85,59 +90,72 @@ type Changes struct {
 
 var errSilent = errors.New("the database stopped answering while rules were loaded")
 
+// selectChanges is one statement, so that it sees one state of the database. It has
+// one row for the owner, which alone has a revision, and one for each changed spec.
+const selectChanges = `
+	WITH head AS (
+		SELECT revision, revision_stamp AS stamp, pg_is_in_recovery() AS standby,
+			NOT EXISTS (SELECT FROM revisions WHERE owner = $1 AND revision = $2 AND stamp = $3) AS whole
+		FROM owners WHERE owner = $1)
+	SELECT revision, whole, standby, stamp, NULL FROM head
+	UNION ALL
+	SELECT NULL, NULL, NULL, cap_id, document FROM specs
+	WHERE owner = $1 AND revision > (SELECT CASE WHEN whole THEN 0 ELSE $2 END FROM head)
+		AND (document IS NOT NULL OR NOT (SELECT whole FROM head))`
+
 // Changes returns what has happened to the rules since a version.
-func (t Tree) Changes(ctx context.Context, since Version) (c Changes, err error) {
+func (t Tree) Changes(ctx context.Context, since Version) (Changes, error) {
 	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
 	defer cancel()
-	// All of the owner's requests wait for this load, so a host that has gone
-	// without closing the connection must not get the time of a large one.
+	// All of the owner's requests wait for this load. A large one may take until loadTimeout,
+	// but one that gets no rows is given up sooner: the host may be gone.
 	ctx, giveUp := context.WithCancelCause(ctx)
 	defer giveUp(nil)
 	silence := time.AfterFunc(t.store.loadSilence, func() { giveUp(errSilent) })
 	defer silence.Stop()
-	// One statement sees one state of the database. Its first row is the owner's.
-	const selectChanges = `
-		WITH head AS (
-			SELECT revision, revision_stamp AS stamp, pg_is_in_recovery() AS standby,
-				NOT EXISTS (SELECT FROM revisions WHERE owner = $1 AND revision = $2 AND stamp = $3) AS whole
-			FROM owners WHERE owner = $1)
-		SELECT revision, whole, standby, stamp, NULL FROM head
-		UNION ALL
-		SELECT NULL, NULL, NULL, cap_id, document FROM specs
-		WHERE owner = $1 AND revision > (SELECT CASE WHEN whole THEN 0 ELSE $2 END FROM head)
-			AND (document IS NOT NULL OR NOT (SELECT whole FROM head))`
-	c.Whole = true
-	err = t.db.query(ctx, func(row pgx.CollectableRow) error {
+
+	c := Changes{Whole: true} // an owner without a row has no rules
+	err := t.db.query(ctx, func(row pgx.CollectableRow) error {
 		silence.Reset(t.store.loadSilence)
-		raw := row.RawValues()
-		if isSpec := raw[0] == nil; isSpec {
-			var id uuid.UUID
-			if err := row.Scan(nil, nil, nil, &id, nil); err != nil {
-				return err
-			}
-			if document := raw[4]; document != nil {
-				c.Put = append(c.Put, capspec.ReadStored(id, document))
-			} else {
-				c.Remove = append(c.Remove, id)
-			}
-			return nil
+		if revision := row.RawValues()[0]; revision != nil {
+			return c.scanOwner(row)
 		}
-		var standby bool
-		if err := row.Scan(&c.Version.Revision, &c.Whole, &standby, &c.Version.Stamp, nil); err != nil || !standby {
-			return err
-		}
-		return errStandby
+		return c.scanSpec(row)
 	}, selectChanges, []any{t.key, since.Revision, since.Stamp})
 	if errors.Is(err, context.Canceled) {
 		err = context.Cause(ctx)
 	}
-	return c, err
+	return c, wrap("loading the rules", err)
+}
+
+func (c *Changes) scanOwner(row pgx.CollectableRow) error {
+	var standby bool
+	if err := row.Scan(&c.Version.Revision, &c.Whole, &standby, &c.Version.Stamp, nil); err != nil {
+		return err
+	}
+	if standby {
+		return errStandby
+	}
+	return nil
+}
+
+func (c *Changes) scanSpec(row pgx.CollectableRow) error {
+	var id uuid.UUID
+	if err := row.Scan(nil, nil, nil, &id, nil); err != nil {
+		return err
+	}
+	if document := row.RawValues()[4]; document != nil {
+		c.Put = append(c.Put, capspec.ReadStored(id, document))
+	} else {
+		c.Remove = append(c.Remove, id)
+	}
+	return nil
 }
 
 // LockRules takes the owner's row lock, which every change of rules needs, and
 // returns the version that holds until the transaction ends.
 func (tx *Tx) LockRules(ctx context.Context) (Version, error) {
-	return one(ctx, tx.Tree, pgx.RowToStructByPos[Version], `
+	return one(ctx, tx.Tree, "locking the rules", pgx.RowToStructByPos[Version], `
 		INSERT INTO owners (owner, did) VALUES ($1, $2)
 		ON CONFLICT (owner) DO UPDATE SET revision = owners.revision
 		RETURNING revision, revision_stamp`, tx.did)
@@ -145,7 +163,8 @@ func (tx *Tx) LockRules(ctx context.Context) (Version, error) {
 
 // raiseRevision starts a new version, and sets positions aside for new specs.
 func (tx *Tx) raiseRevision(ctx context.Context, specs int) (revision, firstPosition int64, err error) {
-	err = tx.each(ctx, func(row pgx.CollectableRow) error { return row.Scan(&revision, &firstPosition) }, `
+	scan := func(row pgx.CollectableRow) error { return row.Scan(&revision, &firstPosition) }
+	err = tx.each(ctx, "raising the revision", scan, `
 		WITH raised AS (
 			UPDATE owners SET revision = revision + 1, revision_stamp = $2, positions = positions + $3
 			WHERE owner = $1 RETURNING revision, positions),

@@ -28,10 +28,12 @@ func TestChangesReachBackAsFarAsRevisionsAreKept(t *testing.T) {
 	write := func(times int, put []*capspec.Spec, remove ...uuid.UUID) {
 		require.NoError(t, tree.Transact(t.Context(), func(ctx context.Context, tx *Tx) error {
 			_, err := tx.LockRules(ctx)
-			for ; err == nil && times > 0; times-- {
-				_, err = tx.WriteSpecs(ctx, put, remove)
+			require.NoError(t, err)
+			for range times {
+				_, err := tx.WriteSpecs(ctx, put, remove)
+				require.NoError(t, err)
 			}
-			return err
+			return nil
 		}))
 	}
 	write(1, specs[:2])

@@ -19,6 +19,8 @@ const (
 	rotateSecret  = `old_secret = old.secret, old_secret_until = now() + interval '24 hours', secret = $3`
 )
 
+var scanSecrets = pgx.RowToStructByPos[Secrets]
+
 func newSecret() []byte {
 	secret := make([]byte, 32)
 	rand.Read(secret)
@@ -30,10 +32,12 @@ func newSecret() []byte {
 // may then have another grantee than the one that was authorized.
 func (t Tree) SpecSecrets(ctx context.Context, id uuid.UUID, revision int64, rotate bool) (Secrets, error) {
 	if rotate {
-		return one(ctx, t, pgx.RowToStructByPos[Secrets], `UPDATE specs AS old SET `+rotateSecret+`
-			WHERE owner = $1 AND cap_id = $2 AND document IS NOT NULL AND revision <= $4 RETURNING `+secretColumns, id, newSecret(), revision)
+		return one(ctx, t, "rotating a spec's secret", scanSecrets, `
+			UPDATE specs AS old SET `+rotateSecret+`
+			WHERE owner = $1 AND cap_id = $2 AND document IS NOT NULL AND revision <= $4
+			RETURNING `+secretColumns, id, newSecret(), revision)
 	}
-	return one(ctx, t, pgx.RowToStructByPos[Secrets],
+	return one(ctx, t, "reading a spec's secrets", scanSecrets,
 		`SELECT `+secretColumns+` FROM specs WHERE owner = $1 AND cap_id = $2 AND revision <= $3`, id, revision)
 }
 
@@ -42,14 +46,17 @@ func (t Tree) SpecSecrets(ctx context.Context, id uuid.UUID, revision int64, rot
 func (t Tree) ExtensionSecrets(ctx context.Context, path capspec.Path, rotate bool) (Secrets, error) {
 	onConflict := rotateSecret
 	if !rotate {
-		secrets, err := one(ctx, t, pgx.RowToStructByPos[Secrets],
+		secrets, err := one(ctx, t, "reading an extension's secrets", scanSecrets,
 			`SELECT `+secretColumns+` FROM extension_secrets WHERE owner = $1 AND path = $2`, path.String())
-		if err != nil || secrets.Current != nil {
-			return secrets, err
+		if err != nil {
+			return Secrets{}, err
 		}
-		onConflict = `secret = old.secret`
+		if secrets.Current != nil {
+			return secrets, nil
+		}
+		onConflict = `secret = old.secret` // if another call has made one meanwhile, that one stays
 	}
-	return one(ctx, t, pgx.RowToStructByPos[Secrets], `
+	return one(ctx, t, "storing an extension's secret", scanSecrets, `
 		INSERT INTO extension_secrets AS old (owner, path, secret) VALUES ($1, $2, $3)
 		ON CONFLICT (owner, path) DO UPDATE SET `+onConflict+` RETURNING `+secretColumns, path.String(), newSecret())
 }

@@ -28,36 +28,49 @@ func (tx *Tx) WriteSpecs(ctx context.Context, put []*capspec.Spec, remove []uuid
 		position += int64(len(chunk))
 	}
 	if len(remove) > 0 {
-		_, err = tx.exec(ctx, `
-			WITH reopened AS (DELETE FROM closed_endpoints WHERE owner = $1 AND cap_id = ANY ($2))
-			UPDATE specs SET revision = $3, document = NULL, prefix = NULL, grantee = NULL, inline_keys = NULL,
-				parent = NULL, delegator = NULL, source = NULL, secret = NULL, old_secret = NULL
-			WHERE owner = $1 AND cap_id = ANY ($2)`, remove, revision)
+		_, err = tx.exec(ctx, "deleting specs", deleteSpecs, remove, revision)
 	}
 	return revision, err
 }
 
+// A deleted spec keeps its row, without a document, so that other nodes learn of the deletion.
+const deleteSpecs = `
+	WITH reopened AS (DELETE FROM closed_endpoints WHERE owner = $1 AND cap_id = ANY ($2))
+	UPDATE specs SET revision = $3, document = NULL, prefix = NULL, grantee = NULL, inline_keys = NULL,
+		parent = NULL, delegator = NULL, source = NULL, secret = NULL, old_secret = NULL
+	WHERE owner = $1 AND cap_id = ANY ($2)`
+
+const upsertSpecs = `
+	INSERT INTO specs AS old (owner, revision, position, cap_id, document, prefix, grantee, inline_keys,
+		parent, delegator, source, secret)
+	SELECT $1, $2, $3 + n - 1, cap_id, document, prefix, grantee, string_to_array(inline_keys, ' '),
+		parent, CASE WHEN parent IS NOT NULL THEN issuer END, nullif(source, ''), secret
+	FROM unnest($4::uuid[], $5::text[], $6::text[], $7::text[], $8::text[],
+			$9::uuid[], $10::text[], $11::text[], $12::bytea[])
+		WITH ORDINALITY AS new (cap_id, document, prefix, grantee, inline_keys, parent, issuer, source, secret, n)
+	ON CONFLICT (owner, cap_id) DO UPDATE SET
+		revision = excluded.revision, document = excluded.document, prefix = excluded.prefix,
+		grantee = excluded.grantee, inline_keys = excluded.inline_keys, source = excluded.source,
+		secret = CASE WHEN (old.grantee, old.inline_keys) IS NOT DISTINCT FROM (excluded.grantee, excluded.inline_keys)
+			THEN old.secret ELSE excluded.secret END,
+		old_secret = CASE WHEN (old.grantee, old.inline_keys) IS NOT DISTINCT FROM (excluded.grantee, excluded.inline_keys)
+			THEN old.old_secret END`
+
+// putSpecs stores each spec whole, as its document. The other columns only serve
+// queries, so a new member of a spec needs none.
 func (tx *Tx) putSpecs(ctx context.Context, specs []*capspec.Spec, revision, position int64) error {
+	grantees := make([]*string, len(specs))
+	inlineKeys := make([]*string, len(specs))
+	for i, s := range specs {
+		grantees[i], inlineKeys[i] = granteeColumns(s.Grantee)
+	}
 	type spec = *capspec.Spec
-	_, err := tx.exec(ctx, `
-		INSERT INTO specs AS old (owner, revision, position, cap_id, document, prefix, grantee, inline_keys, parent, delegator, source, secret)
-		SELECT $1, $2, $3 + n - 1, cap_id, document, prefix, grantee, string_to_array(inline_keys, ' '),
-			parent, CASE WHEN parent IS NOT NULL THEN issuer END, nullif(source, ''), secret
-		FROM unnest($4::uuid[], $5::text[], $6::text[], $7::text[], $8::text[], $9::uuid[], $10::text[], $11::text[], $12::bytea[])
-			WITH ORDINALITY AS new (cap_id, document, prefix, grantee, inline_keys, parent, issuer, source, secret, n)
-		ON CONFLICT (owner, cap_id) DO UPDATE SET
-			revision = excluded.revision, document = excluded.document, prefix = excluded.prefix,
-			grantee = excluded.grantee, inline_keys = excluded.inline_keys, source = excluded.source,
-			secret = CASE WHEN (old.grantee, old.inline_keys) IS NOT DISTINCT FROM (excluded.grantee, excluded.inline_keys)
-				THEN old.secret ELSE excluded.secret END,
-			old_secret = CASE WHEN (old.grantee, old.inline_keys) IS NOT DISTINCT FROM (excluded.grantee, excluded.inline_keys)
-				THEN old.old_secret END`,
-		revision, position,
+	_, err := tx.exec(ctx, "storing specs", upsertSpecs, revision, position,
 		column(specs, func(s spec) uuid.UUID { return s.ID }),
 		column(specs, func(s spec) string { return string(s.MarshalUnder(capspec.Path{})) }),
 		column(specs, func(s spec) string { return s.Path.Prefix().String() }),
-		column(specs, func(s spec) *string { name, _ := granteeColumns(s.Grantee); return name }),
-		column(specs, func(s spec) *string { _, keys := granteeColumns(s.Grantee); return keys }),
+		grantees,
+		inlineKeys,
 		column(specs, func(s spec) uuid.NullUUID { return uuid.NullUUID{UUID: s.Parent, Valid: s.Parent != uuid.Nil} }),
 		column(specs, func(s spec) string { return s.Issuer }),
 		column(specs, func(s spec) string { return s.Source }),
@@ -78,15 +91,16 @@ func (t Tree) DeletedIDs(ctx context.Context, ids []uuid.UUID) ([]uuid.UUID, err
 	if len(ids) == 0 {
 		return nil, nil
 	}
-	return all(ctx, t, pgx.RowTo[uuid.UUID], `SELECT cap_id FROM specs WHERE owner = $1 AND cap_id = ANY ($2) AND document IS NULL`, ids)
+	return all(ctx, t, "finding deleted specs", pgx.RowTo[uuid.UUID],
+		`SELECT cap_id FROM specs WHERE owner = $1 AND cap_id = ANY ($2) AND document IS NULL`, ids)
 }
 
-// Descendants returns the specs that are delegated from any of ids, at any remove.
+// Descendants returns the specs that are delegated from any of ids, directly or through others.
 func (t Tree) Descendants(ctx context.Context, ids []uuid.UUID) ([]uuid.UUID, error) {
 	if len(ids) == 0 {
 		return nil, nil
 	}
-	return all(ctx, t, pgx.RowTo[uuid.UUID], `
+	return all(ctx, t, "finding delegated specs", pgx.RowTo[uuid.UUID], `
 		WITH RECURSIVE found AS (
 			SELECT cap_id FROM specs WHERE owner = $1 AND parent = ANY ($2)
 			UNION
@@ -96,7 +110,8 @@ func (t Tree) Descendants(ctx context.Context, ids []uuid.UUID) ([]uuid.UUID, er
 
 // DerivedIDs returns the specs that come from any of the sources, oldest first.
 func (t Tree) DerivedIDs(ctx context.Context, sources ...string) ([]uuid.UUID, error) {
-	return all(ctx, t, pgx.RowTo[uuid.UUID], `SELECT cap_id FROM specs WHERE owner = $1 AND source = ANY ($2) ORDER BY position`, sources)
+	return all(ctx, t, "finding the specs of a source", pgx.RowTo[uuid.UUID],
+		`SELECT cap_id FROM specs WHERE owner = $1 AND source = ANY ($2) ORDER BY position`, sources)
 }
 
 // Source is a source of specs, with their number.
@@ -108,8 +123,9 @@ type Source struct {
 // Sources returns a page of the sources below a folder, by their names there.
 func (t Tree) Sources(ctx context.Context, folder, after string, limit int) (Page[Source], error) {
 	from, to := below(folder)
-	return page(ctx, t, limit, pgx.RowToStructByPos[Source], `
-		SELECT substr(source, $4::int), count(*) FROM specs WHERE owner = $1 AND source > $2 AND source < $3 GROUP BY source ORDER BY source`,
+	return page(ctx, t, "listing sources", limit, pgx.RowToStructByPos[Source], `
+		SELECT substr(source, $4::int), count(*) FROM specs
+		WHERE owner = $1 AND source > $2 AND source < $3 GROUP BY source ORDER BY source`,
 		from+after, to, len(from)+1)
 }
 
@@ -140,12 +156,20 @@ func (t Tree) Specs(ctx context.Context, filter SpecFilter, after int64, limit i
 	where.add(filter.Grantee != "", "grantee = ?", filter.Grantee)
 	where.add(filter.Search != "", "strpos(lower(document), lower(?)) > 0", filter.Search)
 	if c := filter.Holder; c != nil {
-		where.add(true, "grantee = ? OR delegator = ? OR inline_keys IS NOT NULL AND ? = ANY (inline_keys)", c.Name(), c.Name(), c.Key)
+		where.add(true, "grantee = ? OR delegator = ? OR inline_keys IS NOT NULL AND ? = ANY (inline_keys)",
+			c.Name(), c.Name(), c.Key)
 	}
-	return page(ctx, t, limit, func(row pgx.CollectableRow) (listed ListedSpec, err error) {
-		var id uuid.UUID
-		err = row.Scan(nil, &id, &listed.Position)
-		listed.Spec = capspec.ReadStored(id, row.RawValues()[0])
+	return page(ctx, t, "listing specs", limit, scanListedSpec, `
+		SELECT document, cap_id, position FROM specs
+		WHERE owner = $1 AND document IS NOT NULL`+where.sql+` ORDER BY position`, where.args...)
+}
+
+func scanListedSpec(row pgx.CollectableRow) (ListedSpec, error) {
+	var listed ListedSpec
+	var id uuid.UUID
+	if err := row.Scan(nil, &id, &listed.Position); err != nil {
 		return listed, err
-	}, `SELECT document, cap_id, position FROM specs WHERE owner = $1 AND document IS NOT NULL`+where.sql+` ORDER BY position`, where.args...)
+	}
+	listed.Spec = capspec.ReadStored(id, row.RawValues()[0])
+	return listed, nil
 }

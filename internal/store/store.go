@@ -31,7 +31,10 @@ const (
 	loadTimeout = 5 * time.Minute
 
 	defaultPoolSize = 16
+	minPoolSize     = 4
 	outboxPoolSize  = 4
+	// The fast pool uses one connection at a time, but one to a silent host takes 15 seconds to close.
+	fastPoolSize = 2
 )
 
 // Store is the hub's database.
@@ -46,7 +49,7 @@ type Store struct {
 	loadSilence time.Duration
 
 	versions  *batch.Group[capspec.DID, Version]
-	creations creations
+	creations creationQueues
 	// enqueued is told, after a commit, of the targets that have new deliveries.
 	enqueued func(owner capspec.DID, targets []string)
 }
@@ -60,11 +63,11 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*Store, error) {
 	s := &Store{log: log, loadSilence: queryTimeout}
 	s.versions = batch.New(s.readVersions)
 	s.enqueued = func(capspec.DID, []string) {}
-	err = s.connect(context.WithoutCancel(ctx), config)
-	if err == nil {
-		err = s.migrate(ctx)
+	if err := s.connect(context.WithoutCancel(ctx), config); err != nil {
+		s.Close()
+		return nil, wrap("setting up the connection pools", err)
 	}
-	if err != nil {
+	if err := s.migrate(ctx); err != nil {
 		s.Close()
 		return nil, err
 	}
@@ -72,24 +75,30 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*Store, error) {
 }
 
 func (s *Store) connect(ctx context.Context, config *pgxpool.Config) (err error) {
-	small := func(size int32) (*pgxpool.Pool, error) {
-		config := config.Copy()
-		config.MaxConns, config.MinConns, config.MinIdleConns = size, 0, 0
-		return pgxpool.NewWithConfig(ctx, config)
-	}
-	if s.pool, err = pgxpool.NewWithConfig(ctx, config); err != nil {
+	s.pool, err = pgxpool.NewWithConfig(ctx, config)
+	if err != nil {
 		return err
 	}
-	// One connection is used at a time, but one to a silent host takes 15 seconds to close.
-	if s.fast, err = small(2); err != nil {
+	s.fast, err = newSmallPool(ctx, config, fastPoolSize)
+	if err != nil {
 		return err
 	}
-	s.outbox, err = small(outboxPoolSize)
+	s.outbox, err = newSmallPool(ctx, config, outboxPoolSize)
 	return err
+}
+
+// newSmallPool returns a pool of the given size, whatever the URL asks for the main one.
+func newSmallPool(ctx context.Context, config *pgxpool.Config, size int32) (*pgxpool.Pool, error) {
+	config = config.Copy()
+	config.MaxConns = size
+	config.MinConns = 0
+	config.MinIdleConns = 0
+	return pgxpool.NewWithConfig(ctx, config)
 }
 
 func (s *Store) pools() []*pgxpool.Pool { return []*pgxpool.Pool{s.fast, s.outbox, s.pool} }
 
+// configure reads the URL, and connects once to check that the server will do.
 func configure(ctx context.Context, url string) (*pgxpool.Config, error) {
 	config, err := pgxpool.ParseConfig(url)
 	if err != nil {
@@ -99,7 +108,7 @@ func configure(ctx context.Context, url string) (*pgxpool.Config, error) {
 	if !strings.Contains(url, "pool_max_conns") {
 		config.MaxConns = defaultPoolSize
 	}
-	config.MaxConns = max(config.MaxConns, 4)
+	config.MaxConns = max(config.MaxConns, minPoolSize)
 	config.PingTimeout = time.Second
 	// Left to itself, pgx takes every UUID through its text.
 	config.AfterConnect = func(_ context.Context, conn *pgx.Conn) error {
@@ -123,7 +132,8 @@ func configure(ctx context.Context, url string) (*pgxpool.Config, error) {
 	var pid uint32
 	var version int
 	var encoding string
-	err = probe.QueryRow(ctx, `SELECT pg_backend_pid(), current_setting('server_version_num')::int, current_setting('server_encoding')`,
+	err = probe.QueryRow(ctx, `
+		SELECT pg_backend_pid(), current_setting('server_version_num')::int, current_setting('server_encoding')`,
 		pgx.QueryExecModeSimpleProtocol).Scan(&pid, &version, &encoding)
 	switch {
 	case err != nil:
@@ -134,7 +144,8 @@ func configure(ctx context.Context, url string) (*pgxpool.Config, error) {
 		return nil, fmt.Errorf("the database's encoding is %s: create one with ENCODING 'UTF8'", encoding)
 	}
 	// A pooler makes up the process id, and may not keep named statements.
-	if pid != probe.PgConn().PID() && !strings.Contains(url, "default_query_exec_mode") {
+	behindPooler := pid != probe.PgConn().PID()
+	if behindPooler && !strings.Contains(url, "default_query_exec_mode") {
 		conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 	}
 	return config, nil

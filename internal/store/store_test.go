@@ -33,3 +33,14 @@ func TestABadURLIsNotQuoted(t *testing.T) {
 	require.ErrorContains(t, err, "the database URL cannot be read")
 	require.NotContains(t, err.Error(), "swordfish")
 }
+
+func TestAnErrorNamesItsOperationAndKeepsItsCause(t *testing.T) {
+	t.Parallel()
+	s := mustOpen(t, pgtest.URL(t))
+	_, err := s.pool.Exec(t.Context(), `ALTER TABLE handoffs RENAME TO elsewhere`)
+	require.NoError(t, err)
+
+	_, err = s.Tree("did:example:alice").TakeHandoff(t.Context(), []byte("id"))
+	require.ErrorContains(t, err, "taking a handoff: ")
+	require.False(t, Transient(err), "a missing table does not pass by itself")
+}

@@ -18,7 +18,7 @@ type querier interface {
 	// execute runs a statement, and returns the rows that it affected.
 	execute(ctx context.Context, sql string, args []any) (int64, error)
 	// query calls scan for each row.
-	query(ctx context.Context, scan func(pgx.CollectableRow) error, sql string, args []any) error
+	query(ctx context.Context, scan scanFunc, sql string, args []any) error
 }
 
 // autocommit runs each statement as a transaction of its own.
@@ -29,12 +29,16 @@ func (a autocommit) execute(ctx context.Context, sql string, args []any) (int64,
 	return tag.RowsAffected(), err
 }
 
-func (a autocommit) query(ctx context.Context, scan func(pgx.CollectableRow) error, sql string, args []any) error {
+func (a autocommit) query(ctx context.Context, scan scanFunc, sql string, args []any) error {
 	rows, err := a.pool.Query(ctx, sql, args...)
-	return eachRow(rows, err, scan)
+	if err != nil {
+		return err
+	}
+	return eachRow(rows, scan)
 }
 
-// Tree reads and writes the data of one owner, each statement by itself.
+// Tree reads and writes the data of one owner. Each statement commits by itself,
+// unless the Tree is that of a [Tx].
 type Tree struct {
 	store *Store
 	db    querier
@@ -48,31 +52,35 @@ func (s *Store) Tree(owner capspec.DID) Tree {
 }
 
 // exec runs a statement whose $1 is the owner, and returns the rows that it affected.
-func (t Tree) exec(ctx context.Context, sql string, args ...any) (int64, error) {
+// Here and below, op names the operation in an error.
+func (t Tree) exec(ctx context.Context, op, sql string, args ...any) (int64, error) {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	return t.db.execute(ctx, sql, append([]any{t.key}, args...))
+	affected, err := t.db.execute(ctx, sql, append([]any{t.key}, args...))
+	return affected, wrap(op, err)
 }
 
-// errEnough ends a query early, without an error.
+// scanFunc reads one row. It returns errEnough to end the query early, without an error.
+type scanFunc func(pgx.CollectableRow) error
+
 var errEnough = errors.New("enough rows")
 
 // each runs a query whose $1 is the owner, and calls scan for each row.
-func (t Tree) each(ctx context.Context, scan func(pgx.CollectableRow) error, sql string, args ...any) error {
+func (t Tree) each(ctx context.Context, op string, scan scanFunc, sql string, args ...any) error {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	return t.db.query(ctx, scan, sql, append([]any{t.key}, args...))
+	return wrap(op, t.db.query(ctx, scan, sql, append([]any{t.key}, args...)))
 }
 
-func eachRow(rows pgx.Rows, err error, scan func(pgx.CollectableRow) error) error {
-	if err != nil {
-		return err
-	}
+// eachRow calls scan for each of the rows, and closes them.
+func eachRow(rows pgx.Rows, scan scanFunc) error {
 	defer rows.Close()
 	for rows.Next() {
-		if err := scan(rows); errors.Is(err, errEnough) {
+		err := scan(rows)
+		if errors.Is(err, errEnough) {
 			return nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -80,8 +88,9 @@ func eachRow(rows pgx.Rows, err error, scan func(pgx.CollectableRow) error) erro
 }
 
 // all returns the rows of a query whose $1 is the owner.
-func all[T any](ctx context.Context, t Tree, scan pgx.RowToFunc[T], sql string, args ...any) (items []T, err error) {
-	err = t.each(ctx, func(row pgx.CollectableRow) error {
+func all[T any](ctx context.Context, t Tree, op string, scan pgx.RowToFunc[T], sql string, args ...any) ([]T, error) {
+	var items []T
+	err := t.each(ctx, op, func(row pgx.CollectableRow) error {
 		item, err := scan(row)
 		items = append(items, item)
 		return err
@@ -89,11 +98,15 @@ func all[T any](ctx context.Context, t Tree, scan pgx.RowToFunc[T], sql string, 
 	return items, err
 }
 
-// one is like all for a query of one row at most. Without one, it returns the zero T.
-func one[T any](ctx context.Context, t Tree, scan pgx.RowToFunc[T], sql string, args ...any) (item T, err error) {
-	items, err := all(ctx, t, scan, sql, args...)
-	if err != nil || len(items) == 0 {
-		return item, err
+// one is like all for a query of one row at most. Without a row, it returns the zero T.
+func one[T any](ctx context.Context, t Tree, op string, scan pgx.RowToFunc[T], sql string, args ...any) (T, error) {
+	var zero T
+	items, err := all(ctx, t, op, scan, sql, args...)
+	if err != nil {
+		return zero, err
+	}
+	if len(items) == 0 {
+		return zero, nil
 	}
 	return items[0], nil
 }
@@ -108,11 +121,17 @@ type Page[T any] struct {
 	More bool
 }
 
-// page returns up to limit rows of a query whose $1 is the owner.
-func page[T any](ctx context.Context, t Tree, limit int, scan pgx.RowToFunc[T], sql string, args ...any) (p Page[T], err error) {
+// page returns up to limit rows of a query whose $1 is the owner. It adds the LIMIT clause.
+func page[T any](
+	ctx context.Context, t Tree, op string, limit int, scan pgx.RowToFunc[T], sql string, args ...any,
+) (Page[T], error) {
+	args = append(args, limit+1) // the extra row tells whether there are more
+	sql = fmt.Sprintf("%s LIMIT $%d", sql, len(args)+1)
+	var p Page[T]
 	bytes := 0
-	err = t.each(ctx, func(row pgx.CollectableRow) error {
-		if p.More = len(p.Items) == limit || bytes > maxPageBytes; p.More {
+	err := t.each(ctx, op, func(row pgx.CollectableRow) error {
+		if len(p.Items) == limit || bytes > maxPageBytes {
+			p.More = true
 			return errEnough
 		}
 		for _, column := range row.RawValues() {
@@ -121,7 +140,7 @@ func page[T any](ctx context.Context, t Tree, limit int, scan pgx.RowToFunc[T], 
 		item, err := scan(row)
 		p.Items = append(p.Items, item)
 		return err
-	}, fmt.Sprintf("%s LIMIT $%d", sql, len(args)+2), append(args, limit+1)...)
+	}, sql, args...)
 	return p, err
 }
 
@@ -132,7 +151,7 @@ type conditions struct {
 	args []any
 }
 
-// add appends a condition, in which each "?" stands for the next of args.
+// add appends a condition if when is true. Each "?" in it stands for the next of args.
 func (c *conditions) add(when bool, condition string, args ...any) {
 	if !when {
 		return
@@ -144,7 +163,8 @@ func (c *conditions) add(when bool, condition string, args ...any) {
 	c.sql += " AND (" + condition + ")"
 }
 
-// below returns the bounds, in byte order, of the texts that start with prefix and a slash.
+// below returns the bounds, in byte order, of the texts that start with prefix and a
+// slash. The upper one is exclusive: "0" is the byte after "/".
 func below(prefix string) (from, to string) { return prefix + "/", prefix + "0" }
 
 // orNull returns nil for a zero value.

@@ -15,10 +15,10 @@ import (
 // two round trips: one to lock and read, and one to store and commit.
 type Tx struct {
 	Tree
-	conn   *pgxpool.Conn
-	queued *pgx.Batch
-	unsent unsent
-	// targets are those that the transaction gives work.
+	conn     *pgxpool.Conn
+	queued   *pgx.Batch
+	buffered deliveryBuffer
+	// targets are those that get deliveries if the transaction commits.
 	targets map[string]bool
 }
 
@@ -29,13 +29,14 @@ const (
 	limitWaits = `SELECT set_config('idle_in_transaction_session_timeout', '10s', true), set_config('lock_timeout', '15s', true)`
 )
 
-// Transact runs fn in a transaction, and commits unless it returns an error.
+// Transact runs fn in a transaction, and commits unless it returns an error, which is
+// then returned as it is.
 func (t Tree) Transact(ctx context.Context, fn func(context.Context, *Tx) error) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*queryTimeout)
 	defer cancel()
 	conn, err := t.store.acquire(ctx)
 	if err != nil {
-		return err
+		return wrap("beginning a transaction", err)
 	}
 	defer release(ctx, conn)
 	tx := &Tx{Tree: t, conn: conn, queued: &pgx.Batch{}}
@@ -46,7 +47,7 @@ func (t Tree) Transact(ctx context.Context, fn func(context.Context, *Tx) error)
 		return err
 	}
 	if err := tx.commit(ctx); err != nil {
-		return err
+		return wrap("writing and committing a transaction", err)
 	}
 	if len(tx.targets) > 0 {
 		t.store.enqueued(t.did, slices.Collect(maps.Keys(tx.targets)))
@@ -54,7 +55,8 @@ func (t Tree) Transact(ctx context.Context, fn func(context.Context, *Tx) error)
 	return nil
 }
 
-// acquire makes a database that has fallen silent, or a long queue for a connection, soon a 503.
+// acquire takes a connection from the main pool. It gives up early, so that a silent
+// database or a long queue for connections soon gets the caller a 503.
 func (s *Store) acquire(ctx context.Context) (*pgxpool.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, acquireTimeout)
 	defer cancel()
@@ -102,7 +104,7 @@ func (tx *Tx) execute(ctx context.Context, sql string, args []any) (affected int
 	return affected, err
 }
 
-func (tx *Tx) query(ctx context.Context, scan func(pgx.CollectableRow) error, sql string, args []any) error {
-	tx.queued.Queue(sql, args...).Query(func(rows pgx.Rows) error { return eachRow(rows, nil, scan) })
+func (tx *Tx) query(ctx context.Context, scan scanFunc, sql string, args []any) error {
+	tx.queued.Queue(sql, args...).Query(func(rows pgx.Rows) error { return eachRow(rows, scan) })
 	return tx.flush(ctx)
 }
