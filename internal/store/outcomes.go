@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -40,17 +41,22 @@ type Pause struct {
 // keptAttempts bounds the log of a delivery that is replayed again and again.
 const keptAttempts = 50
 
+// attemptsWith returns SQL for a delivery's attempts with one more, which is given as
+// an SQL expression. If the log is full, the oldest attempt makes room.
+func attemptsWith(attempt string) string {
+	return fmt.Sprintf(`(CASE WHEN jsonb_array_length(attempts) < %d THEN attempts ELSE attempts - 0 END) || %s::jsonb`,
+		keptAttempts, attempt)
+}
+
 // An outcome does nothing to a delivery that has ended, or was replayed since its
 // claim. Only a pending one has a next attempt.
-const recordOutcomes = `
+var recordOutcomes = `
 	UPDATE deliveries d SET status = o.status, leased_until = NULL,
 		next_attempt_at = CASE WHEN o.status <> 'pending' THEN NULL
 			WHEN o.retry_in > '0' THEN now() + o.retry_in
 			ELSE d.next_attempt_at END,
 		tries = tries + (o.attempt IS NOT NULL)::int,
-		attempts = CASE WHEN o.attempt IS NULL THEN attempts
-			WHEN jsonb_array_length(attempts) < $7 THEN attempts || o.attempt::jsonb
-			ELSE (attempts - 0) || o.attempt::jsonb END
+		attempts = CASE WHEN o.attempt IS NULL THEN attempts ELSE ` + attemptsWith("o.attempt") + ` END
 	FROM unnest($2::uuid[], $3::int[], $4::text[], $5::interval[], $6::text[])
 		AS o (id, round, status, retry_in, attempt)
 	WHERE ` + withIDs + ` AND d.id = o.id AND d.round = o.round AND d.next_attempt_at IS NOT NULL`
@@ -78,8 +84,7 @@ func queueOutcomes(b *pgx.Batch, key uuid.UUID, outcomes []*Outcome) {
 			column(chunk, func(o *Outcome) int32 { return int32(o.Round) }),
 			column(chunk, func(o *Outcome) string { return string(o.Status) }),
 			column(chunk, func(o *Outcome) time.Duration { return o.RetryIn }),
-			column(chunk, func(o *Outcome) *string { return attemptText(o.Attempt) }),
-			keptAttempts)
+			column(chunk, func(o *Outcome) *string { return attemptText(o.Attempt) }))
 	}
 	for _, o := range outcomes {
 		if o.Close {

@@ -25,9 +25,9 @@ func (s *Store) PruneDeliveries(ctx context.Context, cutoff time.Time) error {
 	return s.prune(ctx, "reported_events", "reported_at < $1", cutoff)
 }
 
-const failOverdue = `
+var failOverdue = `
 	UPDATE deliveries SET status = 'failed', next_attempt_at = NULL, leased_until = NULL,
-		attempts = attempts || $4::jsonb
+		attempts = ` + attemptsWith("$4") + `
 	WHERE ctid = ANY (ARRAY (
 		SELECT ctid FROM deliveries
 		WHERE ` + unleasedOfEndpoint + ` AND next_attempt_at < now() - $3::interval
