@@ -3,6 +3,7 @@ package delivery
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -12,34 +13,38 @@ import (
 	"github.com/caphub/caphub/internal/store"
 )
 
-// afterTrouble is when a delivery is looked at again after a fault of the hub's
-// own, which costs it no attempt.
-const afterTrouble = 2 * time.Second
+// retryAfterFault is how long a delivery waits after a fault of the hub's own, such as
+// rules that cannot be read. That costs it no attempt.
+const retryAfterFault = 2 * time.Second
 
-// work takes one claimed delivery to its outcome. The turn comes first, so that no
-// wait lies between the permission and the attempt. None is taken once running ends.
+// work takes one claimed delivery to its outcome. The end of running ends the wait for
+// a slot, and the end of ctx also aborts the attempt.
+//
+// The order is a security rule: first the slot, then the permission, then at once the
+// attempt. A wait after the permission would let a revoked subscriber get the delivery.
 func (d *Dispatcher) work(running, ctx context.Context, permit Permit, to store.Endpoint, claimed *store.Claimed) {
 	outcome := unchanged(to, &claimed.Delivery)
 	defer func() {
 		// The worker is held until the recorder has room, so that no node sends more than it can record.
 		d.outcomes <- outcome
-		d.limiter.release(to)
+		d.limiter.releaseWorker(to)
 	}()
-	if !d.limiter.awaitTurn(running, to) {
+	if !d.limiter.acquireSlot(running, to) {
 		return
 	}
 	result, err := d.attempt(ctx, permit, claimed, outcome)
 	if err != nil && ctx.Err() == nil {
 		d.warn(ctx, "a delivery is put off", err)
-		outcome.RetryIn = afterTrouble
+		outcome.RetryIn = retryAfterFault
 	}
 	if a := outcome.Attempt; a != nil {
 		d.Metrics.Attempt(string(outcome.Status), time.Duration(a.DurationMS)*time.Millisecond)
 	}
-	outcome.Pause = d.limiter.endTurn(to, result, d.firstPause())
+	outcome.Pause = d.limiter.releaseSlot(to, result, d.firstPause())
 }
 
-// firstPause follows the schedule, so that an operator who retries sooner also pauses less.
+// firstPause returns the length of an endpoint's first pause for recovery. It follows
+// the schedule, so that an operator who retries sooner also pauses less.
 func (d *Dispatcher) firstPause() time.Duration {
 	standard := StandardSchedule()[0]
 	if len(d.Sender.Schedule) == 0 {
@@ -50,9 +55,12 @@ func (d *Dispatcher) firstPause() time.Duration {
 
 // unchanged returns the outcome that gives a delivery back as it was.
 func unchanged(to store.Endpoint, delivery *store.Delivery) *store.Outcome {
-	return &store.Outcome{Endpoint: to, ID: delivery.ID, CapID: delivery.CapID, Round: delivery.Round, Status: store.DeliveryPending}
+	return &store.Outcome{
+		Endpoint: to, ID: delivery.ID, CapID: delivery.CapID, Round: delivery.Round, Status: store.DeliveryPending,
+	}
 }
 
+// endUnsent ends a delivery without a request, and puts the reason in its log.
 func endUnsent(outcome *store.Outcome, status store.DeliveryStatus, why string) {
 	outcome.Status = status
 	outcome.Attempt = &store.Attempt{At: time.Now().UTC(), Error: why}
@@ -60,13 +68,15 @@ func endUnsent(outcome *store.Outcome, status store.DeliveryStatus, why string) 
 
 // attempt sends a delivery if it is still permitted, and fills in its outcome. It
 // has no result if it leaves the delivery as it was.
-func (d *Dispatcher) attempt(ctx context.Context, permit Permit, claimed *store.Claimed, outcome *store.Outcome) (*Result, error) {
-	ctx, cancel := context.WithTimeout(ctx, lookTimeout)
+func (d *Dispatcher) attempt(
+	ctx context.Context, permit Permit, claimed *store.Claimed, outcome *store.Outcome,
+) (*Result, error) {
+	ctx, cancel := context.WithTimeout(ctx, workTimeout)
 	defer cancel()
 	permission, err := permit(ctx, outcome.Owner, &claimed.Delivery)
 	switch {
 	case err != nil:
-		return nil, err
+		return nil, fmt.Errorf("asking whether it may go out: %w", err)
 	case permission.Refusal != "":
 		endUnsent(outcome, store.DeliveryCancelled, permission.Refusal)
 		return &Result{Unsent: true}, nil
@@ -78,19 +88,23 @@ func (d *Dispatcher) attempt(ctx context.Context, permit Permit, claimed *store.
 	}
 	body, err := json.Marshal(notification(outcome.Owner, &claimed.Delivery, permission))
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("encoding its notification: %w", err)
 	}
 	began := time.Now()
-	message := Message{ID: claimed.ID.String(), Body: body, Secrets: SigningSecrets(claimed.Secrets), Hops: claimed.Hops}
+	message := Message{
+		ID: claimed.ID.String(), Body: body, Secrets: SigningSecrets(claimed.Secrets), Hops: claimed.Hops,
+	}
 	result := d.Sender.Send(ctx, permission.Callback, message, claimed.Tries)
 	if result.Status == 0 && errors.Is(ctx.Err(), context.Canceled) {
 		return nil, ctx.Err() // the node is stopping, which is not the endpoint's fault
 	}
 	result.Took = time.Since(began)
 	outcome.Attempt = &store.Attempt{
-		At: began.UTC(), DurationMS: result.Took.Milliseconds(), Status: result.Status, Reply: result.Reply, Error: result.Error,
+		At: began.UTC(), DurationMS: result.Took.Milliseconds(),
+		Status: result.Status, Reply: result.Reply, Error: result.Error,
 	}
-	outcome.Close, outcome.RetryIn = result.Gone, result.RetryIn
+	outcome.Close = result.Gone
+	outcome.RetryIn = result.RetryIn
 	if result.Delivered {
 		outcome.Status = store.DeliveryDelivered
 	} else if result.RetryIn == 0 {
@@ -102,6 +116,8 @@ func (d *Dispatcher) attempt(ctx context.Context, permit Permit, claimed *store.
 func notification(owner capspec.DID, delivery *store.Delivery, permission Permission) callbacks.Notification {
 	return callbacks.Notification{
 		Type: "asset." + delivery.Operation.Event(), Timestamp: delivery.OccurredAt.UTC(),
-		Data: callbacks.Data{Owner: owner, Path: delivery.Path, CapID: delivery.CapID, Actor: delivery.Actor, Object: permission.Object},
+		Data: callbacks.Data{
+			Owner: owner, Path: delivery.Path, CapID: delivery.CapID, Actor: delivery.Actor, Object: permission.Object,
+		},
 	}
 }

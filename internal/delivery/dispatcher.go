@@ -17,13 +17,16 @@ import (
 
 const (
 	// lease is how long a claimed delivery is this node's. If the node dies, any
-	// other takes it up after that. So one look at it must end sooner.
-	lease       = 30 * time.Second
-	lookTimeout = 20 * time.Second
+	// other takes it up after that.
+	lease = 30 * time.Second
+	// workTimeout bounds the permission and the attempt together, so that they end within the lease.
+	workTimeout = 20 * time.Second
 	// stopGrace is how long a stop waits for the attempts in flight.
 	stopGrace = 5 * time.Second
 	// sweepInterval is how soon a node finds what no commit of its own told it of.
-	sweepInterval = 500 * time.Millisecond
+	// With very many endpoints it grows, up to maxSweepInterval.
+	sweepInterval    = 500 * time.Millisecond
+	maxSweepInterval = 5 * time.Second
 	// idleEndpoint is how long a node remembers an endpoint that has nothing pending.
 	idleEndpoint = time.Minute
 )
@@ -54,8 +57,9 @@ type Dispatcher struct {
 	limiter  *limiter
 	outcomes chan *store.Outcome
 	pullers  *waiters.Group[store.Endpoint]
-	// troubleLog keeps an outage of the database from filling the log.
-	troubleLog rate.Sometimes
+	// warnings limits how often a warning is logged. It keeps an outage of the
+	// database from filling the log.
+	warnings rate.Sometimes
 }
 
 // New returns a dispatcher that hears of the deliveries which this node stores.
@@ -64,21 +68,24 @@ func New(config Config) *Dispatcher {
 		Config: config, limiter: newLimiter(), outcomes: make(chan *store.Outcome, workers),
 		pullers: waiters.New[store.Endpoint](maxPullers, pullRecheck),
 	}
-	d.troubleLog.Interval = 10 * time.Second
+	d.warnings.Interval = 10 * time.Second
 	config.Store.OnEnqueue(d.wake)
 	return d
 }
 
+// wake is called after each commit on this node, with the targets that got deliveries.
 func (d *Dispatcher) wake(owner capspec.DID, targets []string) {
 	for _, target := range targets {
 		if store.IsPull(target) {
 			d.pullers.Wake(store.Endpoint{Owner: owner, Target: target})
 		}
 	}
-	d.Metrics.Postponed(d.limiter.wake(owner, slices.DeleteFunc(targets, store.IsPull)...))
+	webhooks := slices.DeleteFunc(targets, store.IsPull)
+	postponed := d.limiter.wake(owner, webhooks...)
+	d.Metrics.Postponed(postponed)
 }
 
-// Resume has endpoints tried at once whose pauses a replay has ended.
+// Resume tells this node that a replay has ended the pauses of the targets, so that it tries them at once.
 func (d *Dispatcher) Resume(owner capspec.DID, targets []string) { d.limiter.resume(owner, targets) }
 
 // maxOverdue is about as long as the standard schedule gives a delivery.
@@ -86,17 +93,19 @@ const maxOverdue = 3 * 24 * time.Hour
 
 // FailOverdue ends the deliveries that a paused endpoint has kept waiting for too long.
 func (d *Dispatcher) FailOverdue(ctx context.Context) error {
-	return d.Store.FailOverdue(ctx, maxOverdue, store.Attempt{At: time.Now().UTC(), Error: "not sent: it waited three days for its endpoint"})
+	attempt := store.Attempt{At: time.Now().UTC(), Error: "not sent: it waited three days for its endpoint"}
+	return d.Store.FailOverdue(ctx, maxOverdue, attempt)
 }
 
 // Run sends deliveries until ctx ends. It then waits a little for the attempts in
 // flight, and gives the others back.
 func (d *Dispatcher) Run(ctx context.Context, permit Permit) {
 	context.AfterFunc(ctx, d.pullers.Stop)
+	// Attempts outlive ctx by stopGrace.
 	attemptCtx, abort := context.WithCancel(context.WithoutCancel(ctx))
 	defer abort()
 	var background, attempts sync.WaitGroup
-	background.Go(func() { d.sweepUntil(ctx) })
+	background.Go(func() { d.sweep(ctx) })
 	background.Go(func() { d.recordAll(ctx) })
 	for ctx.Err() == nil {
 		select {
@@ -136,11 +145,12 @@ func (d *Dispatcher) claim(ctx context.Context) []*store.Claim {
 	return claims
 }
 
-// sweepUntil looks for what this node has not been told of: retries, and what other
+// sweep looks for what this node has not been told of: retries, and what other
 // nodes have stored or left. With very many endpoints it slows down, to keep its
 // load on the database low.
-func (d *Dispatcher) sweepUntil(ctx context.Context) {
-	for wait := sweepInterval; ; {
+func (d *Dispatcher) sweep(ctx context.Context) {
+	wait := sweepInterval
+	for {
 		began := time.Now()
 		horizon := 2 * wait
 		err := d.Store.Heads(ctx, func(head store.Head) {
@@ -154,7 +164,8 @@ func (d *Dispatcher) sweepUntil(ctx context.Context) {
 		if err != nil {
 			d.warn(ctx, "cannot look for due deliveries", err)
 		} else {
-			wait = min(max(wait, 9*time.Since(began)), 5*time.Second)
+			// Sweeping takes a tenth of the time at most, as far as maxSweepInterval allows.
+			wait = min(max(wait, 9*time.Since(began)), maxSweepInterval)
 			d.limiter.forgetIdle(began.Add(-idleEndpoint))
 		}
 		select {
@@ -167,6 +178,6 @@ func (d *Dispatcher) sweepUntil(ctx context.Context) {
 
 func (d *Dispatcher) warn(ctx context.Context, message string, err error) {
 	if ctx.Err() == nil {
-		d.troubleLog.Do(func() { d.Log.Warn(message, "error", err) })
+		d.warnings.Do(func() { d.Log.Warn(message, "error", err) })
 	}
 }

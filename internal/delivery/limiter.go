@@ -9,39 +9,42 @@ import (
 )
 
 const (
-	// workers is how many attempts a node makes at a time.
+	// workers is how many claimed deliveries a node holds at a time.
 	workers = 1024
 	// endpointsPerClaim bounds one round trip, which everyone else waits for.
 	endpointsPerClaim = 64
 	// lateCommit is how far a claim looks back behind the last one, for deliveries
 	// that were stored earlier but committed later. A sweep finds any that took longer.
 	lateCommit = 250 * time.Millisecond
-	// pauseRecorded is when a pause can be taken to be in the database, which from then on has the say.
+	// pauseRecorded is how long a pause that this node began may take to reach the
+	// database. After that, what a sweep reads there replaces what the node remembers.
 	pauseRecorded = 2 * time.Second
 )
 
 // limiter shares a node's workers: among owners first, then among an owner's hosts,
-// then among a host's endpoints. An attempt cannot be taken back, so room is kept
-// instead. Each may hold only as many workers as are left to it, and so leaves
-// about as many to the others.
+// then among a host's endpoints. A worker cannot be taken back from an attempt, so some
+// are always left free: an owner takes at most half of those that other owners leave,
+// and a host at most half of what is then left to its owner.
 type limiter struct {
 	// ready is signalled when there may be something to claim.
 	ready chan struct{}
 
 	mu        sync.Mutex
-	busy      int
+	busy      int // the workers in use, here and in owner, host and endpoint
 	owners    map[capspec.DID]*owner
 	waiting   map[*owner]bool
 	endpoints map[store.Endpoint]*endpoint
 }
 
-// An owner or a host is waiting while one of its endpoints is: due, not paused and within its share.
+// owner is the limiter's state for one owner. An endpoint is waiting, for workers, if it is
+// due, not paused and below its capacity. A host or an owner is waiting if one of its endpoints is.
 type owner struct {
 	busy    int
 	hosts   map[string]*host
 	waiting map[*host]bool
 }
 
+// host is the limiter's state for those endpoints of one owner that are on one server.
 type host struct {
 	owner           *owner
 	busy, endpoints int
@@ -55,12 +58,18 @@ func newLimiter() *limiter {
 	}
 }
 
+// roomOfOwner is positive while an owner holds fewer workers than are free. So it may
+// take more until it has half of those that the others leave.
 func (l *limiter) roomOfOwner(o *owner) int { return workers - l.busy - o.busy }
-func (l *limiter) roomOfHost(h *host) int   { return l.roomOfOwner(h.owner) - h.busy }
 
+// roomOfHost applies the same rule to a host, within its owner's room.
+func (l *limiter) roomOfHost(h *host) int { return l.roomOfOwner(h.owner) - h.busy }
+
+// hasRoom reports whether an endpoint may take one more worker.
 func (l *limiter) hasRoom(e *endpoint) bool { return e.busy < min(e.capacity(), l.roomOfHost(e.host)) }
 
-func (l *limiter) hold(e *endpoint, n int) {
+// addBusy counts n more workers as held by an endpoint, or fewer if n is negative.
+func (l *limiter) addBusy(e *endpoint, n int) {
 	e.busy += n
 	e.host.busy += n
 	e.host.owner.busy += n
@@ -90,14 +99,16 @@ func (l *limiter) endpoint(id store.Endpoint) *endpoint {
 // update files an endpoint as waiting or not, after any change to it.
 func (l *limiter) update(e *endpoint, now time.Time) {
 	e.lastUsed = now
-	e.giveTurns(now)
-	paused := now.Before(e.pausedUntil)
+	e.grantSlots(now)
+	paused := e.isPaused(now)
 	if paused && e.due {
 		l.wakeAt(e, e.pausedUntil)
 	}
 	h := e.host
 	if e.due && !paused && e.busy < e.capacity() {
-		h.waiting[e], h.owner.waiting[h], l.waiting[h.owner] = true, true, true
+		h.waiting[e] = true
+		h.owner.waiting[h] = true
+		l.waiting[h.owner] = true
 	} else {
 		delete(h.waiting, e)
 	}
@@ -127,15 +138,18 @@ func (l *limiter) wakeAt(e *endpoint, at time.Time) {
 	timer = time.AfterFunc(time.Until(at), func() {
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		if e.timer == timer {
-			e.timer, e.due = nil, true
+		if e.timer == timer { // it has not been replaced meanwhile
+			e.timer = nil
+			e.due = true
 			l.update(e, time.Now())
 		}
 	})
-	e.timer, e.wakeAt = timer, at
+	e.timer = timer
+	e.wakeAt = at
 }
 
-// wake says that endpoints have deliveries which are due. It returns how many of them must wait.
+// wake says that endpoints have deliveries which are due. It returns how many of
+// the endpoints are paused or at their capacity.
 func (l *limiter) wake(owner capspec.DID, targets ...string) (postponed int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -151,7 +165,8 @@ func (l *limiter) wake(owner capspec.DID, targets ...string) (postponed int) {
 	return postponed
 }
 
-// found takes in what a sweep has read of an endpoint.
+// found takes in what a sweep has read of an endpoint. If that falls due within the
+// horizon, it sets a timer. Anything later is left to a later sweep.
 func (l *limiter) found(head store.Head, horizon time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -159,9 +174,10 @@ func (l *limiter) found(head store.Head, horizon time.Duration) {
 	if wait > horizon && l.endpoints[head.Endpoint] == nil {
 		return
 	}
-	e, now := l.endpoint(head.Endpoint), time.Now()
-	if head.DueAt.Before(e.from) {
-		e.from = head.DueAt
+	e := l.endpoint(head.Endpoint)
+	now := time.Now()
+	if head.DueAt.Before(e.claimFrom) {
+		e.claimFrom = head.DueAt
 	}
 	if now.Sub(e.pausedAt) > pauseRecorded {
 		e.pausedUntil = now.Add(head.PausedFor)
@@ -175,7 +191,8 @@ func (l *limiter) found(head store.Head, horizon time.Duration) {
 }
 
 // reserve sets workers aside for the endpoints that wait, and returns what to claim
-// for them. Maps are walked in a random order, which is the turn that each takes.
+// for them. Each owner and each of its hosts gets an equal part of endpointsPerClaim.
+// Go walks maps in a random order, so none is always last.
 func (l *limiter) reserve() (claims []*store.Claim) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -200,9 +217,10 @@ func (l *limiter) reserveAt(h *host, claims []*store.Claim, end int, now time.Ti
 		if len(claims) == end || l.roomOfHost(h) <= 0 {
 			break
 		}
-		claim := store.Claim{Endpoint: e.Endpoint, From: e.from, Newest: e.isRecovering()}
-		for ; l.hasRoom(e); claim.Limit++ {
-			l.hold(e, 1)
+		claim := store.Claim{Endpoint: e.Endpoint, From: e.claimFrom, Newest: e.isRecovering()}
+		for l.hasRoom(e) {
+			l.addBusy(e, 1)
+			claim.Limit++
 		}
 		if claim.Limit > 0 {
 			claims = append(claims, new(claim))
@@ -213,18 +231,19 @@ func (l *limiter) reserveAt(h *host, claims []*store.Claim, end int, now time.Ti
 	return claims
 }
 
-// claimed gives back the workers for which there was no delivery.
+// claimed takes in the result of a claim, and gives back the workers for which there was no delivery.
 func (l *limiter) claimed(c *store.Claim) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	e := l.endpoints[c.Endpoint]
-	l.hold(e, len(c.Claimed)-c.Limit)
+	l.addBusy(e, len(c.Claimed)-c.Limit)
 	if len(c.Claimed) == c.Limit {
 		e.due = true // there may be more
 	}
-	// If a sweep has moved it back meanwhile, it has found something further back.
-	if len(c.Claimed) > 0 && !c.Newest && e.from.Equal(c.From) {
-		e.from = latestDue(c.Claimed).Add(-lateCommit)
+	// The next claim starts near where this one ended, unless a sweep has meanwhile
+	// found an earlier delivery and moved e.claimFrom back.
+	if len(c.Claimed) > 0 && !c.Newest && e.claimFrom.Equal(c.From) {
+		e.claimFrom = latestDue(c.Claimed).Add(-lateCommit)
 	}
 	l.update(e, time.Now())
 }
@@ -238,11 +257,21 @@ func latestDue(claimed []*store.Claimed) (latest time.Time) {
 	return latest
 }
 
-// wakeIn has an endpoint looked at after a short wait. A sweep sees to longer ones.
+// releaseWorker gives back the worker of one delivery.
+func (l *limiter) releaseWorker(id store.Endpoint) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	e := l.endpoints[id]
+	l.addBusy(e, -1)
+	l.update(e, time.Now())
+}
+
+// wakeIn makes an endpoint due after a wait that is too short to leave to a sweep.
 func (l *limiter) wakeIn(id store.Endpoint, wait time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	e, now := l.endpoint(id), time.Now()
+	e := l.endpoint(id)
+	now := time.Now()
 	l.wakeAt(e, now.Add(wait))
 	l.update(e, now)
 }
@@ -253,7 +282,8 @@ func (l *limiter) resume(owner capspec.DID, targets []string) {
 	defer l.mu.Unlock()
 	for _, target := range targets {
 		if e := l.endpoints[store.Endpoint{Owner: owner, Target: target}]; e != nil {
-			e.pausedUntil, e.due = time.Time{}, true
+			e.pausedUntil = time.Time{}
+			e.due = true
 			l.update(e, time.Now())
 		}
 	}
@@ -273,10 +303,11 @@ func (l *limiter) forgetIdle(cutoff time.Time) {
 		}
 		delete(l.endpoints, id)
 		e.host.endpoints--
-		if o := e.host.owner; e.host.endpoints == 0 {
+		o := e.host.owner
+		if e.host.endpoints == 0 {
 			delete(o.hosts, hostOf(id.Target))
 		}
-		if len(e.host.owner.hosts) == 0 {
+		if len(o.hosts) == 0 {
 			delete(l.owners, id.Owner)
 		}
 	}

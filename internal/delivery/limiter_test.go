@@ -29,8 +29,8 @@ func fill(l *limiter) map[store.Endpoint]int {
 }
 
 func finish(l *limiter, to store.Endpoint, result *Result, firstPause time.Duration) store.Pause {
-	defer l.release(to)
-	return l.endTurn(to, result, firstPause)
+	defer l.releaseWorker(to)
+	return l.releaseSlot(to, result, firstPause)
 }
 
 // crowd gives an owner many endpoints on each of some hosts, and returns the workers that they take.
@@ -116,28 +116,29 @@ func TestWhatIsClaimedAheadKeepsToTheShareAndIsGivenBack(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l, to := newLimiter(), store.Endpoint{Owner: "did:example:a", Target: "https://a.test"}
 		l.wake(to.Owner, to.Target)
-		l.endpoints[to].share, l.endpoints[to].quick = maxShare, true
+		l.endpoints[to].share = maxShare
+		l.endpoints[to].quick = true
 		claimed := l.reserve()[0].Limit
 		require.Equal(t, maxShare+claimedAhead, claimed)
 
-		turns := make(chan bool, claimed)
+		granted := make(chan bool, claimed)
 		for range claimed {
-			go func() { turns <- l.awaitTurn(t.Context(), to) }()
+			go func() { granted <- l.acquireSlot(t.Context(), to) }()
 		}
 		synctest.Wait()
-		require.Len(t, turns, maxShare)
+		require.Len(t, granted, maxShare)
 		finish(l, to, &Result{Delivered: true}, time.Second)
 		synctest.Wait()
-		require.Len(t, turns, maxShare+1)
+		require.Len(t, granted, maxShare+1)
 		finish(l, to, &Result{Gone: true}, time.Second)
 		synctest.Wait()
 		for i := range claimed {
-			require.Equal(t, i <= maxShare, <-turns, "nothing more is sent after a 410")
+			require.Equal(t, i <= maxShare, <-granted, "nothing more is sent after a 410")
 		}
 
-		time.Sleep(afterGone)
+		time.Sleep(pauseAfterGone)
 		l.endpoints[to].sending = maxShare
-		require.False(t, l.awaitTurn(t.Context(), to), "its patience ends")
+		require.False(t, l.acquireSlot(t.Context(), to), "the wait for a slot times out")
 	})
 }
 

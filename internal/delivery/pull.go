@@ -19,8 +19,8 @@ const (
 	pullLease = time.Minute
 	// maxPullers bounds the pulls that wait on one node. One more gets its answer at once.
 	maxPullers = 512
-	// pullRecheck is how soon a waiting pull ends with its permission. Of deliveries it
-	// hears sooner, from its own node's commits and sweeps.
+	// pullRecheck is how often a waiting pull is authorized again, so that it ends soon after
+	// a revocation. New deliveries wake it sooner, through this node's commits and sweeps.
 	pullRecheck = 5 * time.Second
 	// maxCancelledBatches bounds the work of one pull among deliveries that may no longer go out.
 	maxCancelledBatches = 20
@@ -52,28 +52,38 @@ func (d *Dispatcher) Pull(ctx context.Context, p Pull) ([]Pulled, error) {
 	if _, err := p.Authorize(ctx); err != nil {
 		return nil, err
 	}
-	if err := d.Store.Tree(p.Owner).Acknowledge(ctx, p.CapID, p.Ack); err != nil || p.Limit == 0 {
+	if err := d.Store.Tree(p.Owner).Acknowledge(ctx, p.CapID, p.Ack); err != nil {
 		return nil, err
+	}
+	if p.Limit == 0 {
+		return nil, nil
 	}
 	from := store.Endpoint{Owner: p.Owner, Target: store.PullTarget(p.CapID)}
 	waiter := d.pullers.Join(from, p.Wait)
 	defer waiter.Leave()
 	for cancelledBatches := 0; cancelledBatches < maxCancelledBatches; {
 		pulled, cancelled, err := d.pullOnce(ctx, from, p)
-		switch {
-		case err != nil || len(pulled) > 0:
-			return pulled, err
-		case cancelled > 0:
+		if err != nil {
+			return nil, err
+		}
+		if len(pulled) > 0 {
+			return pulled, nil
+		}
+		if cancelled > 0 { // permitted ones may lie behind them
 			cancelledBatches++
-		case !waiter.Wait(ctx):
-			return nil, nil
+			continue
+		}
+		if !waiter.Wait(ctx) {
+			break
 		}
 	}
 	return nil, nil
 }
 
 // pullOnce claims some deliveries, and returns those that are permitted. It cancels the others.
-func (d *Dispatcher) pullOnce(ctx context.Context, from store.Endpoint, p Pull) (pulled []Pulled, cancelled int, err error) {
+func (d *Dispatcher) pullOnce(
+	ctx context.Context, from store.Endpoint, p Pull,
+) (pulled []Pulled, cancelled int, err error) {
 	claim := &store.Claim{Endpoint: from, Limit: p.Limit}
 	if err := d.Store.ClaimPulled(ctx, claim, pullLease); err != nil {
 		return nil, 0, err
@@ -81,21 +91,39 @@ func (d *Dispatcher) pullOnce(ctx context.Context, from store.Endpoint, p Pull) 
 	slices.SortFunc(claim.Claimed, func(a, b *store.Claimed) int {
 		return cmp.Or(a.DueAt.Compare(b.DueAt), bytes.Compare(a.ID[:], b.ID[:]))
 	})
-	// The rules are read after the claim: the spec may have passed to another grantee, whose events these are.
-	pulled, outcomes, err := sortOut(ctx, from, claim.Claimed, p)
+	// The order is a security rule: the rules are read after the claim. The spec may have
+	// passed to another grantee since the pull began, and these may be that grantee's events.
+	pulled, refused, err := splitByPermission(ctx, from, claim.Claimed, p)
 	if err != nil {
-		pulled, outcomes = nil, nil
-		for _, claimed := range claim.Claimed {
-			outcomes = append(outcomes, unchanged(from, &claimed.Delivery))
+		d.giveBack(ctx, from, claim.Claimed)
+		return nil, 0, err
+	}
+	if len(refused) > 0 {
+		if err := d.Store.Record(context.WithoutCancel(ctx), refused); err != nil {
+			return nil, 0, err
 		}
 	}
-	if len(outcomes) > 0 {
-		err = cmp.Or(err, d.Store.Record(context.WithoutCancel(ctx), outcomes))
-	}
-	return pulled, len(outcomes), err
+	return pulled, len(refused), nil
 }
 
-func sortOut(ctx context.Context, from store.Endpoint, claimed []*store.Claimed, p Pull) (pulled []Pulled, cancelled []*store.Outcome, err error) {
+// giveBack ends the leases of deliveries that will not be handed out. If that fails,
+// the leases run out by themselves.
+func (d *Dispatcher) giveBack(ctx context.Context, from store.Endpoint, claimed []*store.Claimed) {
+	if len(claimed) == 0 {
+		return
+	}
+	var outcomes []*store.Outcome
+	for _, c := range claimed {
+		outcomes = append(outcomes, unchanged(from, &c.Delivery))
+	}
+	_ = d.Store.Record(context.WithoutCancel(ctx), outcomes)
+}
+
+// splitByPermission authorizes the pull anew. It returns the notifications of the
+// deliveries that may go out, and outcomes that cancel the others.
+func splitByPermission(
+	ctx context.Context, from store.Endpoint, claimed []*store.Claimed, p Pull,
+) (pulled []Pulled, cancelled []*store.Outcome, err error) {
 	permit, err := p.Authorize(ctx)
 	if err != nil {
 		return nil, nil, err

@@ -16,8 +16,8 @@ const (
 	recordInterval = 10 * time.Millisecond
 )
 
-// recordAll writes outcomes until their channel is closed. The end of running only
-// stops it from trying again.
+// recordAll writes outcomes until their channel is closed. Once running has ended,
+// it still writes them, but no longer tries again after an error.
 func (d *Dispatcher) recordAll(running context.Context) {
 	for first := range d.outcomes {
 		outcomes := []*store.Outcome{first}
@@ -26,6 +26,7 @@ func (d *Dispatcher) recordAll(running context.Context) {
 		}
 		d.record(running, outcomes)
 		for _, o := range outcomes {
+			// A sweep might come too late for a retry that is due so soon.
 			if o.RetryIn > 0 && o.RetryIn <= 2*sweepInterval {
 				d.limiter.wakeIn(o.Endpoint, o.RetryIn)
 			}

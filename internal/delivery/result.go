@@ -23,7 +23,8 @@ func StandardSchedule() []time.Duration {
 
 const (
 	maxRetryAfter = 24 * time.Hour
-	keptReply     = 512
+	// keptReply is how many bytes of a reply or an error the log keeps.
+	keptReply = 512
 )
 
 // Result is what came of an attempt.
@@ -50,20 +51,25 @@ type Result struct {
 }
 
 // overloadStatuses say that an endpoint, or what stands behind it, gets too much.
-var overloadStatuses = []int{http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout}
+var overloadStatuses = []int{
+	http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout,
+}
 
-// resultOf reads an answer, or the error in its place, given the waits that are left.
+// resultOf reads an answer, or the error in its place. fromHub says that the endpoint is
+// another hub, and waits is what is left of the schedule.
 func resultOf(answer *outbound.Response, err error, fromHub bool, waits []time.Duration) Result {
 	var r Result
 	if err != nil {
 		r.Error = Excerpt([]byte(err.Error()))
 		if errors.Is(err, outbound.ErrRefused) {
-			return r // no wait would change the guard's mind
+			return r // the address is not allowed, so there is no retry
 		}
 	} else {
-		r.Status, r.Reply = answer.Status, Excerpt(answer.Body)
+		r.Status = answer.Status
+		r.Reply = Excerpt(answer.Body)
 	}
-	r.Delivered = r.Status/100 == 2 || fromHub && r.Status == http.StatusPreconditionFailed
+	alreadyStored := fromHub && r.Status == http.StatusPreconditionFailed
+	r.Delivered = r.Status/100 == 2 || alreadyStored
 	r.Gone = r.Status == http.StatusGone
 	r.Struggling = err != nil || slices.Contains(overloadStatuses, r.Status)
 	if r.Delivered || r.Gone || r.Status == http.StatusLoopDetected {
@@ -73,7 +79,8 @@ func resultOf(answer *outbound.Response, err error, fromHub bool, waits []time.D
 		r.RetryAfter = max(retryAfter(answer.Header.Get("Retry-After")), 0)
 	}
 	if len(waits) > 0 {
-		r.RetryIn = waits[0] + rand.N(waits[0]/10+1)
+		jitter := rand.N(waits[0]/10 + 1)
+		r.RetryIn = waits[0] + jitter
 	}
 	return r
 }

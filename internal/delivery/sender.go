@@ -37,7 +37,7 @@ const (
 	maxReply = 16 << 10
 )
 
-// Sender sends in the name of one hub.
+// Sender makes the hub's signed requests to callbacks and extensions.
 type Sender struct {
 	Outbound *outbound.Client
 	Resolver *identity.Resolver
@@ -48,7 +48,7 @@ type Sender struct {
 	Schedule []time.Duration
 }
 
-// Message is a body on its way.
+// Message is a body to send, with the id and the secrets that it is signed with.
 type Message struct {
 	ID      string
 	Body    []byte
@@ -57,19 +57,25 @@ type Message struct {
 	Hops int
 }
 
-// Send makes one attempt, the number tries+1, to bring a notification to a callback.
+// Send makes one attempt to bring a notification to a callback. tries is the number of
+// earlier attempts, which picks the wait from the schedule if this one fails.
 func (s *Sender) Send(ctx context.Context, to capspec.Callback, m Message, tries int) Result {
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
-	var answer *outbound.Response
-	req, err := s.address(ctx, to, m)
-	if err == nil {
-		answer, err = s.Outbound.Notify(req, maxReply)
-	}
+	answer, err := s.notify(ctx, to, m)
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = fmt.Errorf("no answer within %s", attemptTimeout)
 	}
-	return resultOf(answer, err, to.DID != "", s.Schedule[min(tries, len(s.Schedule)):])
+	waitsLeft := s.Schedule[min(tries, len(s.Schedule)):]
+	return resultOf(answer, err, to.DID != "", waitsLeft)
+}
+
+func (s *Sender) notify(ctx context.Context, to capspec.Callback, m Message) (*outbound.Response, error) {
+	req, err := s.callbackRequest(ctx, to, m)
+	if err != nil {
+		return nil, err
+	}
+	return s.Outbound.Notify(req, maxReply)
 }
 
 // Forward posts a message to an extension, and returns up to maxBytes of its answer.
@@ -93,10 +99,14 @@ func (m Message) request(ctx context.Context, method, uri string, headers capspe
 	}
 	// Plain webhooks count too, since a URI can be a hub's.
 	req.Header.Set(HopsHeader, strconv.Itoa(m.Hops+1))
-	return req, callbacks.Sign(req.Header, m.ID, time.Now(), m.Body, m.Secrets...)
+	if err := callbacks.Sign(req.Header, m.ID, time.Now(), m.Body, m.Secrets...); err != nil {
+		return nil, err
+	}
+	return req, nil
 }
 
-func (s *Sender) address(ctx context.Context, to capspec.Callback, m Message) (*http.Request, error) {
+// callbackRequest returns a POST to the callback's URI, or for a DID a PUT to that DID's hub.
+func (s *Sender) callbackRequest(ctx context.Context, to capspec.Callback, m Message) (*http.Request, error) {
 	if to.DID == "" {
 		return m.request(ctx, http.MethodPost, to.URI, to.Headers)
 	}
@@ -108,7 +118,8 @@ func (s *Sender) address(ctx context.Context, to capspec.Callback, m Message) (*
 	if err != nil {
 		return nil, err
 	}
-	req, err := m.request(ctx, http.MethodPut, hub+"/.identity/"+url.PathEscape(string(to.DID))+"/"+NotificationsFolder+m.ID, to.Headers)
+	uri := hub + "/.identity/" + url.PathEscape(string(to.DID)) + "/" + NotificationsFolder + m.ID
+	req, err := m.request(ctx, http.MethodPut, uri, to.Headers)
 	if err != nil {
 		return nil, err
 	}
