@@ -1,5 +1,6 @@
 // Package audit writes decisions to the audit trail in batches, off the path of
-// the request. Anyone can cause a refusal, so it takes only so many, and counts the rest.
+// the request. Anyone can cause a refusal, so it records only so many a second, and
+// counts the rest as dropped.
 package audit
 
 import (
@@ -24,19 +25,21 @@ const (
 
 const (
 	flushInterval = 250 * time.Millisecond
-	// Each owner may have this many entries of each kind a second, so that
-	// neither another owner's flood nor its own allows crowd out its refusals.
+	flushTimeout  = 10 * time.Second
+	// Each owner may have this many entries of each kind a second. So its refusals are
+	// crowded out neither by another owner's entries nor by its own allowed decisions.
 	perSecond, burst = 500, 2000
-	maxWaiting       = 10_000
+	// maxWaiting bounds the entries that wait in memory, and also the owners that they are for.
+	maxWaiting = 10_000
 	// keptDecisions bounds the trail on disk.
 	keptDecisions = 1_000_000
 )
 
-// Recorder is safe for concurrent use.
+// Recorder queues decisions and writes them. It is safe for concurrent use.
 type Recorder struct {
 	store   *store.Store
 	log     *slog.Logger
-	limiter *ratelimit.Limiter[source]
+	limiter *ratelimit.Limiter[rateKey]
 	dropped atomic.Int64
 
 	mu      sync.Mutex
@@ -44,11 +47,12 @@ type Recorder struct {
 	waiting int
 }
 
-type source struct {
+type rateKey struct {
 	owner capspec.DID
 	kind  string
 }
 
+// batch is one owner's entries since the last flush, and the count of those dropped.
 type batch struct {
 	entries []store.AuditEntry
 	dropped int
@@ -56,25 +60,32 @@ type batch struct {
 
 // NewRecorder returns a recorder, which writes nothing until it is run.
 func NewRecorder(s *store.Store, log *slog.Logger) *Recorder {
-	return &Recorder{store: s, log: log, limiter: ratelimit.New[source](perSecond, burst), batches: map[capspec.DID]*batch{}}
+	return &Recorder{
+		store:   s,
+		log:     log,
+		limiter: ratelimit.New[rateKey](perSecond, burst),
+		batches: map[capspec.DID]*batch{},
+	}
 }
 
 // Record queues an entry or counts it as dropped. It never waits for the database.
 func (r *Recorder) Record(owner capspec.DID, entry store.AuditEntry) {
-	admitted := r.limiter.Allow(source{owner, entry.Kind})
+	admitted := r.limiter.Allow(rateKey{owner, entry.Kind})
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	b := r.batch(owner)
 	if admitted && r.waiting < maxWaiting && b != nil {
-		b.entries, r.waiting = append(b.entries, entry), r.waiting+1
+		b.entries = append(b.entries, entry)
+		r.waiting++
 		return
 	}
-	if r.dropped.Add(1); b != nil {
+	r.dropped.Add(1)
+	if b != nil {
 		b.dropped++
 	}
 }
 
-// batch is nil when even the owners are too many to keep a count for.
+// batch returns an owner's batch, or nil if too many owners have one. It needs r.mu.
 func (r *Recorder) batch(owner capspec.DID) *batch {
 	if r.batches[owner] == nil && len(r.batches) < maxWaiting {
 		r.batches[owner] = &batch{}
@@ -87,24 +98,26 @@ func (r *Recorder) Dropped() int64 { return r.dropped.Load() }
 
 // Run writes batches until ctx ends, and then the last one.
 func (r *Recorder) Run(ctx context.Context) {
-	flush := func() { r.flush(context.WithoutCancel(ctx)) }
-	defer flush() // also for what came in while the one before was written
-	for ticker := time.Tick(flushInterval); ; {
+	flushCtx := context.WithoutCancel(ctx)
+	ticker := time.Tick(flushInterval)
+	for {
 		select {
 		case <-ticker:
-			flush()
+			r.flush(flushCtx)
 		case <-ctx.Done():
+			r.flush(flushCtx)
 			return
 		}
 	}
 }
 
 func (r *Recorder) flush(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, flushTimeout)
 	defer cancel()
 	r.mu.Lock()
 	batches := r.batches
-	r.batches, r.waiting = map[capspec.DID]*batch{}, 0
+	r.batches = map[capspec.DID]*batch{}
+	r.waiting = 0
 	r.mu.Unlock()
 	for owner, b := range batches {
 		entries := b.entries
@@ -118,13 +131,14 @@ func (r *Recorder) flush(ctx context.Context) {
 			return tx.TrimDecisions(ctx, keptDecisions)
 		})
 		if err != nil {
-			r.lose(owner, b, err)
+			r.countAsDropped(owner, b, err)
 		}
 	}
 }
 
-// lose carries the count of a batch that could not be written over to the next.
-func (r *Recorder) lose(owner capspec.DID, lost *batch, err error) {
+// countAsDropped adds the entries of a batch that could not be written to the dropped
+// count of the owner's next batch.
+func (r *Recorder) countAsDropped(owner capspec.DID, lost *batch, err error) {
 	if len(lost.entries) > 0 {
 		r.log.Warn("cannot write decisions to the audit trail", "owner", owner, "lost", len(lost.entries), "error", err)
 	}

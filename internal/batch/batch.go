@@ -14,15 +14,16 @@ type Group[K comparable, V any] struct {
 	call func(keys []K) ([]V, error)
 
 	mu      sync.Mutex
-	running bool
-	crowded bool // whether the last round was shared
+	running bool // whether a call is under way, or a goroutine is about to make one
+	crowded bool // whether the last round had more than one caller
 	next    *round[K, V]
 }
 
+// round is one call, with the callers who share it.
 type round[K comparable, V any] struct {
 	callers int
 	keys    []K
-	places  map[K]int
+	places  map[K]int // the index of each key in keys
 	done    chan struct{}
 	values  []V
 	err     error
@@ -34,11 +35,13 @@ func New[K comparable, V any](call func(keys []K) ([]V, error)) *Group[K, V] {
 	return &Group[K, V]{call: call}
 }
 
-// Do returns the value for key from a call that begins after Do does.
+// Do returns the value for key from a call that begins after Do does. A caller that
+// finds the group idle makes the call itself, and then waits for it even if ctx ends.
 func (g *Group[K, V]) Do(ctx context.Context, key K) (value V, err error) {
 	g.mu.Lock()
 	if !g.running {
-		if g.running = true; !g.crowded {
+		g.running = true
+		if !g.crowded {
 			g.mu.Unlock()
 			return g.doAlone(key)
 		}
@@ -48,11 +51,7 @@ func (g *Group[K, V]) Do(ctx context.Context, key K) (value V, err error) {
 		g.next = &round[K, V]{places: map[K]int{}, done: make(chan struct{})}
 	}
 	r := g.next
-	r.callers++
-	place, ok := r.places[key]
-	if !ok {
-		place, r.places[key], r.keys = len(r.keys), len(r.keys), append(r.keys, key)
-	}
+	place := r.join(key)
 	g.mu.Unlock()
 
 	select {
@@ -66,12 +65,26 @@ func (g *Group[K, V]) Do(ctx context.Context, key K) (value V, err error) {
 	return r.values[place], nil
 }
 
-// doAlone calls on the caller's goroutine, which spares a quiet hub two handovers.
+// join adds a caller to the round, and returns the index that its value will have.
+func (r *round[K, V]) join(key K) int {
+	r.callers++
+	place, ok := r.places[key]
+	if !ok {
+		place = len(r.keys)
+		r.places[key] = place
+		r.keys = append(r.keys, key)
+	}
+	return place
+}
+
+// doAlone calls on the caller's goroutine, which spares a quiet hub two switches between
+// goroutines. Callers that came meanwhile are left to drain.
 func (g *Group[K, V]) doAlone(key K) (value V, err error) {
 	defer func() {
 		g.mu.Lock()
 		defer g.mu.Unlock()
-		if g.running = g.next != nil; g.running {
+		g.running = g.next != nil
+		if g.running {
 			go g.drain()
 		}
 	}()
@@ -82,9 +95,10 @@ func (g *Group[K, V]) doAlone(key K) (value V, err error) {
 	return values[0], nil
 }
 
+// drain makes one call after another, until nobody waits.
 func (g *Group[K, V]) drain() {
 	for {
-		// Whoever is ready to run may be about to join. With nobody, this costs nothing.
+		// Yielding lets goroutines that are ready to run join this round. With none, it costs nothing.
 		runtime.Gosched()
 		r := g.take()
 		if r == nil {
@@ -95,12 +109,15 @@ func (g *Group[K, V]) drain() {
 	}
 }
 
-// take closes the next round to newcomers and returns it, or ends the run.
+// take closes the next round to newcomers and returns it. If there is none, it marks
+// the group as idle and returns nil.
 func (g *Group[K, V]) take() *round[K, V] {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	r := g.next
-	if g.next, g.running = nil, r != nil; r != nil {
+	g.next = nil
+	g.running = r != nil
+	if r != nil {
 		g.crowded = r.callers > 1
 	}
 	return r

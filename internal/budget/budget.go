@@ -16,14 +16,14 @@ const Free = 64 << 10
 
 // Budget is a number of bytes that requests share.
 type Budget struct {
-	bytes    *semaphore.Weighted
-	size     int64
-	patience time.Duration
+	bytes   *semaphore.Weighted
+	size    int64
+	maxWait time.Duration
 }
 
-// New returns a budget of size bytes. A request waits for its share no longer than patience.
-func New(size int64, patience time.Duration) *Budget {
-	return &Budget{semaphore.NewWeighted(size), size, patience}
+// New returns a budget of size bytes. A request waits for its share no longer than maxWait.
+func New(size int64, maxWait time.Duration) *Budget {
+	return &Budget{bytes: semaphore.NewWeighted(size), size: size, maxWait: maxWait}
 }
 
 // Lease is one request's part of a budget. It is not for concurrent use.
@@ -35,8 +35,9 @@ type Lease struct {
 // Lease returns a lease that holds nothing yet.
 func (b *Budget) Lease() Lease { return Lease{budget: b} }
 
-// Hold makes the lease cover at least the given number of copies of size bytes,
-// or all of the budget.
+// Hold grows the lease to size times copies bytes, or to the whole budget if that is less.
+// A size of up to [Free] takes nothing. If the bytes do not come free in time, the
+// error is [problem.Overloaded].
 func (l *Lease) Hold(ctx context.Context, size int64, copies int64) error {
 	if size <= Free {
 		return nil
@@ -46,7 +47,7 @@ func (l *Lease) Hold(ctx context.Context, size int64, copies int64) error {
 		return nil
 	}
 	if !l.budget.bytes.TryAcquire(more) {
-		ctx, cancel := context.WithTimeout(ctx, l.budget.patience)
+		ctx, cancel := context.WithTimeout(ctx, l.budget.maxWait)
 		defer cancel()
 		if l.budget.bytes.Acquire(ctx, more) != nil {
 			return problem.New(problem.Overloaded, "the hub holds too many large bodies at the moment: try again in a second")

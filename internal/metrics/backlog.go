@@ -15,8 +15,10 @@ type Backlog struct {
 }
 
 var (
-	pendingDesc = prometheus.NewDesc(namespace+"_deliveries_pending", "Pending deliveries, on all nodes.", []string{"kind"}, nil)
-	oldestDesc  = prometheus.NewDesc(namespace+"_deliveries_oldest_pending_seconds", "The age of the oldest pending delivery's event.", []string{"kind"}, nil)
+	pendingDesc = prometheus.NewDesc(namespace+"_deliveries_pending",
+		"Pending deliveries, on all nodes.", []string{"kind"}, nil)
+	oldestDesc = prometheus.NewDesc(namespace+"_deliveries_oldest_pending_seconds",
+		"The age of the oldest pending delivery's event.", []string{"kind"}, nil)
 )
 
 // WatchBacklog reports the backlog of each kind, which is read at a scrape. If read

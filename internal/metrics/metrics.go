@@ -18,7 +18,7 @@ import (
 
 const namespace = "caphub"
 
-// Metrics is safe for concurrent use.
+// Metrics holds one node's metrics. It is safe for concurrent use.
 type Metrics struct {
 	registry *prometheus.Registry
 	factory  promauto.Factory
@@ -36,9 +36,9 @@ type route struct {
 
 // series finds a labelled series without the allocations of the library's own lookup.
 type series[K comparable, V any] struct {
-	make  func(K) V
-	mu    sync.RWMutex
-	known map[K]V
+	create func(K) V
+	mu     sync.RWMutex
+	known  map[K]V
 }
 
 func (s *series[K, V]) get(key K) V {
@@ -51,7 +51,7 @@ func (s *series[K, V]) get(key K) V {
 		if s.known == nil {
 			s.known = map[K]V{}
 		}
-		found = s.make(key)
+		found = s.create(key)
 		s.known[key] = found
 	}
 	return found
@@ -61,27 +61,36 @@ func (s *series[K, V]) get(key K) V {
 func New() *Metrics {
 	m := &Metrics{registry: prometheus.NewRegistry()}
 	m.factory = promauto.With(m.registry)
-	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	m.registry.MustRegister(collectors.NewGoCollector())
+	m.registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	histogram := func(name, help string, labels ...string) *prometheus.HistogramVec {
 		return m.factory.NewHistogramVec(prometheus.HistogramOpts{
 			Namespace: namespace, Name: name, Help: help, Buckets: prometheus.ExponentialBuckets(0.00025, 4, 9),
 		}, labels)
 	}
 	requests := histogram("request_duration_seconds", "HTTP requests, by route and status.", "method", "route", "status")
-	m.requests.make = func(r route) prometheus.Observer {
+	m.requests.create = func(r route) prometheus.Observer {
 		return requests.WithLabelValues(r.method, r.pattern, strconv.Itoa(r.status))
 	}
-	decisions := m.factory.NewCounterVec(prometheus.CounterOpts{Namespace: namespace, Name: "decisions_total", Help: "Decisions, by reason."}, []string{"reason"})
-	m.decisions.make = func(reason capspec.Reason) prometheus.Counter { return decisions.WithLabelValues(string(reason)) }
-	m.deliveries = histogram("delivery_attempt_duration_seconds", "Attempts to deliver a callback, by the status that they left it in.", "status")
-	m.postponed = m.factory.NewCounter(prometheus.CounterOpts{Namespace: namespace, Name: "deliveries_postponed_total", Help: "New deliveries whose endpoint was paused or had its share of the workers."})
+	decisions := m.factory.NewCounterVec(prometheus.CounterOpts{
+		Namespace: namespace, Name: "decisions_total", Help: "Decisions, by reason.",
+	}, []string{"reason"})
+	m.decisions.create = func(reason capspec.Reason) prometheus.Counter {
+		return decisions.WithLabelValues(string(reason))
+	}
+	m.deliveries = histogram("delivery_attempt_duration_seconds",
+		"Attempts to deliver a callback, by the status that they left it in.", "status")
+	m.postponed = m.factory.NewCounter(prometheus.CounterOpts{
+		Namespace: namespace, Name: "deliveries_postponed_total",
+		Help: "New deliveries whose endpoint was paused or had its share of the workers.",
+	})
 	return m
 }
 
 // Request counts an HTTP request. One that matched no route has no pattern.
 func (m *Metrics) Request(method, pattern string, status int, took time.Duration) {
 	if pattern == "" {
-		method = "" // anyone can make one up
+		method = "" // anyone can make up methods, and each would be a new series
 	}
 	m.requests.get(route{method, pattern, status}).Observe(took.Seconds())
 }
@@ -99,12 +108,14 @@ func (m *Metrics) Postponed(n int) { m.postponed.Add(float64(n)) }
 
 // Gauge reports a level that is read at each scrape.
 func (m *Metrics) Gauge(name, help string, read func() int) {
-	m.factory.NewGaugeFunc(prometheus.GaugeOpts{Namespace: namespace, Name: name, Help: help}, func() float64 { return float64(read()) })
+	opts := prometheus.GaugeOpts{Namespace: namespace, Name: name, Help: help}
+	m.factory.NewGaugeFunc(opts, func() float64 { return float64(read()) })
 }
 
 // Counter reports a count that is read at each scrape.
 func (m *Metrics) Counter(name, help string, read func() int64) {
-	m.factory.NewCounterFunc(prometheus.CounterOpts{Namespace: namespace, Name: name, Help: help}, func() float64 { return float64(read()) })
+	opts := prometheus.CounterOpts{Namespace: namespace, Name: name, Help: help}
+	m.factory.NewCounterFunc(opts, func() float64 { return float64(read()) })
 }
 
 // Handler serves the metrics.

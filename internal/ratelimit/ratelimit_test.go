@@ -16,7 +16,8 @@ func TestBurstThenRate(t *testing.T) {
 	l.now = func() time.Time { return now }
 	allowed := func(key string) (n int) {
 		for range 10 {
-			if exhausted := l.Exhausted(key); l.Allow(key) {
+			exhausted := l.Exhausted(key)
+			if l.Allow(key) {
 				require.False(t, exhausted)
 				n++
 			} else {

@@ -36,8 +36,10 @@ type Cache struct {
 	wholeLoads, partLoads atomic.Int64
 }
 
+// entry is what the cache holds for one owner.
 type entry struct {
 	snapshot atomic.Pointer[Snapshot]
+	// loads lets requests share a load, and only one that began after they asked.
 	loads    *batch.Group[struct{}, *Snapshot]
 	lastUsed atomic.Int64 // in Unix seconds
 	bytes    int          // as counted in Cache.bytes
@@ -55,7 +57,8 @@ func (c *Cache) Fresh(ctx context.Context, owner capspec.DID) (*Snapshot, error)
 	if err != nil {
 		return nil, err
 	}
-	if version == (store.Version{}) { // nothing to keep, however many DIDs are tried
+	// An owner without rules gets no entry, so that made-up DIDs cannot fill the cache.
+	if version == (store.Version{}) {
 		return empty(owner), nil
 	}
 	e := c.entry(owner)
@@ -68,30 +71,40 @@ func (c *Cache) Fresh(ctx context.Context, owner capspec.DID) (*Snapshot, error)
 // Lock takes the lock on the owner's rules, and returns them as they stand under it.
 func (c *Cache) Lock(ctx context.Context, tx *store.Tx, known *Snapshot) (*Snapshot, error) {
 	version, err := tx.LockRules(ctx)
-	if err != nil || version == known.Version {
+	if err != nil {
 		return known, err
+	}
+	if version == known.Version {
+		return known, nil
 	}
 	return c.advance(ctx, tx.Tree, known)
 }
 
 func empty(owner capspec.DID) *Snapshot { return &Snapshot{Index: capspec.NewIndex(owner)} }
 
+// entry returns an owner's entry, which is new if there was none, and marks it as used.
 func (c *Cache) entry(owner capspec.DID) *entry {
 	c.mu.RLock()
 	e := c.owners[owner]
 	c.mu.RUnlock()
 	if e == nil {
-		c.mu.Lock()
-		if e = c.owners[owner]; e == nil {
-			e = c.newEntry(owner)
-			c.owners[owner] = e
-		}
-		c.mu.Unlock()
+		e = c.addEntry(owner)
 	}
+	// Writing only once a second keeps the cores from contending for it.
 	if now := time.Now().Unix(); e.lastUsed.Load() != now {
 		e.lastUsed.Store(now)
 	}
 	return e
+}
+
+// addEntry adds an entry for an owner, unless another request has just done so.
+func (c *Cache) addEntry(owner capspec.DID) *entry {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.owners[owner] == nil {
+		c.owners[owner] = c.newEntry(owner)
+	}
+	return c.owners[owner]
 }
 
 func (c *Cache) newEntry(owner capspec.DID) *entry {

@@ -17,7 +17,9 @@ func (c *Cache) account(e *entry, snapshot *Snapshot) {
 	if c.owners[snapshot.Owner()] != e { // dropped while it loaded
 		return
 	}
-	c.bytes, e.bytes = c.bytes-e.bytes+snapshot.Footprint(), snapshot.Footprint()
+	size := snapshot.Footprint()
+	c.bytes += size - e.bytes
+	e.bytes = size
 	if c.bytes <= c.maxBytes {
 		return
 	}
@@ -59,5 +61,5 @@ type Stats struct {
 func (c *Cache) Stats() Stats {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	return Stats{len(c.owners), c.bytes, c.wholeLoads.Load(), c.partLoads.Load()}
+	return Stats{Owners: len(c.owners), Bytes: c.bytes, WholeLoads: c.wholeLoads.Load(), PartLoads: c.partLoads.Load()}
 }

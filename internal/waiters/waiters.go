@@ -1,5 +1,8 @@
-// Package waiters lets requests wait for something that this node or another may do.
-// What this node does wakes them at once. For the rest, they look again and again.
+// Package waiters is for long polls: it lets requests wait for something that this node
+// or another may do. What this node does wakes them at once. For the rest, they poll.
+//
+// A request calls [Group.Join], and then checks for what it wants, again after each
+// [Waiter.Wait] that returns true. At the end it calls [Waiter.Leave].
 package waiters
 
 import (
@@ -20,7 +23,7 @@ type Group[K comparable] struct {
 }
 
 // New returns a group in which at most limit requests wait, which bounds their polling.
-// Each looks again after poll, if nothing wakes it sooner.
+// Each checks again after poll, if nothing wakes it sooner.
 func New[K comparable](limit int, poll time.Duration) *Group[K] {
 	return &Group[K]{limit: limit, poll: poll, waiting: map[K]map[*Waiter[K]]bool{}}
 }
@@ -33,13 +36,14 @@ type Waiter[K comparable] struct {
 	woken    chan struct{} // nil if it has no place
 }
 
-// Join must come before the first look, so that no wake between a look and a wait
-// is lost. If the group is full, the waiter's time is over at once.
-func (g *Group[K]) Join(key K, patience time.Duration) *Waiter[K] {
-	w := &Waiter[K]{group: g, key: key, deadline: time.Now().Add(patience)}
+// Join returns a waiter for key, which waits for up to timeout in all. It must come before
+// the first check, so that no wake between a check and a wait is lost. If the group is
+// full, the waiter does not wait at all.
+func (g *Group[K]) Join(key K, timeout time.Duration) *Waiter[K] {
+	w := &Waiter[K]{group: g, key: key, deadline: time.Now().Add(timeout)}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if patience <= 0 || g.count == g.limit {
+	if timeout <= 0 || g.count == g.limit {
 		return w
 	}
 	w.woken = make(chan struct{}, 1)
@@ -66,7 +70,8 @@ func (w *Waiter[K]) Leave() {
 	}
 }
 
-// Wait pauses for some of the time that is left, and reports whether to look again.
+// Wait blocks until a wake or the next poll, and reports whether to check again. It returns
+// false if the time was already over, the group is stopping or ctx has ended.
 func (w *Waiter[K]) Wait(ctx context.Context) bool {
 	left := time.Until(w.deadline)
 	if w.woken == nil || left <= 0 || w.group.isStopping() {
@@ -80,7 +85,7 @@ func (w *Waiter[K]) Wait(ctx context.Context) bool {
 	return ctx.Err() == nil
 }
 
-// Wake has those who wait for the key look again now.
+// Wake ends the current [Waiter.Wait], or else the next, of all who wait for the key.
 func (g *Group[K]) Wake(key K) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
