@@ -1,7 +1,6 @@
 package node
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -9,12 +8,10 @@ import (
 	"net/netip"
 	"net/url"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/crew"
-	"github.com/caphub/caphub/internal/identity"
 )
 
 // Config is what an operator chooses. The flags of "caphub serve" document each part.
@@ -35,7 +32,7 @@ type Config struct {
 	AuditDecisions    bool
 	RulesMemory       int
 
-	// Hold is reconciled at the start, if it has an owner.
+	// If Hold has an owner, its crew record "allow-all" is made to match AllowAllCrew at the start.
 	Hold         crew.Hold
 	AllowAllCrew bool
 
@@ -46,10 +43,14 @@ type Config struct {
 
 // Check refuses a configuration that cannot work or would be unsafe.
 func (c *Config) Check() error {
-	for flag, value := range map[string]string{
-		"--plc-url": c.PLCURL, "--did-resolver": c.DIDResolver, "--handle-resolver": c.HandleResolver, "--oidc-issuer": c.OIDCIssuer,
-	} {
-		if u, err := url.Parse(value); value != "" && (err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https") {
+	urls := map[string]string{
+		"--plc-url":         c.PLCURL,
+		"--did-resolver":    c.DIDResolver,
+		"--handle-resolver": c.HandleResolver,
+		"--oidc-issuer":     c.OIDCIssuer,
+	}
+	for flag, value := range urls {
+		if value != "" && !isHTTPURL(value) {
 			return fmt.Errorf(`%s must be a URL that starts with "https://" or "http://"`, flag)
 		}
 	}
@@ -64,42 +65,9 @@ func (c *Config) Check() error {
 	return nil
 }
 
-// addresses are the names that the hub goes by.
-type addresses struct {
-	publicURL string
-	did       capspec.DID
-	audiences []string
+func isHTTPURL(text string) bool {
+	u, err := url.Parse(text)
+	return err == nil && u.Host != "" && hasHTTPScheme(u)
 }
 
-func resolveAddresses(configured string, listener net.Addr) (a addresses, err error) {
-	if a.publicURL = strings.TrimSuffix(configured, "/"); configured == "" {
-		at, err := netip.ParseAddrPort(listener.String())
-		if err != nil {
-			return a, err
-		}
-		if at.Addr().IsUnspecified() {
-			at = netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), at.Port())
-		}
-		a.publicURL = "http://" + at.String()
-	}
-	u, err := url.Parse(a.publicURL)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || a.publicURL != u.Scheme+"://"+u.Host {
-		return a, errors.New(`--public-url must be an origin with no path, such as "https://hub.example.com"`)
-	}
-	urls := []string{a.publicURL}
-	if ip, _ := netip.ParseAddr(u.Hostname()); ip.IsLoopback() {
-		urls = append(urls, strings.Replace(a.publicURL, strings.TrimSuffix(u.Host, ":"+u.Port()), "localhost", 1))
-	} else if u.Hostname() == "localhost" {
-		urls = append(urls, strings.Replace(a.publicURL, "localhost", "127.0.0.1", 1))
-	}
-	for _, origin := range urls {
-		// An IPv6 address has no did:web; on loopback, "localhost" stands in.
-		if did, err := identity.WebDID(origin); err == nil {
-			a.did, a.audiences = cmp.Or(a.did, did), append(a.audiences, string(did))
-		}
-	}
-	if a.audiences = append(urls, a.audiences...); a.did == "" {
-		return a, fmt.Errorf("%s cannot be written as a did:web: give --public-url with a host name", a.publicURL)
-	}
-	return a, nil
-}
+func hasHTTPScheme(u *url.URL) bool { return u.Scheme == "http" || u.Scheme == "https" }

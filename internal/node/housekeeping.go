@@ -11,16 +11,21 @@ const (
 	idleOwner = time.Hour
 )
 
-// keepHouse does the periodic work until ctx ends. Every node does all of it, and
+// runHousekeeping does the periodic work until ctx ends. Every node does all of it, and
 // the store sees to it that they do not collide.
-func (n *Node) keepHouse(ctx context.Context) {
-	for ticker := time.Tick(housekeepingInterval); ; {
+func (n *Node) runHousekeeping(ctx context.Context) {
+	ticker := time.Tick(housekeepingInterval)
+	for {
 		now := time.Now()
 		n.hub.Rules.DropIdle(now.Add(-idleOwner))
-		n.report(ctx, "end overdue deliveries", n.hub.Dispatcher.FailOverdue(ctx))
-		n.report(ctx, "prune the delivery log", n.hub.Store.PruneDeliveries(ctx, now.Add(-n.config.DeliveryRetention)))
-		n.report(ctx, "prune the audit trail", n.hub.Store.PruneAudit(ctx, now.Add(-n.config.AuditRetention)))
-		n.report(ctx, "prune the sign-in codes", n.hub.Store.PruneHandoffs(ctx, now))
+		err := n.hub.Dispatcher.FailOverdue(ctx)
+		n.warnIfFailed(ctx, "end overdue deliveries", err)
+		err = n.hub.Store.PruneDeliveries(ctx, now.Add(-n.config.DeliveryRetention))
+		n.warnIfFailed(ctx, "prune the delivery log", err)
+		err = n.hub.Store.PruneAudit(ctx, now.Add(-n.config.AuditRetention))
+		n.warnIfFailed(ctx, "prune the audit trail", err)
+		err = n.hub.Store.PruneHandoffs(ctx, now)
+		n.warnIfFailed(ctx, "prune the sign-in codes", err)
 		select {
 		case <-ctx.Done():
 			return
@@ -29,7 +34,8 @@ func (n *Node) keepHouse(ctx context.Context) {
 	}
 }
 
-func (n *Node) report(ctx context.Context, task string, err error) {
+// warnIfFailed logs the error of a task, unless the node is stopping.
+func (n *Node) warnIfFailed(ctx context.Context, task string, err error) {
 	if err != nil && ctx.Err() == nil {
 		n.config.Log.Warn("cannot "+task, "error", err)
 	}

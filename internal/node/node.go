@@ -11,8 +11,6 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/caphub/caphub/internal/metrics"
-
 	"golang.org/x/sync/errgroup"
 
 	"github.com/caphub/caphub/api"
@@ -22,6 +20,7 @@ import (
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/identity"
 	"github.com/caphub/caphub/internal/keys"
+	"github.com/caphub/caphub/internal/metrics"
 	"github.com/caphub/caphub/internal/outbound"
 	"github.com/caphub/caphub/internal/registry"
 	"github.com/caphub/caphub/internal/rulecache"
@@ -58,17 +57,14 @@ func New(ctx context.Context, config Config, listener net.Listener) (*Node, erro
 	return n, nil
 }
 
+// assemble builds the hub and its HTTP handler.
 func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) error {
 	config := n.config
 	key, err := sharedKey(ctx, db, "identity", keys.EdDSA)
 	if err != nil {
 		return err
 	}
-	cursorKey, err := db.HubKey(ctx, "cursor", func() ([]byte, error) {
-		material := make([]byte, 32)
-		_, err := rand.Read(material)
-		return material, err
-	})
+	cursorKey, err := db.HubKey(ctx, "cursor", generateCursorKey)
 	if err != nil {
 		return err
 	}
@@ -78,24 +74,38 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 	}
 	issuer, err := registry.NewIssuer(registryKey, at.publicURL, config.RegistryService)
 	if err != nil {
-		return err
+		return fmt.Errorf("setting up registry tokens: %w", err)
 	}
 	out := outbound.New(config.AllowOutbound)
-	resolver := identity.NewResolver(identity.ResolverConfig{PLCURL: config.PLCURL, UniversalURL: config.DIDResolver, Outbound: out})
+	resolver := identity.NewResolver(identity.ResolverConfig{
+		PLCURL: config.PLCURL, UniversalURL: config.DIDResolver, Outbound: out,
+	})
+	accounts := identity.NewAccounts(identity.AccountsConfig{
+		Resolver: resolver, Outbound: out, HandleResolverURL: config.HandleResolver,
+	})
 	verifier := identity.VerifierConfig{Resolver: resolver, Audiences: at.audiences}
 	if config.OIDCIssuer != "" {
-		if verifier.OIDC, err = identity.NewOIDC(ctx, config.OIDCIssuer, config.OIDCAudience); err != nil {
+		verifier.OIDC, err = identity.NewOIDC(ctx, config.OIDCIssuer, config.OIDCAudience)
+		if err != nil {
 			return err
 		}
 	}
-	measures := metrics.New()
+	nodeMetrics := metrics.New()
 	sender := &delivery.Sender{Outbound: out, Resolver: resolver, DID: at.did, Key: key, Schedule: config.RetrySchedule}
 	n.hub, err = hub.New(hub.Config{
-		Store: db, Rules: rulecache.NewCache(db, config.RulesMemory), Owners: config.Owners, CursorKey: cursorKey, Registry: issuer, Log: config.Log,
-		Metrics: measures, Recorder: audit.NewRecorder(db, config.Log), AuditDecisions: config.AuditDecisions,
-		Resolver: resolver,
-		Accounts: identity.NewAccounts(identity.AccountsConfig{Resolver: resolver, Outbound: out, HandleResolverURL: config.HandleResolver}),
-		Sender:   sender, Dispatcher: delivery.New(delivery.Config{Store: db, Sender: sender, Metrics: measures, Log: config.Log}),
+		Store:          db,
+		Rules:          rulecache.NewCache(db, config.RulesMemory),
+		Owners:         config.Owners,
+		CursorKey:      cursorKey,
+		Registry:       issuer,
+		Log:            config.Log,
+		Metrics:        nodeMetrics,
+		Recorder:       audit.NewRecorder(db, config.Log),
+		AuditDecisions: config.AuditDecisions,
+		Resolver:       resolver,
+		Accounts:       accounts,
+		Sender:         sender,
+		Dispatcher:     delivery.New(delivery.Config{Store: db, Sender: sender, Metrics: nodeMetrics, Log: config.Log}),
 	})
 	if err != nil {
 		return err
@@ -106,9 +116,16 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 		}
 	}
 	n.handler = api.New(api.Config{
-		Hub: n.hub, Verifier: identity.NewVerifier(verifier), PublicURL: at.publicURL, DID: at.did, Key: key.Public(), Log: config.Log,
+		Hub: n.hub, Verifier: identity.NewVerifier(verifier), Log: config.Log,
+		PublicURL: at.publicURL, DID: at.did, Key: key.Public(),
 	})
 	return nil
+}
+
+func generateCursorKey() ([]byte, error) {
+	material := make([]byte, 32)
+	_, err := rand.Read(material)
+	return material, err
 }
 
 // sharedKey returns a signing key that all nodes on the database have.
@@ -123,7 +140,11 @@ func sharedKey(ctx context.Context, db *store.Store, name, algorithm string) (*k
 	if err != nil {
 		return nil, err
 	}
-	return keys.ParsePrivate(pem)
+	key, err := keys.ParsePrivate(pem)
+	if err != nil {
+		return nil, fmt.Errorf("parsing the hub's %s key: %w", name, err)
+	}
+	return key, nil
 }
 
 // Run serves until ctx ends. It then finishes the requests and deliveries in
@@ -132,18 +153,25 @@ func (n *Node) Run(ctx context.Context) error {
 	defer n.hub.Store.Close()
 	group, ctx := errgroup.WithContext(ctx)
 	context.AfterFunc(ctx, n.hub.StopWaiting)
+	// background runs a task that cannot fail.
+	background := func(task func()) {
+		group.Go(func() error {
+			task()
+			return nil
+		})
+	}
 	// The recorder outlives the requests, whose last refusals it still has to write.
-	recording, served := context.WithCancel(context.WithoutCancel(ctx))
-	group.Go(func() error { n.hub.Recorder.Run(recording); return nil })
+	recording, stopRecording := context.WithCancel(context.WithoutCancel(ctx))
+	background(func() { n.hub.Recorder.Run(recording) })
 	group.Go(func() error {
-		defer served()
+		defer stopRecording()
 		return serve(ctx, n.listener, n.handler, n.config.Log)
 	})
-	group.Go(func() error { n.hub.Dispatcher.Run(ctx, n.hub.Permit); return nil })
-	group.Go(func() error { n.keepHouse(ctx); return nil })
-	group.Go(func() error { n.hub.RunSyncs(ctx); return nil })
+	background(func() { n.hub.Dispatcher.Run(ctx, n.hub.Permit) })
+	background(func() { n.runHousekeeping(ctx) })
+	background(func() { n.hub.RunSyncs(ctx) })
 	if n.config.Metrics != nil {
-		n.watch()
+		n.registerMetrics()
 		group.Go(func() error { return n.serveMetrics(ctx) })
 	}
 	if err := group.Wait(); !errors.Is(err, context.Canceled) {
@@ -155,6 +183,7 @@ func (n *Node) Run(ctx context.Context) error {
 // drainTimeout is how long a stop waits for the requests in flight.
 const drainTimeout = 15 * time.Second
 
+// serve answers requests until ctx ends, and then waits up to drainTimeout for those in flight.
 func serve(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger) error {
 	server := &http.Server{
 		Handler:           handler,
