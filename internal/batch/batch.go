@@ -36,7 +36,7 @@ func New[K comparable, V any](call func(keys []K) ([]V, error)) *Group[K, V] {
 }
 
 // Do returns the value for key from a call that begins after Do does. A caller that
-// finds the group idle makes the call itself, and then waits for it even if ctx ends.
+// finds the group idle may make the call itself, and then waits for it even if ctx ends.
 func (g *Group[K, V]) Do(ctx context.Context, key K) (value V, err error) {
 	g.mu.Lock()
 	if !g.running {

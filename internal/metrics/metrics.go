@@ -68,7 +68,8 @@ func New() *Metrics {
 			Namespace: namespace, Name: name, Help: help, Buckets: prometheus.ExponentialBuckets(0.00025, 4, 9),
 		}, labels)
 	}
-	requests := histogram("request_duration_seconds", "HTTP requests, by route and status.", "method", "route", "status")
+	requests := histogram("request_duration_seconds", "HTTP requests, by route and status.",
+		"method", "route", "status")
 	m.requests.create = func(r route) prometheus.Observer {
 		return requests.WithLabelValues(r.method, r.pattern, strconv.Itoa(r.status))
 	}

@@ -65,7 +65,8 @@ func (t Tree) Assets(ctx context.Context, folder capspec.Path, after string, lim
 	from, to := below(folder.String())
 	return page(ctx, t, "listing assets", limit, scanAsset, `
 		SELECT `+assetColumns+`, NULL::bytea
-		FROM assets WHERE owner = $1 AND path > $2 AND path < $3 AND id IS NOT NULL ORDER BY path`, max(from, after), to)
+		FROM assets WHERE owner = $1 AND path > $2 AND path < $3 AND id IS NOT NULL ORDER BY path`,
+		max(from, after), to)
 }
 
 // LockAsset keeps other writers from path until the transaction ends. It returns
@@ -97,8 +98,8 @@ func (tx *Tx) PutAsset(a *Asset) {
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, coalesce($13, ''::bytea))
 		ON CONFLICT (owner, path) DO UPDATE SET
 			(version, id, author, updated_by, created_at, updated_at, content_type, size, opaque, keys, content) =
-			(excluded.version, excluded.id, excluded.author, excluded.updated_by, excluded.created_at, excluded.updated_at,
-			excluded.content_type, excluded.size, excluded.opaque, excluded.keys, excluded.content)`,
+			(excluded.version, excluded.id, excluded.author, excluded.updated_by, excluded.created_at,
+			excluded.updated_at, excluded.content_type, excluded.size, excluded.opaque, excluded.keys, excluded.content)`,
 		a.Path.String(), a.Version, a.ID, a.Author, a.UpdatedBy, a.CreatedAt, a.UpdatedAt,
 		a.ContentType, a.Size, a.Opaque, valuesText(a.Keys), a.Content)
 }
@@ -106,8 +107,8 @@ func (tx *Tx) PutAsset(a *Asset) {
 // DeleteAsset removes an asset, which needs [Tx.LockAsset], and keeps the version of its deletion.
 func (tx *Tx) DeleteAsset(path capspec.Path, version int64) {
 	tx.queue(`
-		UPDATE assets SET version = $3, id = NULL, author = NULL, updated_by = NULL, created_at = NULL, updated_at = NULL,
-			content_type = NULL, size = NULL, opaque = NULL, keys = NULL, content = NULL
+		UPDATE assets SET version = $3, id = NULL, author = NULL, updated_by = NULL, created_at = NULL,
+			updated_at = NULL, content_type = NULL, size = NULL, opaque = NULL, keys = NULL, content = NULL
 		WHERE owner = $1 AND path = $2`, path.String(), version)
 }
 

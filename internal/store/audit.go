@@ -40,7 +40,8 @@ type AuditEntry struct {
 
 const insertAuditEntries = `
 	WITH head AS (
-		INSERT INTO audit_heads AS old VALUES ($1, $2) ON CONFLICT (owner) DO UPDATE SET seq = old.seq + $2 RETURNING seq)
+		INSERT INTO audit_heads AS old VALUES ($1, $2)
+		ON CONFLICT (owner) DO UPDATE SET seq = old.seq + $2 RETURNING seq)
 	INSERT INTO audit SELECT $1, head.seq - $2 + n, at, kind, actor, subject, path, cap_id, entry
 	FROM head, unnest($3::timestamptz[], $4::text[], $5::text[], $6::text[], $7::text[], $8::uuid[], $9::text[])
 		WITH ORDINALITY AS new (at, kind, actor, subject, path, cap_id, entry, n)`

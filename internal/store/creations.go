@@ -97,7 +97,8 @@ func (t Tree) createWaiting(ctx context.Context) {
 const insertAssets = `
 	INSERT INTO assets (owner, ` + assetColumns + `, content)
 	SELECT $1, path, 1, id, author, author, at, at, content_type, length(content), opaque, keys, content
-	FROM unnest($2::text[], $3::uuid[], $4::text[], $5::timestamptz[], $6::text[], $7::boolean[], $8::text[], $9::bytea[])
+	FROM unnest($2::text[], $3::uuid[], $4::text[], $5::timestamptz[], $6::text[],
+			$7::boolean[], $8::text[], $9::bytea[])
 		AS a (path, id, author, at, content_type, opaque, keys, content)`
 
 func (t Tree) createAll(ctx context.Context, group []*creation) error {

@@ -99,7 +99,8 @@ const (
 	dueRows = `deliveries
 		WHERE ` + unleasedOfEndpoint + ` AND next_attempt_at BETWEEN $3 AND now()
 			AND NOT EXISTS (SELECT FROM paused_endpoints WHERE owner = $1 AND target = $2 AND paused_until > now())`
-	leaseRows    = `UPDATE deliveries d SET leased_until = now() + $5::interval WHERE owner = $1 AND ctid = ANY (ARRAY (`
+	leaseRows = `UPDATE deliveries d SET leased_until = now() + $5::interval
+		WHERE owner = $1 AND ctid = ANY (ARRAY (`
 	returnLeased = `))
 	RETURNING ` + deliveryColumns + `, next_attempt_at,
 		(SELECT ARRAY [` + secretColumns + `] FROM specs s WHERE s.owner = $1 AND s.cap_id = d.cap_id),

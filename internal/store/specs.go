@@ -51,9 +51,11 @@ const upsertSpecs = `
 	ON CONFLICT (owner, cap_id) DO UPDATE SET
 		revision = excluded.revision, document = excluded.document, prefix = excluded.prefix,
 		grantee = excluded.grantee, inline_keys = excluded.inline_keys, source = excluded.source,
-		secret = CASE WHEN (old.grantee, old.inline_keys) IS NOT DISTINCT FROM (excluded.grantee, excluded.inline_keys)
+		secret = CASE
+			WHEN (old.grantee, old.inline_keys) IS NOT DISTINCT FROM (excluded.grantee, excluded.inline_keys)
 			THEN old.secret ELSE excluded.secret END,
-		old_secret = CASE WHEN (old.grantee, old.inline_keys) IS NOT DISTINCT FROM (excluded.grantee, excluded.inline_keys)
+		old_secret = CASE
+			WHEN (old.grantee, old.inline_keys) IS NOT DISTINCT FROM (excluded.grantee, excluded.inline_keys)
 			THEN old.old_secret END`
 
 // putSpecs stores each spec whole, as its document. The other columns only serve

@@ -26,7 +26,8 @@ const (
 	begin = `BEGIN ISOLATION LEVEL READ COMMITTED`
 	// A node that is paused while it holds a lock loses its transaction, rather than
 	// holding up the others. The settings are local because a pooler shares sessions.
-	limitWaits = `SELECT set_config('idle_in_transaction_session_timeout', '10s', true), set_config('lock_timeout', '15s', true)`
+	limitWaits = `SELECT set_config('idle_in_transaction_session_timeout', '10s', true),
+		set_config('lock_timeout', '15s', true)`
 )
 
 // Transact runs fn in a transaction, and commits unless it returns an error, which is
