@@ -14,8 +14,10 @@ import (
 	"github.com/caphub/caphub/internal/jsondoc"
 )
 
-// AuditEntry is one entry of an owner's audit trail. Its JSON is a storage
-// format, and part of the API.
+// AuditEntry is one entry of an owner's audit trail.
+//
+// Its JSON is a stored format, in audit.entry: its tags may never change.
+// The wire format is a type of its own, in package api.
 type AuditEntry struct {
 	// Seq numbers the owner's entries in the order in which they were committed.
 	Seq  int64     `json:"seq,omitzero"`

@@ -67,7 +67,10 @@ type Delivery struct {
 	Round, Tries int
 }
 
-// Attempt is one entry of a delivery's log. Its JSON is a storage format.
+// Attempt is one entry of a delivery's log.
+//
+// Its JSON is a stored format, in deliveries.attempts: its tags may never change.
+// The wire format is a type of its own, in package api.
 type Attempt struct {
 	At time.Time `json:"at"`
 	// Status is the HTTP status of the reply, or 0 if there was none.
