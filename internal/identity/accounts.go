@@ -41,32 +41,34 @@ type Accounts struct {
 	serviceURL string
 	service    directory
 	dns        *net.Resolver
-	document   func(ctx context.Context, url string, maxBytes int64) (*outbound.Response, error)
-	slots      slots
+	// document fetches from a host that a user chose. Tests replace it.
+	document func(ctx context.Context, url string, maxBytes int64) (*outbound.Response, error)
+	slots    semaphore
 
 	accounts *cache[capspec.DID, capspec.Account]
 	handles  *cache[syntax.Handle, capspec.DID]
-	// seen has no expiry, so that denies keep matching however long an outage lasts.
-	seen *otter.Cache[capspec.DID, sighting]
+	// history has no expiry, so that denies keep matching however long an outage lasts.
+	history *otter.Cache[capspec.DID, lastKnown]
 }
 
-// sighting is what was last known of an account.
-type sighting struct {
-	verified string
-	claimed  []string
+// lastKnown is what earlier lookups found of an account. It outlives a failed
+// lookup, so that a deny on a handle or a PDS still matches.
+type lastKnown struct {
+	verified string   // the latest handle that was verified in both directions
+	claimed  []string // the handles in the latest document that had any
 	pds      string
 }
 
-// handles returns every handle in s, in a slice of its own.
-func (s sighting) handles() []string {
-	if s.verified == "" || slices.Contains(s.claimed, s.verified) {
-		return slices.Clone(s.claimed)
+// handles returns the claimed handles and the verified one, in a new slice.
+func (k lastKnown) handles() []string {
+	if k.verified == "" || slices.Contains(k.claimed, k.verified) {
+		return slices.Clone(k.claimed)
 	}
-	return slices.Concat(s.claimed, []string{s.verified})
+	return slices.Concat(k.claimed, []string{k.verified})
 }
 
-func (s sighting) bytes() int {
-	return len(s.verified) + len(s.pds) + len(strings.Join(s.claimed, ""))
+func (k lastKnown) bytes() int {
+	return len(k.verified) + len(k.pds) + len(strings.Join(k.claimed, ""))
 }
 
 // NewAccounts returns an Accounts that has seen nothing yet.
@@ -83,10 +85,12 @@ func NewAccounts(config AccountsConfig) *Accounts {
 		service:    newDirectory(),
 		dns:        config.DNS,
 		document:   config.Outbound.Document,
-		slots:      make(slots, maxHandleFetches),
-		seen: otter.Must(&otter.Options[capspec.DID, sighting]{
+		slots:      make(semaphore, maxHandleFetches),
+		history: otter.Must(&otter.Options[capspec.DID, lastKnown]{
 			MaximumWeight: cacheBytes,
-			Weigher:       func(did capspec.DID, s sighting) uint32 { return uint32(entryOverhead + len(did) + s.bytes()) },
+			Weigher: func(did capspec.DID, last lastKnown) uint32 {
+				return uint32(entryOverhead + len(did) + last.bytes())
+			},
 		}),
 	}
 	a.accounts = newCache(a.resolver.now, a.fetchAccount)
@@ -97,12 +101,12 @@ func NewAccounts(config AccountsConfig) *Accounts {
 // Lookup returns what is known of did's account, at most ten minutes old. A failure
 // shows as HandleUnknown or PDSUnknown. Claimed is shared and must not be changed.
 func (a *Accounts) Lookup(ctx context.Context, did capspec.DID) capspec.Account {
-	if did == "" || spellsKey(did) {
+	if did == "" || embedsKey(did) {
 		return capspec.Account{}
 	}
 	e := a.accounts.get(ctx, did)
 	if e.err != nil {
-		last, _ := a.seen.GetIfPresent(did)
+		last, _ := a.history.GetIfPresent(did)
 		return unknownAccount(last)
 	}
 	return e.value
@@ -110,7 +114,7 @@ func (a *Accounts) Lookup(ctx context.Context, did capspec.DID) capspec.Account 
 
 // Cached returns what [Accounts.Lookup] would, if that needs no waiting.
 func (a *Accounts) Cached(did capspec.DID) (capspec.Account, bool) {
-	if did == "" || spellsKey(did) {
+	if did == "" || embedsKey(did) {
 		return capspec.Account{}, true
 	}
 	if e, ok := a.accounts.peek(did); ok {
@@ -133,17 +137,19 @@ func (a *Accounts) ResolveHandle(ctx context.Context, handle string) (capspec.DI
 // PDS returns the origin of the PDS that did's document names. It is the DID's own
 // claim, so reach it only through the guarded client. An error is [ErrNotFound] or
 // [ErrUnavailable].
-func (a *Accounts) PDS(ctx context.Context, did capspec.DID) (url string, err error) {
+func (a *Accounts) PDS(ctx context.Context, did capspec.DID) (string, error) {
 	doc, err := a.resolver.Resolve(ctx, did)
 	if err != nil {
 		return "", err
 	}
-	if url = pdsOrigin(doc); url == "" {
+	url := pdsOrigin(doc)
+	if url == "" {
 		return "", notFound("the document of %s names no PDS; it needs an %s service with an http or https URL", did, pdsServiceType)
 	}
 	return url, nil
 }
 
+// pdsOrigin returns the origin of the document's PDS, or "" if it names no usable one.
 func pdsOrigin(doc *keys.Document) string {
 	endpoint, _ := doc.Service(pdsServiceType)
 	origin, err := capspec.PDSOrigin(endpoint)
@@ -153,17 +159,19 @@ func pdsOrigin(doc *keys.Document) string {
 	return origin
 }
 
-func unknownAccount(last sighting) capspec.Account {
+func unknownAccount(last lastKnown) capspec.Account {
 	return capspec.Account{Claimed: last.handles(), HandleUnknown: true, PDS: last.pds, PDSUnknown: true}
 }
 
-// fetchAccount has no error of its own, since an account can say that it is unknown.
+// fetchAccount reads did's document and verifies its first handle. The result never
+// has an error: a failure shows in the account, as HandleUnknown or PDSUnknown.
 func (a *Accounts) fetchAccount(ctx context.Context, did capspec.DID) result[capspec.Account] {
-	last, _ := a.seen.GetIfPresent(did)
+	last, _ := a.history.GetIfPresent(did)
 	doc := a.resolver.documents.get(ctx, did)
 	if doc.err != nil {
 		account := unknownAccount(last)
 		if errors.Is(doc.err, ErrNotFound) && !errors.Is(doc.err, outbound.ErrRefused) {
+			// The DID is known to have no document, so it has no handle and no PDS.
 			account = capspec.Account{Claimed: last.handles()}
 		}
 		return result[capspec.Account]{value: account, ttl: failureTTL, bytes: last.bytes()}
@@ -175,7 +183,8 @@ func (a *Accounts) fetchAccount(ctx context.Context, did capspec.DID) result[cap
 		last.claimed = claims
 		named, err := a.namedDID(ctx, syntax.Handle(claims[0]))
 		if err == nil && named == did {
-			account.Handle, last.verified = claims[0], claims[0]
+			account.Handle = claims[0]
+			last.verified = claims[0]
 		}
 		account.HandleUnknown = errors.Is(err, ErrUnavailable)
 	}
@@ -186,28 +195,29 @@ func (a *Accounts) fetchAccount(ctx context.Context, did capspec.DID) result[cap
 	}
 	account.Claimed = slices.Clip(account.Claimed)
 	if last.bytes() > 0 {
-		a.seen.Set(capspec.DID(strings.Clone(string(did))), last)
+		a.history.Set(capspec.DID(strings.Clone(string(did))), last)
 	} else {
-		a.seen.Invalidate(did)
+		a.history.Invalidate(did)
 	}
 
-	ttl := a.remaining(doc)
+	ttl := a.remainingTTL(doc)
 	if account.HandleUnknown {
 		ttl = failureTTL
 	}
 	return result[capspec.Account]{value: account, ttl: ttl, bytes: last.bytes()}
 }
 
+// fetchHandle resolves a handle to a DID, and checks that the DID's document names it first.
 func (a *Accounts) fetchHandle(ctx context.Context, handle syntax.Handle) result[capspec.DID] {
 	did, err := a.namedDID(ctx, handle)
 	if err != nil {
 		return result[capspec.DID]{err: err}
 	}
 	errOneWay := notFound("%s names %s, whose document does not name it back; put at://%[1]s first in its alsoKnownAs", handle, did)
-	if spellsKey(did) {
+	if embedsKey(did) {
 		return result[capspec.DID]{err: errOneWay}
 	}
-	doc, err := a.resolver.documents.confirm(ctx, did, admitAll, func(doc *keys.Document) error {
+	doc, err := a.resolver.documents.getChecked(ctx, did, alwaysAllow, func(doc *keys.Document) error {
 		if claims := claimedHandles(doc); len(claims) == 0 || claims[0] != string(handle) {
 			return errOneWay
 		}
@@ -216,11 +226,11 @@ func (a *Accounts) fetchHandle(ctx context.Context, handle syntax.Handle) result
 	if err != nil {
 		return result[capspec.DID]{err: err}
 	}
-	return result[capspec.DID]{value: did, ttl: a.remaining(doc), bytes: len(did)}
+	return result[capspec.DID]{value: did, ttl: a.remainingTTL(doc), bytes: len(did)}
 }
 
-// remaining counts the ten minutes from when the document was fetched, so that the
-// ages of two caches do not add up.
-func (a *Accounts) remaining(doc *entry[*keys.Document]) time.Duration {
+// remainingTTL returns how long to cache something that was derived from doc. It counts
+// accountTTL from when doc was fetched, so that the ages of two caches do not add up.
+func (a *Accounts) remainingTTL(doc *entry[*keys.Document]) time.Duration {
 	return accountTTL - a.resolver.now().Sub(doc.fetched)
 }

@@ -77,7 +77,9 @@ func TestAbsentWithoutAskingForAHandle(t *testing.T) {
 		require.Zero(t, f.accounts.Lookup(t.Context(), did))
 	}
 	require.Zero(t, f.dir.DocumentLookups())
-	for _, did := range []capspec.DID{"did:plc:nobody", "did:sov:a", f.dir.Create("", "").DID, f.dir.Create("handle.invalid", "junk").DID} {
+	for _, did := range []capspec.DID{
+		"did:plc:nobody", "did:sov:a", f.dir.Create("", "").DID, f.dir.Create("handle.invalid", "junk").DID,
+	} {
 		require.Zero(t, f.accounts.Lookup(t.Context(), did), did)
 	}
 	require.Zero(t, f.dir.HandleLookups())
@@ -121,7 +123,9 @@ func TestResolveHandle(t *testing.T) {
 	expect(nil, "new.example.com")
 
 	expect(ErrNotFound, "nobody.example.com")
-	for handle, did := range map[string]capspec.DID{"a.example.com": alice.DID, "b.example.com": "did:plc:nobody", "c.example.com": "did:key:z6Mk"} {
+	for handle, did := range map[string]capspec.DID{
+		"a.example.com": alice.DID, "b.example.com": "did:plc:nobody", "c.example.com": "did:key:z6Mk",
+	} {
 		f.dir.PointHandle(handle, did)
 		expect(ErrNotFound, handle)
 	}

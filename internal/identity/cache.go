@@ -24,23 +24,24 @@ const (
 	entryOverhead = 256
 )
 
-// errUnconfirmed marks the [ErrUnavailable] of a check that ran and failed.
+// errUnconfirmed is wrapped around an [ErrUnavailable] when a cached value failed a
+// check, and the refetch that might have mended that failed too.
 var errUnconfirmed = errors.New("the cached document does not agree, and could not be fetched again")
 
 // result is what one fetch found.
 type result[V any] struct {
 	value V
 	err   error
-	// ttl is how long value holds, and bytes roughly how much memory.
-	ttl   time.Duration
-	bytes int
+	ttl   time.Duration // how long the result stays fresh
+	bytes int           // roughly how much memory it takes
 }
 
 // entry is a cached result. It never changes once it is stored.
 type entry[V any] struct {
 	result[V]
 	fetched time.Time
-	// serial tells this result from every other, without keeping it in memory. It is never zero.
+	// serial identifies the fetch, so that others can refer to its result without
+	// keeping it in memory. It is never zero.
 	serial uint64
 	// refetched is when an early refetch last ended, and refetchErr why it failed.
 	refetched  time.Time
@@ -48,7 +49,7 @@ type entry[V any] struct {
 }
 
 // cache shares fetches between concurrent callers and keeps their results. A fetch
-// outlives the caller that began it, whose cancellation is thus nobody else's answer.
+// goes on when the caller that began it is cancelled, since others may be waiting for it.
 type cache[K ~string, V any] struct {
 	entries *otter.Cache[K, *entry[V]]
 	flights singleflight.Group
@@ -61,17 +62,18 @@ func newCache[K ~string, V any](now func() time.Time, fetch func(context.Context
 	return &cache[K, V]{fetch: fetch, now: now, entries: otter.Must(&otter.Options[K, *entry[V]]{
 		MaximumWeight: cacheBytes,
 		Weigher:       func(key K, e *entry[V]) uint32 { return uint32(entryOverhead + len(key) + e.bytes) },
-		// This only frees memory. Whether an entry still holds is for peek to say.
+		// This only frees memory. Whether an entry is still fresh is for peek to say.
 		ExpiryCalculator: otter.ExpiryWriting[K, *entry[V]](accountTTL),
 	})}
 }
 
-// peek returns the entry for key if it still holds, and never waits.
+// peek returns the entry for key and whether it is fresh. It never waits.
 func (c *cache[K, V]) peek(key K) (*entry[V], bool) {
 	e, ok := c.entries.GetIfPresent(key)
 	return e, ok && c.now().Sub(e.fetched) < e.ttl
 }
 
+// get returns a fresh entry for key, fetching one if need be. A failure is in its err.
 func (c *cache[K, V]) get(ctx context.Context, key K) *entry[V] {
 	if e, ok := c.peek(key); ok {
 		return e
@@ -79,24 +81,37 @@ func (c *cache[K, V]) get(ctx context.Context, key K) *entry[V] {
 	return c.load(ctx, key, nil)
 }
 
-// confirm returns the entry for key that passes check. If a cached value fails, it
-// may be out of date, so it is fetched again, at most once each refetchInterval.
-// Before any fetch, admit may refuse it.
-func (c *cache[K, V]) confirm(ctx context.Context, key K, admit func() error, check func(V) error) (*entry[V], error) {
-	doubted, ok := c.peek(key)
-	if !ok {
-		doubted = nil
-	} else if err := doubted.passes(check); err == nil || doubted.err != nil || c.now().Sub(doubted.refetched) < refetchInterval {
-		return doubted, err
+// getChecked is like get for a value that must pass check, such as a document that must
+// hold a token's key. A cached value that fails may be out of date, so it is fetched
+// again early, at most once each refetchInterval. A cached error is not.
+//
+// allowFetch is called before any fetch, and refuses it by returning an error.
+func (c *cache[K, V]) getChecked(
+	ctx context.Context, key K, allowFetch func() error, check func(V) error,
+) (*entry[V], error) {
+	var rejected *entry[V]
+	if cached, fresh := c.peek(key); fresh {
+		err := cached.validate(check)
+		if err == nil {
+			return cached, nil
+		}
+		if cached.err != nil || c.now().Sub(cached.refetched) < refetchInterval {
+			return cached, err
+		}
+		rejected = cached
 	}
-	if err := admit(); err != nil {
+	if err := allowFetch(); err != nil {
 		return nil, err
 	}
-	e := c.load(ctx, key, doubted)
-	return e, e.passes(check)
+	e := c.load(ctx, key, rejected)
+	return e, e.validate(check)
 }
 
-func (e *entry[V]) passes(check func(V) error) error {
+// alwaysAllow is the allowFetch of a caller that has no rate limit.
+func alwaysAllow() error { return nil }
+
+// validate returns the entry's own error, or else why its value fails check.
+func (e *entry[V]) validate(check func(V) error) error {
 	if e.err != nil {
 		return e.err
 	}
@@ -108,11 +123,12 @@ func (e *entry[V]) passes(check func(V) error) error {
 	return err
 }
 
-// load fetches key, unless an entry other than doubted has arrived in the meantime.
-func (c *cache[K, V]) load(ctx context.Context, key K, doubted *entry[V]) *entry[V] {
+// load joins or starts the one refresh of key, and waits for it until ctx ends.
+// rejected is the fresh entry that failed a check, or nil.
+func (c *cache[K, V]) load(ctx context.Context, key K, rejected *entry[V]) *entry[V] {
 	if ctx.Err() == nil {
 		flight := c.flights.DoChan(string(key), func() (any, error) {
-			return c.replace(context.WithoutCancel(ctx), key, doubted), nil
+			return c.refresh(context.WithoutCancel(ctx), key, rejected), nil
 		})
 		select {
 		case done := <-flight:
@@ -123,9 +139,11 @@ func (c *cache[K, V]) load(ctx context.Context, key K, doubted *entry[V]) *entry
 	return &entry[V]{result: result[V]{err: unavailable("gave up waiting for %s: %w; try again", key, ctx.Err())}}
 }
 
-func (c *cache[K, V]) replace(ctx context.Context, key K, doubted *entry[V]) *entry[V] {
-	current, holds := c.peek(key)
-	if holds && current != doubted {
+// refresh fetches key and stores the result, unless a fresh entry other than rejected
+// has arrived in the meantime.
+func (c *cache[K, V]) refresh(ctx context.Context, key K, rejected *entry[V]) *entry[V] {
+	current, fresh := c.peek(key)
+	if fresh && current != rejected {
 		return current
 	}
 	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
@@ -133,20 +151,20 @@ func (c *cache[K, V]) replace(ctx context.Context, key K, doubted *entry[V]) *en
 	next := &entry[V]{result: c.fetch(ctx, key), serial: c.serials.Add(1)}
 	next.fetched = c.now()
 	if next.err != nil {
-		next.ttl, next.bytes = failureTTL, len(next.err.Error())
+		next.ttl = failureTTL
+		next.bytes = len(next.err.Error())
 	}
-	if holds {
+	if fresh { // This was an early refetch.
 		next.refetched = next.fetched
 		if errors.Is(next.err, ErrUnavailable) && next.fetched.Sub(current.fetched) < current.ttl {
 			// Anyone can cause a refetch, so one that fails must not displace a good value.
 			kept := *current
-			kept.refetched, kept.refetchErr = next.refetched, fmt.Errorf("%w: %w", errUnconfirmed, next.err)
+			kept.refetched = next.refetched
+			kept.refetchErr = fmt.Errorf("%w: %w", errUnconfirmed, next.err)
 			next = &kept
 		}
 	}
-	// The key may be a slice of a whole request.
+	// The key is cloned because it may be a substring that keeps a whole request in memory.
 	c.entries.Set(K(strings.Clone(string(key))), next)
 	return next
 }
-
-func admitAll() error { return nil }

@@ -47,7 +47,7 @@ func TestOneFetchServesAllAndSurvivesItsCaller(t *testing.T) {
 
 func TestFullSlotsMakeAFetchWaitThenFail(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := make(slots, 1)
+		s := make(semaphore, 1)
 		require.NoError(t, s.acquire(t.Context()))
 		ctx, cancel := context.WithTimeout(t.Context(), fetchTimeout)
 		defer cancel()

@@ -16,17 +16,21 @@ const (
 	maxDirectoryFetches = 64
 )
 
-// directory reaches a service that the operator configured. Any address will do,
-// but time, size and concurrency are bounded all the same. Each has slots of its
-// own, so that slow hosts chosen by users cannot crowd it out.
+// directory is the client for a service that the operator configured: the PLC directory,
+// a DID or handle resolver, or an OIDC provider. It may dial any address, but time, size
+// and concurrency are bounded. Each directory has its own semaphore, so that slow hosts
+// chosen by users cannot crowd it out.
 type directory struct {
 	client *outbound.Client
-	slots  slots
+	slots  semaphore
 }
 
 func newDirectory() directory {
-	everywhere := []netip.Prefix{netip.PrefixFrom(netip.IPv4Unspecified(), 0), netip.PrefixFrom(netip.IPv6Unspecified(), 0)}
-	return directory{outbound.New(everywhere), make(slots, maxDirectoryFetches)}
+	everywhere := []netip.Prefix{
+		netip.PrefixFrom(netip.IPv4Unspecified(), 0),
+		netip.PrefixFrom(netip.IPv6Unspecified(), 0),
+	}
+	return directory{client: outbound.New(everywhere), slots: make(semaphore, maxDirectoryFetches)}
 }
 
 // get returns an answer of any status. Every error is [ErrUnavailable].
@@ -50,8 +54,8 @@ func (d directory) get(ctx context.Context, url, accept string) (*outbound.Respo
 	return resp, nil
 }
 
-// RoundTrip lends the same bounds to a library that wants an http.Client. Only a
-// 200 is passed on, so that the library neither follows a redirect nor quotes an error page.
+// RoundTrip makes the directory the transport of a library that wants an http.Client. Only
+// a 200 is passed on, so that the library neither follows a redirect nor quotes an error page.
 func (d directory) RoundTrip(req *http.Request) (*http.Response, error) {
 	resp, err := d.get(req.Context(), req.URL.String(), "application/json")
 	if err != nil {
@@ -60,5 +64,6 @@ func (d directory) RoundTrip(req *http.Request) (*http.Response, error) {
 	if resp.Status != http.StatusOK {
 		return nil, fmt.Errorf("status %d", resp.Status)
 	}
-	return &http.Response{StatusCode: resp.Status, Header: resp.Header, Body: io.NopCloser(bytes.NewReader(resp.Body))}, nil
+	body := io.NopCloser(bytes.NewReader(resp.Body))
+	return &http.Response{StatusCode: resp.Status, Header: resp.Header, Body: body}, nil
 }

@@ -2,8 +2,8 @@
 // a [Verifier] checks bearer tokens against them or against an [OIDC] provider,
 // and [Accounts] looks up atproto handles and PDSes.
 //
-// Every lookup keeps [ErrNotFound], which is an answer, apart from
-// [ErrUnavailable], which is the lack of one.
+// A lookup fails in one of two ways. [ErrNotFound] means that the identity is known
+// not to exist. [ErrUnavailable] means that nothing could be learnt about it.
 package identity
 
 import (

@@ -37,14 +37,16 @@ func claimedHandles(doc *keys.Document) []string {
 	var claims []string
 	for _, uri := range doc.AlsoKnownAs {
 		name, isAT := strings.CutPrefix(uri, "at://")
-		if handle, ok := parseHandle(name); isAT && ok && len(claims) < maxClaims && !slices.Contains(claims, string(handle)) {
+		handle, ok := parseHandle(name)
+		if isAT && ok && len(claims) < maxClaims && !slices.Contains(claims, string(handle)) {
 			claims = append(claims, string(handle))
 		}
 	}
 	return claims
 }
 
-// namedDID returns the DID that a handle's domain names, which is one direction of two.
+// namedDID returns the DID that a handle's domain names, in DNS or else over HTTPS. That
+// alone proves nothing: the caller must check that the DID's document names the handle.
 func (a *Accounts) namedDID(ctx context.Context, handle syntax.Handle) (capspec.DID, error) {
 	if a.serviceURL != "" {
 		return a.askService(ctx, handle)
@@ -62,10 +64,14 @@ func (a *Accounts) namedDID(ctx context.Context, handle syntax.Handle) (capspec.
 		return did, nil
 	}
 	did, err := a.askWellKnown(ctx, handle)
-	switch {
-	case !errors.Is(err, ErrNotFound):
-		return did, err
-	case !errors.Is(dnsErr, ErrNotFound):
+	if err == nil {
+		return did, nil
+	}
+	// The handle is known to name nobody only if both lookups say so.
+	if !errors.Is(err, ErrNotFound) {
+		return "", err
+	}
+	if !errors.Is(dnsErr, ErrNotFound) {
 		return "", dnsErr
 	}
 	return "", notFound("%s names no DID; publish one in a TXT record at _atproto.%[1]s, or at /.well-known/atproto-did", handle)
@@ -82,7 +88,8 @@ func (a *Accounts) askDNS(ctx context.Context, handle syntax.Handle) (capspec.DI
 	var dids []capspec.DID
 	for _, record := range records {
 		value, ok := strings.CutPrefix(record, "did=")
-		if did, err := capspec.ParseDID(strings.TrimSpace(value)); ok && err == nil && !slices.Contains(dids, did) {
+		did, err := capspec.ParseDID(strings.TrimSpace(value))
+		if ok && err == nil && !slices.Contains(dids, did) {
 			dids = append(dids, did)
 		}
 	}
@@ -110,7 +117,8 @@ func (a *Accounts) askWellKnown(ctx context.Context, handle syntax.Handle) (caps
 }
 
 func (a *Accounts) askService(ctx context.Context, handle syntax.Handle) (capspec.DID, error) {
-	resp, err := a.service.get(ctx, a.serviceURL+"/xrpc/com.atproto.identity.resolveHandle?handle="+string(handle), "application/json")
+	url := a.serviceURL + "/xrpc/com.atproto.identity.resolveHandle?handle=" + string(handle)
+	resp, err := a.service.get(ctx, url, "application/json")
 	if err != nil {
 		return "", err
 	}
@@ -123,7 +131,8 @@ func (a *Accounts) askService(ctx context.Context, handle syntax.Handle) (capspe
 			return did, nil
 		}
 		// The lexicon has HandleNotFound, but the reference PDS says InvalidRequest.
-		if resp.Status/100 == 4 && answer.Error == "HandleNotFound" || resp.Status == http.StatusBadRequest && answer.Error == "InvalidRequest" {
+		if resp.Status/100 == 4 && answer.Error == "HandleNotFound" ||
+			resp.Status == http.StatusBadRequest && answer.Error == "InvalidRequest" {
 			return "", notFound("the handle resolver knows no %s; check its spelling", handle)
 		}
 	}

@@ -25,7 +25,7 @@ var oidcAlgorithms = []string{
 	oidc.ES256, oidc.ES384, oidc.ES512, oidc.EdDSA,
 }
 
-// OIDC judges the tokens of one OpenID Connect provider, for a [Verifier].
+// OIDC verifies the tokens of one OpenID Connect provider, for a [Verifier].
 //
 // The provider's keys are cached like a DID document. go-oidc's own remote key
 // set would keep a withdrawn key, refetch on every bad signature, and report an
@@ -43,7 +43,8 @@ func NewOIDC(ctx context.Context, issuer, audience string) (*OIDC, error) {
 }
 
 func newOIDC(ctx context.Context, issuer, audience string, now func() time.Time) (*OIDC, error) {
-	if u, err := url.Parse(issuer); err != nil || u.Host == "" || u.User != nil || u.Scheme != "https" && u.Scheme != "http" {
+	u, err := url.Parse(issuer)
+	if err != nil || u.Host == "" || u.User != nil || u.Scheme != "https" && u.Scheme != "http" {
 		return nil, errors.New(`the OIDC issuer is not a plain http or https URL; set --oidc-issuer to the "iss" of the provider's tokens`)
 	}
 	if audience == "" {
@@ -51,20 +52,21 @@ func newOIDC(ctx context.Context, issuer, audience string, now func() time.Time)
 	}
 	o := &OIDC{issuer: issuer, audience: audience, directory: newDirectory()}
 	o.providers = newCache(now, o.fetch)
-	if mismatch, ok := errors.AsType[*oidc.IssuerMismatchError](o.providers.get(ctx, issuer).err); ok {
+	first := o.providers.get(ctx, issuer)
+	if mismatch, ok := errors.AsType[*oidc.IssuerMismatchError](first.err); ok {
 		return nil, fmt.Errorf("the OIDC provider at %s calls itself %q; set --oidc-issuer to exactly that", issuer, mismatch.Discovered)
 	}
 	return o, nil
 }
 
-// verify returns the caller, and the serial of the key set that vouches for it.
-// The token's times have been checked.
+// verify returns the token's caller, and the serial of the cached key set that its
+// signature matches. The token's times must have been checked already.
 func (o *OIDC) verify(ctx context.Context, t *token) (capspec.Caller, uint64, error) {
 	caller, err := o.claimedCaller(t)
 	if err != nil {
 		return capspec.Caller{}, 0, err
 	}
-	e, err := o.providers.confirm(ctx, o.issuer, admitAll, func(verifier *oidc.IDTokenVerifier) error {
+	e, err := o.providers.getChecked(ctx, o.issuer, alwaysAllow, func(verifier *oidc.IDTokenVerifier) error {
 		if _, err := verifier.Verify(ctx, t.raw); err != nil {
 			return invalid("it is not a well-formed token signed by a current key of %s; sign in again", o.issuer)
 		}
@@ -76,7 +78,8 @@ func (o *OIDC) verify(ctx context.Context, t *token) (capspec.Caller, uint64, er
 	return caller, e.serial, nil
 }
 
-// claimedCaller never fills DID, whatever "sub" looks like: the provider has no say over DIDs.
+// claimedCaller reads the user and the groups from a token whose signature is not checked
+// yet. It never fills DID, whatever "sub" looks like: the provider has no say over DIDs.
 func (o *OIDC) claimedCaller(t *token) (capspec.Caller, error) {
 	if !slices.Contains(oidcAlgorithms, t.header.Algorithm) {
 		return capspec.Caller{}, invalid(`its "alg" is not accepted; have the provider sign with one of %s`, strings.Join(oidcAlgorithms, ", "))
@@ -93,7 +96,8 @@ func (o *OIDC) claimedCaller(t *token) (capspec.Caller, error) {
 	if t.claims.Groups != nil && json.Unmarshal(t.claims.Groups, &groups) != nil {
 		return capspec.Caller{}, invalid(`its "groups" is malformed; have the provider send a list of strings`)
 	}
-	return capspec.Caller{User: user, Groups: slices.Clip(slices.DeleteFunc(groups, func(g string) bool { return g == "" }))}, nil
+	groups = slices.DeleteFunc(groups, func(g string) bool { return g == "" })
+	return capspec.Caller{User: user, Groups: slices.Clip(groups)}, nil
 }
 
 func (o *OIDC) fetch(ctx context.Context, issuer string) result[*oidc.IDTokenVerifier] {
@@ -102,9 +106,11 @@ func (o *OIDC) fetch(ctx context.Context, issuer string) result[*oidc.IDTokenVer
 		return result[*oidc.IDTokenVerifier]{err: unavailable("the keys of the OIDC provider %s cannot be had: %w; try again shortly", issuer, err)}
 	}
 	config := &oidc.Config{ClientID: o.audience, SupportedSigningAlgs: oidcAlgorithms, SkipExpiryCheck: true}
-	return result[*oidc.IDTokenVerifier]{value: oidc.NewVerifier(issuer, &oidc.StaticKeySet{PublicKeys: publicKeys}, config), ttl: documentTTL}
+	verifier := oidc.NewVerifier(issuer, &oidc.StaticKeySet{PublicKeys: publicKeys}, config)
+	return result[*oidc.IDTokenVerifier]{value: verifier, ttl: documentTTL}
 }
 
+// discoverKeys fetches the provider's configuration, and then the signing keys at its jwks_uri.
 func (o *OIDC) discoverKeys(ctx context.Context) ([]crypto.PublicKey, error) {
 	provider, err := oidc.NewProvider(oidc.ClientContext(ctx, &http.Client{Transport: o.directory}), o.issuer)
 	if err != nil {

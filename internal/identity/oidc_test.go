@@ -61,7 +61,8 @@ func (p *provider) rotate() {
 }
 
 func (p *provider) token(changes members) string {
-	token, err := p.key.Load().SignJWT(jwt.MapClaims(with(members{"iss": p.Issuer(), "aud": "caphub", "sub": "ann", "exp": epoch + 86400}, changes)))
+	claims := with(members{"iss": p.Issuer(), "aud": "caphub", "sub": "ann", "exp": epoch + 86400}, changes)
+	token, err := p.key.Load().SignJWT(jwt.MapClaims(claims))
 	require.NoError(p.t, err)
 	return token
 }
@@ -96,7 +97,8 @@ func TestOIDCClaims(t *testing.T) {
 	} {
 		f.expect(ErrInvalidToken, p.token(claims))
 	}
-	shared, err := jwt.NewWithClaims(jwt.SigningMethodHS256, jwt.MapClaims{"iss": p.Issuer(), "aud": "caphub", "sub": "ann", "exp": epoch + 60}).SignedString([]byte(p.ClientSecret))
+	claims := jwt.MapClaims{"iss": p.Issuer(), "aud": "caphub", "sub": "ann", "exp": epoch + 60}
+	shared, err := jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString([]byte(p.ClientSecret))
 	require.NoError(t, err)
 	f.expect(ErrInvalidToken, shared)
 	require.EqualValues(t, 1, p.keyFetches.Load())

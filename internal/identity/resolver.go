@@ -34,7 +34,7 @@ type Resolver struct {
 	plcURL, universalURL string
 	plc, universal       directory
 	outbound             *outbound.Client
-	webSlots             slots
+	webSlots             semaphore
 	documents            *cache[capspec.DID, *keys.Document]
 	now                  func() time.Time
 }
@@ -47,7 +47,7 @@ func NewResolver(config ResolverConfig) *Resolver {
 		plc:          newDirectory(),
 		universal:    newDirectory(),
 		outbound:     config.Outbound,
-		webSlots:     make(slots, maxWebFetches),
+		webSlots:     make(semaphore, maxWebFetches),
 		now:          config.Now,
 	}
 	if r.outbound == nil {
@@ -64,7 +64,7 @@ func NewResolver(config ResolverConfig) *Resolver {
 // other callers. An error is [ErrUnavailable] or [ErrNotFound]; the latter is also
 // [outbound.ErrRefused] for a did:web at an address that the guard refuses.
 func (r *Resolver) Resolve(ctx context.Context, did capspec.DID) (*keys.Document, error) {
-	if !spellsKey(did) {
+	if !embedsKey(did) {
 		e := r.documents.get(ctx, did)
 		return e.value, e.err
 	}
@@ -75,20 +75,22 @@ func (r *Resolver) Resolve(ctx context.Context, did capspec.DID) (*keys.Document
 	return &keys.Document{ID: string(did), Keys: []keys.Public{key}}, nil
 }
 
-// spellsKey reports whether did is its own document, so that nothing is fetched for it.
-func spellsKey(did capspec.DID) bool {
+// embedsKey reports whether did holds its public key itself, so that there is no document to fetch.
+func embedsKey(did capspec.DID) bool {
 	method := did.Method()
 	return method == "key" || method == "jwk"
 }
 
 func (r *Resolver) fetch(ctx context.Context, did capspec.DID) result[*keys.Document] {
+	if _, err := capspec.ParseDID(string(did)); err != nil {
+		return result[*keys.Document]{err: notFound("%w", err)}
+	}
 	var data []byte
 	var err error
-	// A bad document is the DID's own fault, unless a directory vouched for it.
+	// unusable makes the error for a bad document. From the DID's own host that is the
+	// DID's fault, and final. From a directory it is the directory's fault, and may pass.
 	unusable := notFound
-	switch _, syntaxErr := capspec.ParseDID(string(did)); {
-	case syntaxErr != nil:
-		err = notFound("%w", syntaxErr)
+	switch {
 	case did.Method() == "web":
 		data, err = r.fetchWeb(ctx, did)
 	case did.Method() == "plc" && r.plcURL != "":

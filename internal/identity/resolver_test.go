@@ -139,12 +139,16 @@ func TestWebLocations(t *testing.T) {
 		require.Equal(t, c.location, location)
 	}
 	for _, id := range []string{
-		"a%40b", "a%2Fb", "a%3Fb", "a%23b", "a%3A", "a%3A0", "a%3A65536", "%3A80", "a..b", "%5B1.2.3.4%5D", "a::b", "a:..", "a:%2E%2E", "a:b%2Fc",
+		"a%40b", "a%2Fb", "a%3Fb", "a%23b", "a%3A", "a%3A0", "a%3A65536", "%3A80",
+		"a..b", "%5B1.2.3.4%5D", "a::b", "a:..", "a:%2E%2E", "a:b%2Fc",
 	} {
 		_, ok := webURL(capspec.DID("did:web:" + id))
 		require.False(t, ok, id)
 	}
-	for _, url := range []string{"", "hub.example", "ftp://a", "https://", "https://u@a", "https://a?q", "https://a#f", "https://a/../b", "https://é.example"} {
+	for _, url := range []string{
+		"", "hub.example", "ftp://a", "https://", "https://u@a", "https://a?q", "https://a#f", "https://a/../b",
+		"https://é.example",
+	} {
 		_, err := WebDID(url)
 		require.ErrorContains(t, err, "has no did:web", url)
 	}

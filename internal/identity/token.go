@@ -20,10 +20,10 @@ const (
 	lexiconMethod = "dev.caphub.access"
 )
 
-// token is a JWT that has been read but not yet believed.
+// token is a JWT that has been parsed but not verified.
 type token struct {
 	raw       string
-	signed    []byte
+	signed    []byte // the part of raw that the signature covers
 	signature []byte
 	header    struct {
 		Algorithm string         `json:"alg"`
@@ -82,7 +82,7 @@ func parseToken(raw string) (*token, error) {
 	return t, nil
 }
 
-// checkTimes returns the instant from which the token no longer counts.
+// checkTimes checks "exp" and "nbf", and returns when the token expires, leeway included.
 func (t *token) checkTimes(now time.Time) (time.Time, error) {
 	if t.claims.Expires == nil {
 		return time.Time{}, invalid(`it has no "exp"; set it to a time in seconds since 1970`)
@@ -97,20 +97,21 @@ func (t *token) checkTimes(now time.Time) (time.Time, error) {
 	return until, nil
 }
 
-// numericDate clamps its input, since converting a float that is out of range may
-// give any integer.
+// numericDate converts seconds since 1970. It clamps them, since converting a float
+// that is out of range may give any integer.
 func numericDate(seconds float64) time.Time {
 	return time.UnixMilli(int64(max(0, min(seconds, 1e12)) * 1000))
 }
 
 // checkSelfIssued applies the rules for a token that a DID signed, apart from
-// times and the signature. It comes first, so that a token that could never pass
-// causes no fetch.
+// times and the signature. Call it after checkTimes, which makes sure of "exp", and
+// before resolving the issuer, so that a token that could never pass causes no fetch.
 func (t *token) checkSelfIssued(now time.Time, audiences []string) error {
 	if !slices.Contains([]string{keys.EdDSA, keys.ES256, keys.ES256K, keys.RS256}, t.header.Algorithm) {
 		return invalid(`its "alg" is not accepted; sign with EdDSA, ES256, ES256K or RS256`)
 	}
-	if !slices.ContainsFunc(t.claims.Audience, func(aud string) bool { return slices.Contains(audiences, trimAudience(aud)) }) {
+	namesHub := func(aud string) bool { return slices.Contains(audiences, trimAudience(aud)) }
+	if !slices.ContainsFunc(t.claims.Audience, namesHub) {
 		return invalid(`its "aud" does not name this hub; set it to %s`, strings.Join(audiences, " or "))
 	}
 	if numericDate(*t.claims.Expires).After(now.Add(maxLifetime + leeway)) {

@@ -17,6 +17,8 @@ const (
 	universalAccept = `application/did-resolution, application/ld+json;profile="https://w3id.org/did-resolution", application/did+ld+json;q=0.9, application/json;q=0.8`
 )
 
+// fetchUniversal asks the Universal Resolver, which may answer with a resolution result
+// or with a bare document, and returns the document.
 func (r *Resolver) fetchUniversal(ctx context.Context, did capspec.DID) ([]byte, error) {
 	resp, err := r.universal.get(ctx, r.universalURL+universalPath+"/"+url.PathEscape(string(did)), universalAccept)
 	if err != nil {
@@ -44,11 +46,14 @@ func (r *Resolver) fetchUniversal(ctx context.Context, did capspec.DID) ([]byte,
 	if json.Unmarshal(resp.Body, &answer) != nil {
 		return nil, unavailable("the DID resolver's answer for %s is malformed; the hub's operator should check --did-resolver", did)
 	}
-	switch failure := string(answer.Resolution.Error); {
+	failure := string(answer.Resolution.Error)
+	switch {
 	case answer.ID != "":
 		// A bare document. Its controller wrote every member, so none of them is metadata.
 		return resp.Body, nil
-	case answer.Metadata.Deactivated, failure == `"notFound"`, failure == `"invalidDid"`, failure == `"methodNotSupported"`:
+	case answer.Metadata.Deactivated:
+		return nil, errMissing
+	case failure == `"notFound"`, failure == `"invalidDid"`, failure == `"methodNotSupported"`:
 		return nil, errMissing
 	case failure != "" && failure != "null":
 		return nil, unavailable("the DID resolver reported an error for %s; try again shortly", did)

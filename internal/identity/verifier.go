@@ -16,7 +16,7 @@ import (
 	"github.com/caphub/caphub/internal/ratelimit"
 )
 
-// What one client network may cause, of fetches and of failed verifications each.
+// The rate limit of one client network. Fetches and failed verifications are counted apart.
 const (
 	remotePerSecond = 50
 	remoteBurst     = 500
@@ -27,14 +27,14 @@ var (
 	errTooManyFetches  = fmt.Errorf("%w: this address has named too many new issuers; try again in a second", ErrThrottled)
 )
 
-// VerifierConfig says which tokens to believe.
+// VerifierConfig says which tokens to accept.
 type VerifierConfig struct {
 	// Resolver is required.
 	Resolver *Resolver
 	// Audiences are the hub's names: its public URLs and their DIDs. A token that a
 	// DID signed must have one of them in "aud".
 	Audiences []string
-	// OIDC, unless it is nil, judges the tokens of its issuer.
+	// OIDC, unless it is nil, verifies the tokens of its issuer.
 	OIDC *OIDC
 }
 
@@ -43,17 +43,17 @@ type Verifier struct {
 	resolver          *Resolver
 	audiences         []string
 	oidc              *OIDC
-	verified          *otter.Cache[string, *proof]
+	verified          *otter.Cache[string, *verifiedToken]
 	fetches, failures *ratelimit.Limiter[netip.Addr]
 }
 
-// proof is a verified token.
-type proof struct {
-	caller capspec.Caller
-	until  time.Time
-	// basis is the serial of the cached document or key set that the token was
-	// checked against, or zero if the DID spells out its key.
-	basis uint64
+// verifiedToken is what is cached of a token that passed.
+type verifiedToken struct {
+	caller  capspec.Caller
+	expires time.Time
+	// keySerial is the serial of the cached document or key set that the token was
+	// checked against, or zero if the DID embeds its key.
+	keySerial uint64
 }
 
 // NewVerifier returns a verifier with an empty cache.
@@ -63,15 +63,18 @@ func NewVerifier(config VerifierConfig) *Verifier {
 		oidc:     config.OIDC,
 		fetches:  ratelimit.New[netip.Addr](remotePerSecond, remoteBurst),
 		failures: ratelimit.New[netip.Addr](remotePerSecond, remoteBurst),
-		verified: otter.Must(&otter.Options[string, *proof]{
+		verified: otter.Must(&otter.Options[string, *verifiedToken]{
 			MaximumWeight: cacheBytes,
 			// The caller is made of the token's own text, so it weighs as much again.
-			Weigher:          func(token string, _ *proof) uint32 { return uint32(entryOverhead + 2*len(token)) },
-			ExpiryCalculator: otter.ExpiryWriting[string, *proof](maxLifetime),
+			Weigher: func(token string, _ *verifiedToken) uint32 {
+				return uint32(entryOverhead + 2*len(token))
+			},
+			ExpiryCalculator: otter.ExpiryWriting[string, *verifiedToken](maxLifetime),
 		}),
 	}
 	for _, audience := range config.Audiences {
-		if audience = trimAudience(audience); audience != "" && !slices.Contains(v.audiences, audience) {
+		audience = trimAudience(audience)
+		if audience != "" && !slices.Contains(v.audiences, audience) {
 			v.audiences = append(v.audiences, audience)
 		}
 	}
@@ -85,7 +88,7 @@ func NewVerifier(config VerifierConfig) *Verifier {
 // before is never limited, and usually costs no allocation.
 func (v *Verifier) Verify(ctx context.Context, token string, remote netip.Addr) (capspec.Caller, error) {
 	cached, known := v.verified.GetIfPresent(token)
-	if known && v.holds(cached) {
+	if known && v.stillValid(cached) {
 		return cached.caller, nil
 	}
 
@@ -93,14 +96,15 @@ func (v *Verifier) Verify(ctx context.Context, token string, remote netip.Addr) 
 	if !known && v.failures.Exhausted(network) {
 		return capspec.Caller{}, errTooManyFailures
 	}
-	p, err := v.prove(ctx, token, func() error {
+	allowFetch := func() error {
 		if known || v.fetches.Allow(network) {
 			return nil
 		}
 		return errTooManyFetches
-	})
+	}
+	verified, err := v.verifyUncached(ctx, token, allowFetch)
 	if errors.Is(err, ErrInvalidToken) || errors.Is(err, errUnconfirmed) {
-		v.failures.Allow(network)
+		v.failures.Allow(network) // This counts the failure.
 		if known {
 			v.verified.Invalidate(token)
 		}
@@ -108,38 +112,43 @@ func (v *Verifier) Verify(ctx context.Context, token string, remote netip.Addr) 
 	if err != nil {
 		return capspec.Caller{}, err
 	}
-	v.verified.Set(strings.Clone(token), p)
-	return p.caller, nil
+	v.verified.Set(strings.Clone(token), verified)
+	return verified.caller, nil
 }
 
-// holds reports whether p is unexpired and rests on the very keys that are cached now.
-func (v *Verifier) holds(p *proof) bool {
+// stillValid reports whether t is unexpired and was checked against the very keys that
+// are cached now. Once those are fetched again, the token must be verified again.
+func (v *Verifier) stillValid(t *verifiedToken) bool {
 	switch {
-	case !v.resolver.now().Before(p.until):
+	case !v.resolver.now().Before(t.expires):
 		return false
-	case p.basis == 0:
+	case t.keySerial == 0:
 		return true
-	case p.caller.DID != "":
-		e, ok := v.resolver.documents.peek(p.caller.DID)
-		return ok && e.serial == p.basis
+	case t.caller.DID != "":
+		e, fresh := v.resolver.documents.peek(t.caller.DID)
+		return fresh && e.serial == t.keySerial
 	}
-	e, ok := v.oidc.providers.peek(v.oidc.issuer)
-	return ok && e.serial == p.basis
+	e, fresh := v.oidc.providers.peek(v.oidc.issuer)
+	return fresh && e.serial == t.keySerial
 }
 
-func (v *Verifier) prove(ctx context.Context, raw string, admit func() error) (*proof, error) {
+// verifyUncached checks a token in full. allowFetch may refuse the fetch of a DID document.
+func (v *Verifier) verifyUncached(ctx context.Context, raw string, allowFetch func() error) (*verifiedToken, error) {
 	t, err := parseToken(raw)
 	if err != nil {
 		return nil, err
 	}
 	now := v.resolver.now()
-	p := new(proof)
-	if p.until, err = t.checkTimes(now); err != nil {
+	expires, err := t.checkTimes(now)
+	if err != nil {
 		return nil, err
 	}
 	if v.oidc != nil && t.claims.Issuer == v.oidc.issuer {
-		p.caller, p.basis, err = v.oidc.verify(ctx, t)
-		return p, err
+		caller, serial, err := v.oidc.verify(ctx, t)
+		if err != nil {
+			return nil, err
+		}
+		return &verifiedToken{caller: caller, expires: expires, keySerial: serial}, nil
 	}
 
 	did, err := capspec.ParseDID(t.claims.Issuer)
@@ -149,25 +158,37 @@ func (v *Verifier) prove(ctx context.Context, raw string, admit func() error) (*
 	if err := t.checkSelfIssued(now, v.audiences); err != nil {
 		return nil, err
 	}
-	signed := func(doc *keys.Document) error {
-		key, err := t.signer(doc.Keys)
-		p.caller = capspec.Caller{DID: did, Key: capspec.DID(key.DID())}
-		return err
-	}
-	if spellsKey(did) {
-		var doc *keys.Document
-		if doc, err = v.resolver.Resolve(ctx, did); err == nil {
-			err = signed(doc)
-		}
-	} else {
-		var e *entry[*keys.Document]
-		if e, err = v.resolver.documents.confirm(ctx, did, admit, signed); err == nil {
-			p.basis = e.serial
-		}
-	}
+	key, serial, err := v.findSigner(ctx, t, did, allowFetch)
 	if errors.Is(err, ErrNotFound) {
-		// Only the text is kept, so that the error is of one kind.
+		// Only the text is kept, so that the error is not an ErrNotFound as well.
 		return nil, invalid("%s", err.Error())
 	}
-	return p, err
+	if err != nil {
+		return nil, err
+	}
+	caller := capspec.Caller{DID: did, Key: capspec.DID(key.DID())}
+	return &verifiedToken{caller: caller, expires: expires, keySerial: serial}, nil
+}
+
+// findSigner returns the key of did that signed t, and the serial of the cached document
+// that has the key. The serial is zero if the DID embeds its key.
+func (v *Verifier) findSigner(
+	ctx context.Context, t *token, did capspec.DID, allowFetch func() error,
+) (key keys.Public, serial uint64, err error) {
+	if embedsKey(did) {
+		doc, err := v.resolver.Resolve(ctx, did)
+		if err != nil {
+			return keys.Public{}, 0, err
+		}
+		key, err = t.signer(doc.Keys)
+		return key, 0, err
+	}
+	e, err := v.resolver.documents.getChecked(ctx, did, allowFetch, func(doc *keys.Document) (err error) {
+		key, err = t.signer(doc.Keys)
+		return err
+	})
+	if err != nil {
+		return keys.Public{}, 0, err
+	}
+	return key, e.serial, nil
 }

@@ -21,6 +21,7 @@ const (
 	maxWebFetches = 512
 )
 
+// webHost matches a name or a bracketed IPv6 address, and then an optional port.
 var webHost = regexp.MustCompile(`^([A-Za-z0-9_-]+(?:\.[A-Za-z0-9_-]+)*|\[[0-9A-Fa-f:.]+\])(?::([0-9]+))?$`)
 
 // WebDID returns the did:web of a public URL, with its port unless that is the
@@ -76,8 +77,11 @@ func webURL(did capspec.DID) (string, bool) {
 	if match == nil {
 		return "", false
 	}
-	if port, err := strconv.ParseUint(match[2], 10, 16); match[2] != "" && (err != nil || port == 0) {
-		return "", false
+	if match[2] != "" {
+		port, err := strconv.ParseUint(match[2], 10, 16)
+		if err != nil || port == 0 {
+			return "", false
+		}
 	}
 
 	u := url.URL{Scheme: "https", Host: segments[0], Path: "/.well-known/did.json"}
@@ -99,8 +103,9 @@ func (r *Resolver) fetchWeb(ctx context.Context, did capspec.DID) ([]byte, error
 	if !ok {
 		return nil, notFound("%s names no host and path; write it like did:web:example.com%%3A8443:users:alice", did)
 	}
-	// One host has many spellings, and a deny on one DID must not be shed by another.
-	if canonical, _ := WebDID(strings.TrimSuffix(strings.TrimSuffix(location, "/did.json"), "/.well-known")); canonical != did {
+	// Many DIDs can spell one address. Only one resolves, so that nobody escapes a deny by respelling.
+	base := strings.TrimSuffix(strings.TrimSuffix(location, "/did.json"), "/.well-known")
+	if canonical, _ := WebDID(base); canonical != did {
 		return nil, notFound("%s is not how its address is written as a DID; use %s", did, canonical)
 	}
 	if err := r.webSlots.acquire(ctx); err != nil {

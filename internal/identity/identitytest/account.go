@@ -26,7 +26,8 @@ type Account struct {
 // Create adds an account with a new DID and a new secp256k1 key. Its handle is
 // verified both ways. Either handle or pdsURL may be empty.
 func (d *Directory) Create(handle, pdsURL string) *Account {
-	a := &Account{DID: capspec.DID("did:plc:" + strings.ToLower(rand.Text()[:24])), directory: d, services: map[string]string{}}
+	did := capspec.DID("did:plc:" + strings.ToLower(rand.Text()[:24]))
+	a := &Account{DID: did, directory: d, services: map[string]string{}}
 	a.RotateKey()
 	a.SetHandle(handle)
 	a.SetPDS(pdsURL)
@@ -63,7 +64,8 @@ func (a *Account) SetHandle(handle string) {
 	d := a.directory
 	d.locked(func() {
 		maps.DeleteFunc(d.handles, func(_ string, did capspec.DID) bool { return did == a.DID })
-		if a.handle = handle; handle != "" {
+		a.handle = handle
+		if handle != "" {
 			d.handles[strings.ToLower(handle)] = a.DID
 		}
 	})
@@ -85,7 +87,7 @@ func (a *Account) Delete() { a.directory.locked(func() { delete(a.directory.acco
 
 const pdsType = "AtprotoPersonalDataServer"
 
-// document needs the directory's lock.
+// document returns the account's DID document. The directory's lock must be held.
 func (a *Account) document() object {
 	var names []string
 	if a.handle != "" {
@@ -106,7 +108,10 @@ func (a *Account) document() object {
 		"alsoKnownAs": names,
 		"service":     services,
 		"verificationMethod": []object{{
-			"id": a.DID + "#atproto", "type": "Multikey", "controller": a.DID, "publicKeyMultibase": a.key.Public().Multibase(),
+			"id":                 a.DID + "#atproto",
+			"type":               "Multikey",
+			"controller":         a.DID,
+			"publicKeyMultibase": a.key.Public().Multibase(),
 		}},
 	}
 }

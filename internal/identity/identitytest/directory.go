@@ -83,7 +83,8 @@ func (d *Directory) serveDocument(w http.ResponseWriter, r *http.Request) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.documentLookups++
-	switch account := d.accounts[capspec.DID(r.PathValue("did"))]; {
+	account := d.accounts[capspec.DID(r.PathValue("did"))]
+	switch {
 	case d.failDocuments:
 		reply(w, http.StatusServiceUnavailable, object{"message": "failing on demand"})
 	case account == nil:
@@ -97,7 +98,8 @@ func (d *Directory) serveHandle(w http.ResponseWriter, r *http.Request) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.handleLookups++
-	switch did := d.handles[strings.ToLower(r.FormValue("handle"))]; {
+	did := d.handles[strings.ToLower(r.FormValue("handle"))]
+	switch {
 	case d.failHandles:
 		reply(w, http.StatusServiceUnavailable, object{"error": "NotEnoughResources"})
 	case did == "":
