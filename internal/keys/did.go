@@ -13,7 +13,7 @@ const (
 	didKeyPrefix = "did:key:"
 	didJWKPrefix = "did:jwk:"
 
-	// maxBase58Bytes holds the largest RSA key. Decoding takes quadratic time.
+	// maxBase58Bytes is enough for the largest RSA key. It is bounded because decoding takes quadratic time.
 	maxBase58Bytes = 2048
 )
 
@@ -68,16 +68,19 @@ func fromMulticodec(data []byte) (Public, error) {
 	if len(data) < 2 {
 		return Public{}, errors.New("the key is too short; check that it was copied whole")
 	}
-	switch codec, key := string(data[:2]), data[2:]; {
-	case codec == codecEd25519:
+	codec := string(data[:2])
+	key := data[2:]
+	switch codec {
+	case codecEd25519:
 		return fromEd25519(key)
-	case codec == codecSecp256k1:
+	case codecSecp256k1:
 		return fromSecp256k1(key)
-	case codec == codecP256:
+	case codecP256:
 		return fromP256(key)
-	case codec == codecRSA:
+	case codecRSA:
 		return fromPKCS1(key)
-	case codec[0] >= 0x80 && codec[1] == 0x26: // The codecs from 0x1300 up are private keys.
+	}
+	if codec[0] >= 0x80 && codec[1] == 0x26 { // The codecs from 0x1300 up are private keys.
 		return Public{}, errPrivate
 	}
 	return Public{}, errUnsupported

@@ -68,6 +68,7 @@ func ParseDocument(data []byte) (*Document, error) {
 	}
 	doc := &Document{ID: raw.ID, AlsoKnownAs: raw.AlsoKnownAs}
 
+	// An entry of "authentication" is a method, or the id of one in "verificationMethod".
 	var signers []method
 	referenced := map[string]bool{"#atproto": true}
 	for _, value := range raw.Authentication {
@@ -121,6 +122,7 @@ func (d *Document) relative(id string) string {
 	return id
 }
 
+// appendKey adds key to list, unless it is there already.
 func appendKey(list []Public, key Public) []Public {
 	if slices.ContainsFunc(list, func(other Public) bool { return other.did == key.did }) {
 		return list

@@ -79,7 +79,10 @@ func TestInlineReadsBothLists(t *testing.T) {
 	pkix, err := x509.MarshalPKIXPublicKey(public)
 	require.NoError(t, err)
 
-	for _, block := range []*pem.Block{{Type: "PUBLIC KEY", Bytes: pkix}, {Type: "RSA PUBLIC KEY", Bytes: x509.MarshalPKCS1PublicKey(public)}} {
+	for _, block := range []*pem.Block{
+		{Type: "PUBLIC KEY", Bytes: pkix},
+		{Type: "RSA PUBLIC KEY", Bytes: x509.MarshalPKCS1PublicKey(public)},
+	} {
 		found, err := keys.Inline(fmt.Appendf(nil,
 			`{"authenticationCredential":[{"type":"RsaCryptographicKey","publicKeyPem":%q},{"publicKeyPem":%q}],"verificationMethod":[%s,%[3]s]}`,
 			strings.ReplaceAll(string(pem.EncodeToMemory(block)), "\n", "\r\n"), publicPEM(t, elliptic.P384()), multikey("#k", other)))

@@ -19,6 +19,7 @@ func Inline(data []byte) ([]Public, error) {
 		Credentials []method `json:"authenticationCredential"`
 		Methods     []method `json:"verificationMethod"`
 	}
+	// Private material is reported first, even in a malformed document: its key must be replaced.
 	wholeErr := json.Unmarshal(data, &whole)
 	if holdsPrivate(whole) {
 		return nil, fmt.Errorf("the inline DID document is refused: %w", errPrivate)
@@ -31,17 +32,20 @@ func Inline(data []byte) ([]Public, error) {
 	}
 
 	var found []Public
-	for _, list := range []struct {
+	lists := []struct {
 		name    string
 		methods []method
-	}{{"authenticationCredential", doc.Credentials}, {"verificationMethod", doc.Methods}} {
+	}{{"authenticationCredential", doc.Credentials}, {"verificationMethod", doc.Methods}}
+	for _, list := range lists {
 		for i, m := range list.methods {
-			switch key, err := m.key(); {
-			case err == nil:
-				found = appendKey(found, key)
-			case !errors.Is(err, errUnsupported):
+			key, err := m.key()
+			if errors.Is(err, errUnsupported) {
+				continue
+			}
+			if err != nil {
 				return nil, fmt.Errorf("%s[%d] of the inline DID document is unusable: %w", list.name, i, err)
 			}
+			found = appendKey(found, key)
 		}
 	}
 	if len(found) == 0 {
@@ -50,6 +54,7 @@ func Inline(data []byte) ([]Public, error) {
 	return found, nil
 }
 
+// holdsPrivate reports whether decoded JSON has private key material at any depth.
 func holdsPrivate(value any) bool {
 	switch value := value.(type) {
 	case string:

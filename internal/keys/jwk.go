@@ -62,7 +62,7 @@ func (k jwk) point() []byte {
 	if len(k.X) != scalarBytes || len(k.Y) != scalarBytes {
 		return nil
 	}
-	return slices.Concat([]byte{4}, k.X, k.Y)
+	return slices.Concat([]byte{uncompressedTag}, k.X, k.Y)
 }
 
 func isPrivateJWK(members map[string]any) bool {

@@ -7,7 +7,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-// method is a verification method.
+// method is a verification method of a DID document: a public key in one of four forms.
 type method struct {
 	ID        string         `json:"id"`
 	Type      string         `json:"type"`
@@ -17,6 +17,8 @@ type method struct {
 	JWK       jsontext.Value `json:"publicKeyJwk"`
 }
 
+// key returns the method's key. The error is errUnsupported for a key that is merely of
+// a form or a type that the hub does not use.
 func (m method) key() (Public, error) {
 	hasJWK := m.JWK != nil && m.JWK.Kind() != 'n'
 	forms := 0
@@ -65,7 +67,8 @@ func (m method) key() (Public, error) {
 		return Public{}, err
 	}
 	// No key with a multicodec prefix has the size of a bare one.
-	if n := len(data); fromBare != nil && (n == ed25519.PublicKeySize || n == compressedBytes || n == uncompressedBytes) {
+	isBare := len(data) == ed25519.PublicKeySize || len(data) == compressedBytes || len(data) == uncompressedBytes
+	if isBare && fromBare != nil {
 		return fromBare(data)
 	}
 	return fromMulticodec(data)

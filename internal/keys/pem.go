@@ -40,7 +40,8 @@ func fromPEM(text string) (Public, error) {
 		return Public{}, errPrivate
 	}
 	block, rest := pem.Decode([]byte(text))
-	if extra, _ := pem.Decode(rest); block != nil && extra == nil {
+	extra, _ := pem.Decode(rest)
+	if block != nil && extra == nil {
 		switch block.Type {
 		case "PUBLIC KEY":
 			return fromPKIX(block.Bytes)
@@ -74,6 +75,7 @@ func fromPKIX(der []byte) (Public, error) {
 	return fromCrypto(key)
 }
 
+// unmarshalDER reports whether der is exactly one T, which it stores in into.
 func unmarshalDER[T any](der []byte, into *T) bool {
 	rest, err := asn1.Unmarshal(der, into)
 	return err == nil && len(rest) == 0
@@ -84,7 +86,8 @@ func parsePrivateBlock(block *pem.Block) (crypto.PrivateKey, error) {
 	var ec sec1
 	switch block.Type {
 	case "PRIVATE KEY":
-		if unmarshalDER(block.Bytes, &wrapped) && wrapped.Algorithm.Curve.Equal(oidSecp256k1) && unmarshalDER(wrapped.Key, &ec) {
+		isSecp256k1 := unmarshalDER(block.Bytes, &wrapped) && wrapped.Algorithm.Curve.Equal(oidSecp256k1)
+		if isSecp256k1 && unmarshalDER(wrapped.Key, &ec) {
 			return atcrypto.ParsePrivateBytesK256(ec.Scalar)
 		}
 		return x509.ParsePKCS8PrivateKey(block.Bytes)

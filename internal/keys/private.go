@@ -60,18 +60,18 @@ func ParsePrivate(data []byte) (*Private, error) {
 }
 
 func newPrivate(key crypto.PrivateKey) (*Private, error) {
-	var half crypto.PublicKey
+	var public crypto.PublicKey
 	var err error
 	switch key := key.(type) {
 	case crypto.Signer:
-		half = key.Public()
+		public = key.Public()
 	case *atcrypto.PrivateKeyK256:
-		if half, err = key.PublicKey(); err != nil {
+		if public, err = key.PublicKey(); err != nil {
 			return nil, fmt.Errorf("deriving the public key: %w", err)
 		}
 	}
 	private := &Private{key: key}
-	if private.public, err = fromCrypto(half); err != nil {
+	if private.public, err = fromCrypto(public); err != nil {
 		return nil, err
 	}
 	if private.pkcs8, err = marshalPKCS8(key); err != nil {

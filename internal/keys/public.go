@@ -36,6 +36,8 @@ const (
 	scalarBytes       = 32
 	compressedBytes   = 1 + scalarBytes
 	uncompressedBytes = 1 + 2*scalarBytes
+	// uncompressedTag is the first byte of an uncompressed SEC 1 point.
+	uncompressedTag = 4
 )
 
 var (
@@ -95,7 +97,7 @@ func fromEd25519(point []byte) (Public, error) {
 func fromP256(point []byte) (Public, error) {
 	if x, y := elliptic.UnmarshalCompressed(elliptic.P256(), point); x != nil {
 		point = make([]byte, uncompressedBytes)
-		point[0] = 4
+		point[0] = uncompressedTag
 		x.FillBytes(point[1:compressedBytes])
 		y.FillBytes(point[compressedBytes:])
 	}
@@ -103,7 +105,9 @@ func fromP256(point []byte) (Public, error) {
 	if err != nil {
 		return Public{}, errors.New("the key is not a point on P-256; check that it was copied whole")
 	}
-	compressed := append([]byte{2 | point[uncompressedBytes-1]&1}, point[1:compressedBytes]...)
+	// A compressed point is 2 for an even y or 3 for an odd one, and then x.
+	parity := point[uncompressedBytes-1] & 1
+	compressed := append([]byte{2 | parity}, point[1:compressedBytes]...)
 	return Public{didKey(codecP256, compressed), ES256, key}, nil
 }
 

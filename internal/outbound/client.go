@@ -16,11 +16,12 @@ import (
 )
 
 const (
-	ceiling        = 30 * time.Second
-	briefly        = time.Second
-	idlePerHost    = 64
-	idleInAll      = 1024
-	maxHeaderBytes = 64 << 10
+	requestTimeout = 30 * time.Second
+	// notifyBodyTimeout is how long [Client.Notify] waits for a body once it has the status.
+	notifyBodyTimeout   = time.Second
+	maxIdleConnsPerHost = 64
+	maxIdleConns        = 1024
+	maxHeaderBytes      = 64 << 10
 	// maxDrainBytes is how much of an unwanted body is worth reading to keep its connection.
 	maxDrainBytes = 64 << 10
 )
@@ -30,11 +31,12 @@ var ErrTooLarge = errors.New("the document is too large")
 
 // Client sends guarded requests. It is safe for concurrent use.
 type Client struct {
+	// admitted dials public addresses and those that the operator allows.
 	admitted *http.Transport
-	// loopback carries documents over plain http. It has its own pool, because a
-	// connection that is used again is not checked again.
+	// loopback dials only the loopback addresses among those, for documents over plain
+	// http. It has its own pool, because a connection that is used again is not checked again.
 	loopback *http.Transport
-	ceiling  time.Duration
+	timeout  time.Duration
 }
 
 // Response is an answer that has been read.
@@ -49,7 +51,7 @@ type Response struct {
 // New returns a client that reaches public addresses and those in allow, on any port.
 func New(allow []netip.Prefix) *Client {
 	g := newGuard(allow)
-	return &Client{admitted: newTransport(g.check), loopback: newTransport(g.checkLoopback), ceiling: ceiling}
+	return &Client{admitted: newTransport(g.check), loopback: newTransport(g.checkLoopback), timeout: requestTimeout}
 }
 
 func newTransport(check func(netip.Addr) error) *http.Transport {
@@ -59,8 +61,8 @@ func newTransport(check func(netip.Addr) error) *http.Transport {
 		DisableCompression:     true,
 		TLSHandshakeTimeout:    10 * time.Second,
 		IdleConnTimeout:        90 * time.Second,
-		MaxIdleConns:           idleInAll,
-		MaxIdleConnsPerHost:    idlePerHost,
+		MaxIdleConns:           maxIdleConns,
+		MaxIdleConnsPerHost:    maxIdleConnsPerHost,
 		MaxResponseHeaderBytes: maxHeaderBytes,
 	}
 }
@@ -68,21 +70,21 @@ func newTransport(check func(netip.Addr) error) *http.Transport {
 // Do sends req and reads at most maxBytes of the answer, within req's context and
 // 30 seconds. Any status, a redirect included, is an answer and not an error.
 func (c *Client) Do(req *http.Request, maxBytes int64) (*Response, error) {
-	return c.send(c.admitted, req, maxBytes, readWhole)
+	return c.send(c.admitted, req, maxBytes, bodyRequired)
 }
 
 // Notify is like [Client.Do] for a request of which only the status counts. The body
 // is what comes of it within a second, and no fault in it is an error.
 func (c *Client) Notify(req *http.Request, maxBytes int64) (*Response, error) {
-	return c.send(c.admitted, req, maxBytes, readBriefly)
+	return c.send(c.admitted, req, maxBytes, bodyOptional)
 }
 
-// bodyNeed says how much an answer's body matters.
-type bodyNeed int
+// bodyMode says whether a failure to read an answer's body fails the request.
+type bodyMode int
 
 const (
-	readWhole bodyNeed = iota
-	readBriefly
+	bodyRequired bodyMode = iota
+	bodyOptional
 )
 
 // Document fetches something that will be trusted, so url must be https unless it
@@ -98,7 +100,7 @@ func (c *Client) Document(ctx context.Context, url string, maxBytes int64) (*Res
 	if req.URL.Scheme == "https" {
 		transport = c.admitted
 	}
-	resp, err := c.send(transport, req, maxBytes, readWhole)
+	resp, err := c.send(transport, req, maxBytes, bodyRequired)
 	if err != nil {
 		return nil, err
 	}
@@ -108,16 +110,16 @@ func (c *Client) Document(ctx context.Context, url string, maxBytes int64) (*Res
 	return resp, nil
 }
 
-// send uses the transport directly: http.Client would follow redirects and quote
-// URLs in its errors.
-func (c *Client) send(transport *http.Transport, req *http.Request, maxBytes int64, need bodyNeed) (*Response, error) {
+// send makes one request and reads at most maxBytes of the answer. It uses the transport
+// directly: http.Client would follow redirects and quote URLs in its errors.
+func (c *Client) send(transport *http.Transport, req *http.Request, maxBytes int64, mode bodyMode) (*Response, error) {
 	if u := req.URL; u == nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https" {
 		if req.Body != nil {
 			req.Body.Close()
 		}
 		return nil, errURL
 	}
-	ctx, cancel := context.WithTimeout(req.Context(), c.ceiling)
+	ctx, cancel := context.WithTimeout(req.Context(), c.timeout)
 	defer cancel()
 	req = req.WithContext(ctx)
 	if user := req.URL.User; user != nil && req.Header.Get("Authorization") == "" {
@@ -128,7 +130,7 @@ func (c *Client) send(transport *http.Transport, req *http.Request, maxBytes int
 
 	resp, err := transport.RoundTrip(req)
 	if err != nil {
-		return nil, explain(ctx, req.URL.Host, err)
+		return nil, sanitize(ctx, req.URL.Host, err)
 	}
 	defer resp.Body.Close()
 	answer := &Response{Status: resp.StatusCode, Header: resp.Header}
@@ -137,14 +139,16 @@ func (c *Client) send(transport *http.Transport, req *http.Request, maxBytes int
 		return answer, nil
 	}
 
-	if need == readBriefly {
-		defer time.AfterFunc(briefly, cancel).Stop()
+	if mode == bodyOptional {
+		timer := time.AfterFunc(notifyBodyTimeout, cancel)
+		defer timer.Stop()
 	}
 	answer.Body, err = io.ReadAll(io.LimitReader(resp.Body, maxBytes))
-	if err != nil && need == readWhole {
-		return nil, explain(ctx, req.URL.Host, err)
+	if err != nil && mode == bodyRequired {
+		return nil, sanitize(ctx, req.URL.Host, err)
 	}
 	if int64(len(answer.Body)) >= maxBytes {
+		// One more byte tells whether the body goes on. A short one is drained to keep the connection.
 		drain := int64(1)
 		if resp.ContentLength >= 0 && resp.ContentLength <= maxDrainBytes {
 			drain = maxDrainBytes

@@ -169,7 +169,7 @@ func TestTimeIsBounded(t *testing.T) {
 	_, err := get(ctx, t, c, url, 10)
 	require.ErrorIs(t, err, context.Canceled)
 
-	c.ceiling = 0
+	c.timeout = 0
 	_, err = get(t.Context(), t, c, url, 10)
 	require.ErrorIs(t, err, context.DeadlineExceeded)
 }
@@ -200,7 +200,7 @@ func TestErrorsHoldNoSecrets(t *testing.T) {
 }
 
 func TestDNSErrorsKeepTheirKindAndHideTheServer(t *testing.T) {
-	err := explain(t.Context(), "h.example", &net.OpError{Op: "dial", Err: &net.DNSError{Name: "h.example", Server: "10.0.0.2:53", IsNotFound: true}})
+	err := sanitize(t.Context(), "h.example", &net.OpError{Op: "dial", Err: &net.DNSError{Name: "h.example", Server: "10.0.0.2:53", IsNotFound: true}})
 	var dns *net.DNSError
 	require.ErrorAs(t, err, &dns)
 	require.True(t, dns.IsNotFound)

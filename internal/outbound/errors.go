@@ -11,15 +11,18 @@ import (
 
 var errURL = errors.New("the URL is unusable; give an absolute http or https URL")
 
-// explain keeps only the causes that are known to quote neither the request nor
-// the answer: net/http repeats a malformed answer, which may echo the request.
-func explain(ctx context.Context, host string, err error) error {
+// sanitize turns a transport's error into one that is safe to show. It keeps only the causes
+// that are known to quote neither the request nor the answer: net/http repeats a malformed
+// answer, which may echo the request.
+func sanitize(ctx context.Context, host string, err error) error {
 	if ctx.Err() != nil {
 		return fmt.Errorf("no answer from %s in time: %w", host, ctx.Err())
 	}
 	if dns, ok := errors.AsType[*net.DNSError](err); ok {
 		// The rest of the error names the hub's own name server.
-		bare := &net.DNSError{Name: dns.Name, Err: "the name server failed", IsNotFound: dns.IsNotFound, IsTimeout: dns.IsTimeout}
+		bare := &net.DNSError{
+			Name: dns.Name, Err: "the name server failed", IsNotFound: dns.IsNotFound, IsTimeout: dns.IsTimeout,
+		}
 		if dns.IsNotFound {
 			bare.Err = "no such host"
 		}

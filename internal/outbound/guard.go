@@ -20,12 +20,14 @@ const dialTimeout = 10 * time.Second
 // names the address and the flag that admits it.
 var ErrRefused = errors.New("outbound address refused")
 
+// guard decides which addresses may be dialled, against server-side request forgery.
 type guard struct{ rules *ssrf.Guardian }
 
 func newGuard(allow []netip.Prefix) guard {
 	// A prefix never contains an address of the other family, so both lists can be the same.
 	allow = slices.Clone(allow)
-	return guard{ssrf.New(ssrf.WithAnyPort(), ssrf.WithAllowedV4Prefixes(allow...), ssrf.WithAllowedV6Prefixes(allow...))}
+	rules := ssrf.New(ssrf.WithAnyPort(), ssrf.WithAllowedV4Prefixes(allow...), ssrf.WithAllowedV6Prefixes(allow...))
+	return guard{rules}
 }
 
 func (g guard) check(addr netip.Addr) error {
@@ -47,7 +49,7 @@ func (g guard) checkLoopback(addr netip.Addr) error {
 // guardedDial checks every address that a name resolves to, just before connecting to it.
 func guardedDial(check func(netip.Addr) error) func(context.Context, string, string) (net.Conn, error) {
 	return func(ctx context.Context, network, address string) (net.Conn, error) {
-		var tried atomic.Bool
+		var anyAdmitted atomic.Bool
 		dialer := net.Dialer{Timeout: dialTimeout, Control: func(_, resolved string, _ syscall.RawConn) error {
 			target, err := netip.ParseAddrPort(resolved)
 			if err != nil {
@@ -56,13 +58,13 @@ func guardedDial(check func(netip.Addr) error) func(context.Context, string, str
 			if err := check(target.Addr()); err != nil {
 				return err
 			}
-			tried.Store(true)
+			anyAdmitted.Store(true)
 			return nil
 		}}
 		conn, err := dialer.DialContext(ctx, network, address)
-		if tried.Load() && errors.Is(err, ErrRefused) {
-			// The dialer reports only its first address. A host that also has an
-			// admitted one is down, which passes, and not refused, which lasts.
+		if anyAdmitted.Load() && errors.Is(err, ErrRefused) {
+			// The dialer reports only the error of its first address. This host also has an
+			// admitted one, so report it as down: callers take ErrRefused to be permanent.
 			return nil, &net.OpError{Op: "dial", Net: network, Err: errors.New("no admitted address took the connection")}
 		}
 		return conn, err
