@@ -3,6 +3,10 @@
 //
 // No outcome here depends on a hidden value, or on whether there is one: a
 // caller who could tell a refusal from a success could otherwise guess at it.
+//
+// A field is hidden if a deny of R names it, and locked if a deny of C, U or D does.
+// A write touches a locked field if it does to it what that deny forbids. A place is
+// a position in a document, whether or not there is a value at it.
 package fields
 
 import (
@@ -14,49 +18,7 @@ import (
 	"github.com/caphub/caphub/internal/jsondoc"
 )
 
-const writing = crudx.Create | crudx.Update | crudx.Delete
-
-// View is what a caller may see of an object.
-type View struct {
-	// Denies are the field denies that bind it. Those of R hide their fields.
-	Denies []capspec.FieldDeny
-	// Blind says that it may not read the object at all.
-	Blind bool
-	// Withheld says that the outcome is told to someone who may see less than the
-	// caller, so that it must not depend on the object.
-	Withheld bool
-}
-
-// MissesPartOf reports whether v may hide something that a write under the other
-// view depends on: what that shows, or if it is blind, where the object has lists.
-func (v View) MissesPartOf(other View) bool {
-	if v.Blind || other.Blind {
-		return v.Partial()
-	}
-	theirs := other.protected()
-	return slices.ContainsFunc(v.protected(), func(ours []string) bool {
-		return !slices.ContainsFunc(theirs, func(tokens []string) bool { return slices.Equal(ours, tokens) })
-	})
-}
-
-// Partial reports whether anything is kept from the caller.
-func (v View) Partial() bool {
-	return v.Blind || slices.ContainsFunc(v.Denies, func(d capspec.FieldDeny) bool { return d.Levels.Has(crudx.Read) })
-}
-
-// protected returns the fields that a write keeps unless it names them. A blind
-// caller cannot send a locked field back as it is, so those are among them.
-func (v View) protected() pointers {
-	if v.Blind {
-		return pointersTo(v.Denies, crudx.Read|writing)
-	}
-	return pointersTo(v.Denies, crudx.Read)
-}
-
-// Omit returns the object without the fields that may not be read.
-func Omit(object jsondoc.Value, denies []capspec.FieldDeny) jsondoc.Value {
-	return pointersTo(denies, crudx.Read).removeFrom(object)
-}
+const writeLevels = crudx.Create | crudx.Update | crudx.Delete
 
 // Touches reports whether a write does to a field what a deny forbids.
 type Touches = func(capspec.FieldDeny) bool
@@ -80,40 +42,47 @@ func Once(touches Touches) Touches {
 
 var errWithheld = errors.New("the answer would depend on content that you may not read")
 
-// AtWorst is for replacing an object under a view that is withheld. It allows only
-// what [Update] would allow whatever the object holds.
+// AtWorst returns the [Touches] of replacing an object with sent, under a view that is
+// withheld. It does not look at the old object, and allows only what [Update] would
+// allow whatever that holds. It fails if [Update.Compose] might refuse the write.
 func AtWorst(sent jsondoc.Value, view View) (Touches, error) {
+	hidden := view.protected()
 	isNested := func(tokens []string) bool { return len(tokens) > 1 }
-	if hidden := view.protected(); slices.ContainsFunc(hidden, isNested) || len(hidden) > 0 && sent == nil {
+	if slices.ContainsFunc(hidden, isNested) || len(hidden) > 0 && sent == nil {
 		return nil, errWithheld
 	}
+	// From here on, each hidden field is a top-level member, or "*".
 	return func(deny capspec.FieldDeny) bool {
-		field := pointers{deny.Field.Tokens()}
-		first, isKept := field[0][0], false
-		for _, hidden := range view.protected() {
-			holdsAll := hidden[0] == first || hidden[0] == "*"
-			if (holdsAll || first == "*") && (pointers{hidden}).foundIn(sent) {
+		locked := deny.Field.Tokens()
+		isKept := false
+		for _, field := range hidden {
+			coversLocked := field[0] == locked[0] || field[0] == "*"
+			overlapsLocked := coversLocked || locked[0] == "*"
+			if overlapsLocked && (pointers{field}).foundIn(sent) {
 				return true
 			}
-			isKept = isKept || holdsAll
+			isKept = isKept || coversLocked
 		}
 		if isKept {
-			return false
+			return false // The locked field lies in a hidden one that the write leaves alone.
 		}
-		return deny.Levels&(crudx.Update|crudx.Delete) != crudx.None || field.foundIn(sent)
+		// The old object may have the field, and then the write may change or remove it.
+		return deny.Levels&(crudx.Update|crudx.Delete) != crudx.None || pointers{locked}.foundIn(sent)
 	}, nil
 }
 
-// Setting is for a write whose old content is unknown, or that has none. It touches
-// each field that it gives a value, at the levels that this may come to.
+// Setting returns the [Touches] of a write whose old content is unknown, or that has none.
+// It touches each field that sent gives a value, if the deny forbids any of levels. Those
+// are what setting a field may amount to: C, or also U if there may be an old value.
 func Setting(sent jsondoc.Value, levels crudx.Set) Touches {
 	return func(deny capspec.FieldDeny) bool {
 		return deny.Levels&levels != crudx.None && pointers{deny.Field.Tokens()}.foundIn(sent)
 	}
 }
 
-// Unheld is for an operation on content that only another service has. Sent is the
-// data of a create or an update, if it is known.
+// Unheld returns the [Touches] of an operation on content that another service stores.
+// sent is the data of a create or an update, or nil if that is unknown. The result is
+// nil if nothing can be said about the fields.
 func Unheld(op crudx.Set, sent jsondoc.Value) Touches {
 	switch {
 	case op == crudx.Delete:
@@ -126,19 +95,25 @@ func Unheld(op crudx.Set, sent jsondoc.Value) Touches {
 	return Setting(sent, op|crudx.Create)
 }
 
-// Deleting is for the delete of an object. It touches each field that the object
-// has, or for all that the caller can see may have.
+// Deleting returns the [Touches] of deleting the object old. That touches each field
+// that the object has, and each that it could have in a part that the view hides.
 func Deleting(old jsondoc.Value, view View) Touches {
 	hidden := view.protected()
 	return func(deny capspec.FieldDeny) bool {
-		return deny.Levels.Has(crudx.Delete) && (view.Blind || view.Withheld || mayHold(old, hidden, pointers{deny.Field.Tokens()}))
+		if !deny.Levels.Has(crudx.Delete) {
+			return false
+		}
+		return view.Blind || view.Withheld || mayHold(old, hidden, pointers{deny.Field.Tokens()})
 	}
 }
 
 // mayHold reports whether v has the locked field, or a hidden place where it could be.
 func mayHold(v jsondoc.Value, hidden, locked pointers) bool {
-	if len(locked) == 0 || locked.here() {
-		return locked.here()
+	if len(locked) == 0 {
+		return false
+	}
+	if locked.here() {
+		return true
 	}
 	next := locked[0][0]
 	for _, step := range hidden.lastSteps(v.Kind()) {

@@ -11,6 +11,8 @@ import (
 
 // pointers are some fields as seen from one place in a document: for each field
 // that may lie at or inside that place, the tokens that are left of its pointer.
+// At the top, "/a/b" is {{"a", "b"}}. In the member "a" it is {{"b"}}, and in that
+// one's member "b" it is {{}}. In any other member nothing is left of it.
 type pointers [][]string
 
 // pointersTo returns the fields on which any of the levels is denied.
@@ -28,7 +30,7 @@ func (p pointers) here() bool {
 	return slices.ContainsFunc(p, func(tokens []string) bool { return len(tokens) == 0 })
 }
 
-// member moves to a member of an object.
+// member returns the pointers as seen from a member of the object at this place.
 func (p pointers) member(name []byte) (next pointers) {
 	for _, tokens := range p {
 		if len(tokens) > 0 && (tokens[0] == "*" || tokens[0] == string(name)) {
@@ -38,7 +40,8 @@ func (p pointers) member(name []byte) (next pointers) {
 	return next
 }
 
-// element moves to an element of a list. A name applies to each element, so it is not used up.
+// element returns the pointers as seen from an element of the list at this place.
+// How a pointer steps into a list is defined in the comment of [capspec.Field].
 func (p pointers) element(i int) (next pointers) {
 	for _, tokens := range p {
 		switch {
@@ -46,7 +49,7 @@ func (p pointers) element(i int) (next pointers) {
 		case tokens[0] == "*" || tokens[0] == strconv.Itoa(i):
 			next = append(next, tokens[1:])
 		case !jsondoc.IsIndex(tokens[0]):
-			next = append(next, tokens)
+			next = append(next, tokens) // A name is not used up by a list.
 		}
 	}
 	return next
@@ -83,6 +86,7 @@ func (p pointers) couldHideIn(v jsondoc.Value) bool {
 	return len(p.lastSteps(v.Kind())) > 0 || p.inAnyChild(v, pointers.couldHideIn)
 }
 
+// inAnyChild reports whether test holds for a member or an element of v.
 func (p pointers) inAnyChild(v jsondoc.Value, test func(pointers, jsondoc.Value) bool) bool {
 	for name, member := range v.Members() {
 		if test(p.member(name), member) {
@@ -125,7 +129,8 @@ func (p pointers) removeFrom(v jsondoc.Value) jsondoc.Value {
 }
 
 // keepOnly returns the fields of v with the objects around them, or nil if it has
-// none. A list on the way is kept whole, whatever it holds: a later write could tell.
+// none. A list on the way is kept whole, whatever it holds. If it were kept only when
+// it has one of the fields, the outcome of a later write could reveal that it has.
 func (p pointers) keepOnly(v jsondoc.Value) jsondoc.Value {
 	switch {
 	case len(p) == 0:

@@ -14,47 +14,57 @@ import (
 func (u *Update) Touches(deny capspec.FieldDeny) bool {
 	locked := pointers{deny.Field.Tokens()}
 	if u.View.Blind {
-		return u.touchesUnseen(locked, deny.Levels)
+		return u.touchesBlindly(locked, deny.Levels)
 	}
-	return place{u.Old, u.result, u.Sent, u.View.protected(), locked}.touched(deny.Levels)
+	top := place{before: u.Old, after: u.result, sent: u.Sent, hidden: u.View.protected(), locked: locked}
+	return top.touched(deny.Levels)
 }
 
-// touchesUnseen goes by what was sent alone, as if the old object had every field.
-func (u *Update) touchesUnseen(locked pointers, levels crudx.Set) bool {
+// touchesBlindly is [Update.Touches] for a caller who may not read the object. It goes
+// by what was sent, as if the old object had every field.
+func (u *Update) touchesBlindly(locked pointers, levels crudx.Set) bool {
 	field := locked[0]
-	holdsField := func(kept []string) bool { return len(kept) <= len(field) && slices.Equal(kept, field[:len(kept)]) }
+	hidden := u.View.protected()
+	isKept := slices.ContainsFunc(hidden, func(kept []string) bool {
+		return len(kept) <= len(field) && slices.Equal(kept, field[:len(kept)])
+	})
 	isSent := len(field) == 1 && field[0] != "*" && u.Sent.Member(field[0]) != nil
-	if !u.Patch && !isSent && levels&(crudx.Update|crudx.Delete) != crudx.None && !slices.ContainsFunc(u.View.protected(), holdsField) {
-		return true // the field is not kept, so the write replaces it
+	forbidsReplacing := levels&(crudx.Update|crudx.Delete) != crudx.None
+	if !u.Patch && !isSent && !isKept && forbidsReplacing {
+		return true // The write replaces the whole object, and this field with it.
 	}
-	return place{before: u.Old, sent: u.Sent, hidden: u.View.protected(), locked: locked}.reachedUnseen(levels)
+	top := place{before: u.Old, sent: u.Sent, hidden: hidden, locked: locked}
+	return top.touchedBlindly(levels)
 }
 
-func (p place) reachedUnseen(levels crudx.Set) bool {
+// touchedBlindly follows the objects that were sent towards the locked field, and reports
+// whether the write overwrites it, or a place around it, in a way that levels forbid.
+func (p place) touchedBlindly(levels crudx.Set) bool {
 	if len(p.locked) == 0 {
 		return false
 	}
 	replacesList := p.before.Kind() == jsondoc.Array
 	if p.locked.here() || p.hidden.here() || p.sent.Kind() != jsondoc.Object || replacesList {
-		return namingTouches(p.sent, p.locked, levels)
+		return touchesUnseen(p.sent, p.locked, levels)
 	}
 	before := p.before.Lookup()
 	for name, member := range p.sent.Members() {
 		child := place{before: before(name), sent: member, hidden: p.hidden.member(name), locked: p.locked.member(name)}
-		if child.reachedUnseen(levels) {
+		if child.touchedBlindly(levels) {
 			return true
 		}
 	}
 	return false
 }
 
-// namingTouches judges a write to a place that the caller cannot see, where the
-// locked field is that place or lies inside it.
-func namingTouches(sent jsondoc.Value, locked pointers, levels crudx.Set) bool {
+// touchesUnseen reports whether levels forbid writing sent to a place that the caller
+// cannot see, where the locked field is that place or lies inside it. The old value must
+// not matter, so the write counts as everything that it could be.
+func touchesUnseen(sent jsondoc.Value, locked pointers, levels crudx.Set) bool {
 	if locked.here() && sent.Kind() != jsondoc.Null {
 		return levels&(crudx.Create|crudx.Update) != crudx.None
 	}
-	return levels&writing != crudx.None
+	return levels&writeLevels != crudx.None
 }
 
 // place is one place in the old object, the new one and the write, with the hidden
@@ -64,12 +74,14 @@ type place struct {
 	hidden, locked      pointers
 }
 
+// touched reports whether the write does to the locked field, at or inside this place,
+// something that levels forbid.
 func (p place) touched(levels crudx.Set) bool {
 	switch {
 	case len(p.locked) == 0:
 		return false
 	case p.hidden.here():
-		return p.sent != nil && namingTouches(p.sent, p.locked, levels)
+		return p.sent != nil && touchesUnseen(p.sent, p.locked, levels)
 	case p.isKeptList():
 		return false
 	case !p.locked.here():
@@ -82,7 +94,8 @@ func (p place) touched(levels crudx.Set) bool {
 	return levels.Has(crudx.Update) && p.mayChange()
 }
 
-// isKeptList reports whether the place is a list that can only stay as it is.
+// isKeptList reports whether the place is a list in which values could be hidden.
+// [Update.Compose] has made sure that such a list stays as it is.
 func (p place) isKeptList() bool {
 	return p.before.Kind() == jsondoc.Array && p.hidden.couldHideIn(p.before)
 }
@@ -92,6 +105,7 @@ func (p place) mayChange() bool {
 	return !jsondoc.Equal(p.hidden.removeFrom(p.before), p.hidden.removeFrom(p.after)) || p.namesHidden()
 }
 
+// namesHidden reports whether the write sends a value for a hidden field at or inside the place.
 func (p place) namesHidden() bool {
 	switch {
 	case len(p.hidden) == 0 || p.sent == nil:
@@ -104,7 +118,9 @@ func (p place) namesHidden() bool {
 
 // anyChild reports whether test holds for a member or an element that any of the three values has.
 func (p place) anyChild(test func(place) bool) bool {
-	before, after, sent := p.before.Lookup(), p.after.Lookup(), p.sent.Lookup()
+	before := p.before.Lookup()
+	after := p.after.Lookup()
+	sent := p.sent.Lookup()
 	for name := range memberNames(p.sent, p.before) { // the new object has no others
 		if test(place{before(name), after(name), sent(name), p.hidden.member(name), p.locked.member(name)}) {
 			return true
@@ -114,9 +130,11 @@ func (p place) anyChild(test func(place) bool) bool {
 		return false // a patch that leaves the list alone
 	}
 	// A list that is written is the one that was sent.
-	nextBefore, nextAfter := p.before.Cursor(), p.after.Cursor()
+	nextBefore := p.before.Cursor()
+	nextAfter := p.after.Cursor()
 	for i := 0; ; i++ {
-		old, written := nextBefore(), nextAfter()
+		old := nextBefore()
+		written := nextAfter()
 		if old == nil && written == nil {
 			return false
 		}

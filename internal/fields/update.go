@@ -34,7 +34,7 @@ func (u *Update) compose(old, sent jsondoc.Value, hidden pointers, at string) (j
 		return u.overwrite(old, sent), nil
 	case sent.Kind() == jsondoc.Object && old.Kind() != jsondoc.Array:
 		return u.composeObject(old, sent, hidden, at)
-	case u.View.Blind:
+	case u.View.Blind: // This comes before the cases whose outcome would tell of the old value.
 		return nil, errBlind
 	case !hidden.couldHideIn(old):
 		return u.overwrite(old, sent), nil
@@ -52,6 +52,7 @@ var errBlind = errors.New("you may not read the asset, so your write can go only
 // Kept reports whether the result of [Update.Compose] has a value that was not sent.
 func (u *Update) Kept() bool { return u.kept }
 
+// keep returns old, and notes for [Update.Kept] that it goes into the result.
 func (u *Update) keep(old jsondoc.Value) jsondoc.Value {
 	u.kept = u.kept || old != nil
 	return old
@@ -64,7 +65,7 @@ func describe(pointer string) string {
 	return fmt.Sprintf("%q", pointer)
 }
 
-// overwrite is the write as it goes where nothing is to be kept.
+// overwrite returns the new value of a place in which nothing hidden needs keeping.
 func (u *Update) overwrite(old, sent jsondoc.Value) jsondoc.Value {
 	switch {
 	case !u.Patch:
@@ -75,9 +76,11 @@ func (u *Update) overwrite(old, sent jsondoc.Value) jsondoc.Value {
 	return jsondoc.MergePatch(old, sent)
 }
 
-// composeObject keeps the order of the old members in a patch, and otherwise that of the sent ones.
+// composeObject is compose for a sent object, member by member. A patch keeps the order
+// of the old members, and any other write that of the sent ones.
 func (u *Update) composeObject(old, sent jsondoc.Value, hidden pointers, at string) (jsondoc.Value, error) {
-	oldMember, sentMember := old.Lookup(), sent.Lookup()
+	oldMember := old.Lookup()
+	sentMember := sent.Lookup()
 	leading, following := sent, old
 	if u.Patch {
 		leading, following = old, sent
@@ -93,7 +96,11 @@ func (u *Update) composeObject(old, sent jsondoc.Value, hidden pointers, at stri
 	return object.Value(), nil
 }
 
-func (u *Update) composeMember(old, sent jsondoc.Value, hidden pointers, at string, name []byte) (jsondoc.Value, error) {
+// composeMember is compose for the member name of the object at the pointer at. sent is
+// nil if the write leaves the member out.
+func (u *Update) composeMember(
+	old, sent jsondoc.Value, hidden pointers, at string, name []byte,
+) (jsondoc.Value, error) {
 	switch {
 	case sent == nil && (u.Patch || hidden.here()):
 		return u.keep(old), nil

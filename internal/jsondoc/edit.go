@@ -46,7 +46,8 @@ func (v Value) With(tokens []string, value Value) Value {
 		found := false
 		for name, member := range v.Members() {
 			if string(name) == tokens[0] {
-				member, found = member.With(tokens[1:], value), true
+				member = member.With(tokens[1:], value)
+				found = true
 			}
 			out.Add(string(name), member)
 		}
@@ -54,6 +55,7 @@ func (v Value) With(tokens []string, value Value) Value {
 			out.Add(tokens[0], value)
 		}
 		return out.Value()
+	case Absent, Null, Bool, Number, String: // These have no children.
 	}
 	return v
 }
@@ -64,16 +66,17 @@ func MergePatch(target, patch Value) Value {
 		return patch
 	}
 	out := Builder{out: make([]byte, 0, max(len(target), len(patch)))}
-	had, changes := target.Lookup(), patch.Lookup()
+	inTarget := target.Lookup()
+	inPatch := patch.Lookup()
 	for name, old := range target.Members() {
-		if change := changes(name); change == nil {
+		if change := inPatch(name); change == nil {
 			out.Add(string(name), old)
 		} else if change.Kind() != Null {
 			out.Add(string(name), MergePatch(old, change))
 		}
 	}
 	for name, change := range patch.Members() {
-		if had(name) == nil && change.Kind() != Null {
+		if inTarget(name) == nil && change.Kind() != Null {
 			out.Add(string(name), MergePatch(nil, change))
 		}
 	}

@@ -21,27 +21,38 @@ func Equal(a, b Value) bool {
 	case Number:
 		return SameNumber(string(a), string(b))
 	case Array:
-		at := b.skip(1)
-		for _, element := range a.Elements() {
-			if b[at] == ']' {
-				return false
-			}
-			other, end := b.next(at)
-			if at = b.skip(end); !Equal(element, other) {
-				return false
-			}
-		}
-		return b[at] == ']'
+		return equalArrays(a, b)
 	case Object:
-		member := a.Lookup()
-		for name, value := range b.Members() {
-			if !Equal(member(name), value) {
-				return false
-			}
-		}
-		return a.Len() == b.Len()
+		return equalObjects(a, b)
+	case Absent, Null, Bool, String:
+		return bytes.Equal(a.unquoted(), b.unquoted())
 	}
-	return bytes.Equal(a.unquoted(), b.unquoted())
+	return false
+}
+
+func equalArrays(a, b Value) bool {
+	at := b.skip(1)
+	for _, element := range a.Elements() {
+		if b[at] == ']' {
+			return false
+		}
+		other, end := b.next(at)
+		if !Equal(element, other) {
+			return false
+		}
+		at = b.skip(end)
+	}
+	return b[at] == ']'
+}
+
+func equalObjects(a, b Value) bool {
+	inA := a.Lookup()
+	for name, value := range b.Members() {
+		if !Equal(inA(name), value) {
+			return false
+		}
+	}
+	return a.Len() == b.Len()
 }
 
 // IsNumber reports whether text is a JSON number.
@@ -57,7 +68,7 @@ func SameNumber(a, b string) bool {
 		return true
 	}
 	if !strings.ContainsAny(a, ".eE-") && !strings.ContainsAny(b, ".eE-") {
-		return false
+		return false // A plain integer has only one spelling.
 	}
 	return normalNumber(a) == normalNumber(b)
 }

@@ -1,4 +1,4 @@
-// Package jsondoc is the one way in for users' JSON. It reads the encodings that
+// Package jsondoc is the only reader of users' JSON. It reads the encodings that
 // people save, refuses what is ambiguous, and walks a document without building
 // a tree, so that numbers stay exact and members keep their order.
 package jsondoc
@@ -16,7 +16,8 @@ import (
 // MaxDepth is how deeply arrays and objects may nest.
 const MaxDepth = 64
 
-// wrapperDepth is the levels of a list in an object, as a rules file has around each spec.
+// wrapperDepth is the extra nesting that [ReadWrapper] allows: an object and a list in it,
+// as a rules file has around each spec.
 const wrapperDepth = 2
 
 // Read checks that data is one JSON value with no repeated member.
@@ -28,11 +29,14 @@ func Read(data []byte) (Value, error) { return readUnique(data, MaxDepth) }
 func ReadWrapper(data []byte) (Value, error) { return readUnique(data, MaxDepth+wrapperDepth) }
 
 func readUnique(data []byte, maxDepth int) (Value, error) {
-	text, repeated, err := read(data, maxDepth, lenient)
-	if err == nil && repeated > 0 {
+	text, repeated, err := read(data, maxDepth, allowRepeated)
+	if err != nil {
+		return nil, err
+	}
+	if repeated > 0 {
 		return nil, errRepeated(text, repeated)
 	}
-	return bytes.TrimSpace(text), err
+	return bytes.TrimSpace(text), nil
 }
 
 // CheckSyntax is like [Read] for a document that is only stored: repeated
@@ -42,10 +46,12 @@ func CheckSyntax(data []byte) error {
 	return err
 }
 
-// lenient leaves repeated members to [scan], since the library keeps a map of
+// allowRepeated leaves repeated members to [scan], since the library keeps a map of
 // each object's names, which can be ten times the size of the document.
-var lenient = jsontext.AllowDuplicateNames(true)
+var allowRepeated = jsontext.AllowDuplicateNames(true)
 
+// read decodes data to UTF-8 and checks its syntax and depth. repeated is the offset
+// in text of a repeated member's name, or 0.
 func read(data []byte, maxDepth int, option jsontext.Options) (text []byte, repeated int, err error) {
 	if text, err = Text(data); err != nil {
 		return nil, 0, err
@@ -54,7 +60,7 @@ func read(data []byte, maxDepth int, option jsontext.Options) (text []byte, repe
 	if tooDeep {
 		return nil, 0, problem.New(problem.Invalid, "the JSON is nested more than %d levels deep: flatten it", MaxDepth)
 	}
-	if !jsontext.Value(text).IsValid(lenient, option) {
+	if !jsontext.Value(text).IsValid(allowRepeated, option) {
 		return nil, 0, diagnose(text, option)
 	}
 	return text, repeated, nil
@@ -62,7 +68,7 @@ func read(data []byte, maxDepth int, option jsontext.Options) (text []byte, repe
 
 // diagnose says why text is not valid.
 func diagnose(text []byte, option jsontext.Options) error {
-	decoder := jsontext.NewDecoder(bytes.NewBuffer(text), lenient, option)
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(text), allowRepeated, option)
 	_, err := decoder.ReadValue()
 	if errors.Is(err, io.EOF) {
 		return problem.New(problem.Malformed, "the text is empty: JSON is needed here")
@@ -75,12 +81,14 @@ func diagnose(text []byte, option jsontext.Options) error {
 
 // errRepeated names the member of a valid document whose name starts at offset.
 func errRepeated(text []byte, offset int) error {
-	decoder := jsontext.NewDecoder(bytes.NewBuffer(text), lenient)
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(text), allowRepeated)
 	for decoder.InputOffset() <= int64(offset) {
 		if _, err := decoder.ReadToken(); err != nil {
 			return err
 		}
 	}
 	pointer := decoder.StackPointer()
-	return problem.At(string(pointer), problem.New(problem.RepeatedMember, "line %d: the member %.100q is repeated: give it once", Line(text, offset), pointer.LastToken()))
+	err := problem.New(problem.RepeatedMember, "line %d: the member %.100q is repeated: give it once",
+		Line(text, offset), pointer.LastToken())
+	return problem.At(string(pointer), err)
 }

@@ -42,10 +42,12 @@ func Parse[T any](v Value, parse func(string) (T, error)) (T, error) {
 
 // Optional parses the string member name of an object into dst, if it is there.
 func Optional[T any](object Value, name string, dst *T, parse func(string) (T, error)) (err error) {
-	if member := object.Member(name); member != nil {
-		if *dst, err = Parse(member, parse); err != nil {
-			return problem.At(Pointer(name), err)
-		}
+	member := object.Member(name)
+	if member == nil {
+		return nil
+	}
+	if *dst, err = Parse(member, parse); err != nil {
+		return problem.At(Pointer(name), err)
 	}
 	return nil
 }
@@ -62,6 +64,7 @@ func Required[T any](object Value, name string, dst *T, parse func(string) (T, e
 func AnyText(s string) (string, error) { return s, nil }
 
 // Each parses every element of an array, of which there may be limit at most.
+// what names the elements, in the plural, for the error about too many.
 func Each[T any](array Value, limit int, what string, parse func(Value) (T, error)) ([]T, error) {
 	if err := array.Expect(Array); err != nil {
 		return nil, err

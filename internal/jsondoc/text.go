@@ -27,7 +27,7 @@ func Text(data []byte) ([]byte, error) {
 	if utf8.Valid(data) {
 		return data, nil
 	}
-	for at := 0; ; {
+	for at := 0; ; { // There is an invalid byte: find it for the message.
 		r, size := utf8.DecodeRune(data[at:])
 		if r == utf8.RuneError && size == 1 {
 			return nil, problem.New(problem.Malformed,
@@ -48,10 +48,12 @@ func fromUTF16(data []byte, order binary.ByteOrder) ([]byte, error) {
 		r := rune(order.Uint16(data[at:]))
 		if utf16.IsSurrogate(r) {
 			var low rune
-			if at += 2; at < len(data) {
+			at += 2
+			if at < len(data) {
 				low = rune(order.Uint16(data[at:]))
 			}
-			if r = utf16.DecodeRune(r, low); r == utf8.RuneError {
+			r = utf16.DecodeRune(r, low)
+			if r == utf8.RuneError {
 				return nil, problem.New(problem.Malformed, "line %d: the UTF-16 text holds half a surrogate pair: save it as UTF-8", Line(out, len(out)))
 			}
 		}

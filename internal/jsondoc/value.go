@@ -52,6 +52,7 @@ func (v Value) Kind() Kind {
 // Text returns the content of a string, and any other value as it is written.
 func (v Value) Text() string { return string(v.unquoted()) }
 
+// unquoted is [Value.Text] as bytes. They are a part of v, unless the string has escapes.
 func (v Value) unquoted() []byte {
 	if v.Kind() != String {
 		return v
@@ -86,11 +87,13 @@ func (v Value) Elements() iter.Seq2[int, Value] {
 		if v.Kind() != Array {
 			return
 		}
-		for i, at := 0, v.skip(1); v[at] != ']'; i, at = i+1, v.skip(at) {
-			var element Value
-			if element, at = v.next(at); !yield(i, element) {
+		at := v.skip(1)
+		for i := 0; v[at] != ']'; i++ {
+			element, end := v.next(at)
+			if !yield(i, element) {
 				return
 			}
+			at = v.skip(end)
 		}
 	}
 }
@@ -103,7 +106,8 @@ func (v Value) Cursor() func() Value {
 	}
 	at := 1
 	return func() (element Value) {
-		if at = v.skip(at); v[at] != ']' {
+		at = v.skip(at)
+		if v[at] != ']' {
 			element, at = v.next(at)
 		}
 		return element
@@ -147,7 +151,7 @@ func (v *Value) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// skip passes over space and the punctuation between values.
+// skip returns the first offset, from at on, that holds no space, comma or colon.
 func (v Value) skip(at int) int {
 	for v[at] <= ' ' || v[at] == ',' || v[at] == ':' {
 		at++
