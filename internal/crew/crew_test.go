@@ -33,7 +33,8 @@ func BenchmarkDecide(b *testing.B) {
 			record, err := crew.Parse(crew.Ref{Hold: hold, Kind: crew.Member, Key: "k"}, []byte(`{"role":"write",`+who+`}`), time.Time{})
 			require.NoError(b, err)
 			for _, spec := range record.Specs() {
-				spec.ID, specs = uuid.New(), append(specs, spec)
+				spec.ID = uuid.New()
+				specs = append(specs, spec)
 			}
 		}
 		index, random := capspec.NewIndex(hold.Owner, specs...), rand.New(rand.NewPCG(1, 2))

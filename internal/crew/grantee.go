@@ -11,16 +11,14 @@ import (
 
 // readGrantees returns the "member" and the "memberPattern" of a record, whichever it has.
 func readGrantees(v jsondoc.Value) (grantees []capspec.Grantee, err error) {
-	// Some programs write the member that they do not use as null or "".
-	unset := func(member jsondoc.Value) bool { return member.Kind() <= jsondoc.Null || string(member) == `""` }
-	if member := v.Member("member"); !unset(member) {
+	if member := v.Member("member"); !isUnset(member) {
 		did, err := jsondoc.Parse(member, capspec.ParseDID)
 		if err != nil {
 			return nil, problem.At("/member", err)
 		}
 		grantees = append(grantees, did.Grantee())
 	}
-	if pattern := v.Member("memberPattern"); !unset(pattern) {
+	if pattern := v.Member("memberPattern"); !isUnset(pattern) {
 		if pattern.Kind() == jsondoc.Array {
 			return nil, problem.Invalidf("/memberPattern", "a list of patterns is not supported: write one record for each")
 		}
@@ -33,6 +31,13 @@ func readGrantees(v jsondoc.Value) (grantees []capspec.Grantee, err error) {
 	return grantees, nil
 }
 
+// isUnset reports whether a member is absent, null or "". Some programs write the
+// member that they do not use in one of the last two ways.
+func isUnset(member jsondoc.Value) bool {
+	return member.Kind() == jsondoc.Absent || member.Kind() == jsondoc.Null || string(member) == `""`
+}
+
+// parsePattern reads a "memberPattern": "*", "pds:URL", or a glob over handles.
 func parsePattern(s string) (capspec.Grantee, error) {
 	var advice string
 	switch {

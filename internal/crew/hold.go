@@ -1,5 +1,9 @@
 // Package crew reads the crew, barred and captain records of an ATCR hold, and
-// turns each into ordinary specs. It decides nothing.
+// turns each into ordinary specs, which the evaluator treats like any others.
+//
+// The words are those of ATCR, the container registry on atproto. A hold is where images
+// are stored. A crew record gives someone a role in it, a barred record shuts someone
+// out, and the one captain record says whether it is public or open to all who sign in.
 package crew
 
 import (
@@ -14,7 +18,8 @@ import (
 type Hold struct {
 	Owner capspec.DID
 	Name  string
-	// Data is the hold itself, and Management stands for its records.
+	// Data is the path of the hold's content. Management is the path on which a caller
+	// needs rights to read or change the hold's records.
 	Data, Management capspec.Path
 }
 
@@ -24,9 +29,10 @@ func NewHold(owner capspec.DID, name string) (h Hold, err error) {
 	if _, err = ParseKey(name); err != nil {
 		return h, err
 	}
-	if h.Data, err = capspec.ParsePath(owner, "holds/"+name); err == nil {
-		h.Management, err = capspec.ParsePath(owner, ".hub/holds/"+name)
+	if h.Data, err = capspec.ParsePath(owner, "holds/"+name); err != nil {
+		return h, err
 	}
+	h.Management, err = capspec.ParsePath(owner, ".hub/holds/"+name)
 	return h, err
 }
 
@@ -71,7 +77,8 @@ type Ref struct {
 	Key  string
 }
 
-// Source returns the "source" of the specs that are derived from the record.
+// Source returns the "source" of the specs that are derived from the record. synced
+// says that the record came from the owner's PDS, and was not made at the hub.
 func (r Ref) Source(synced bool) string {
 	source := fmt.Sprintf("holds/%s/%s/%s", r.Name, r.Kind, r.Key)
 	if synced {

@@ -18,22 +18,27 @@ const (
 	maxReason      = 300
 )
 
-// Record is a record that has been read.
+// Record is a parsed crew, barred or captain record.
 type Record struct {
 	Ref
-	// JSON is the record as it is stored.
+	// JSON is the record in ATCR's own form. It is a stored format: [Stored] must be able
+	// to read what any release has saved.
 	JSON jsondoc.Value
-	// Grantees is who a crew or barred record is about. Only a salvaged bar has two.
+	// Grantees is who a crew or barred record is about. There is one, except in a
+	// malformed barred record from a PDS, which may name two.
 	Grantees []capspec.Grantee
 	// Role is as the record states it. Where it has permissions, those decide instead.
 	Role crudx.Role
 
-	data, management     crudx.Set
+	data, management     crudx.Set // what a crew record allows on the hold's two paths
 	expiresAt            time.Time
-	public, allowAllCrew bool
+	public, allowAllCrew bool // the flags of a captain record
 }
 
-var knownMembers = []string{"hold", "member", "memberPattern", "role", "permissions", "expiresAt", "public", "allowAllCrew"}
+// knownMembers bear on access, so checkSpelling refuses near misses of them.
+var knownMembers = []string{
+	"hold", "member", "memberPattern", "role", "permissions", "expiresAt", "public", "allowAllCrew",
+}
 
 // Parse reads a record. It fills in a missing "$type" and "hold", and a missing
 // timestamp unless now is zero.
@@ -45,19 +50,47 @@ func Parse(ref Ref, data []byte, now time.Time) (*Record, error) {
 	if len(v) > maxRecordBytes {
 		return nil, problem.New(problem.TooLarge, "the record is %d bytes long, and the limit is 16 KiB", len(v))
 	}
-	r := &Record{Ref: ref, JSON: v.Compact()}
-	if err := cmp.Or(v.Expect(jsondoc.Object), checkSpelling(v), r.fill("$type", ref.Kind.Collection()), r.fill("hold", ref.URI())); err != nil {
+	if err := v.Expect(jsondoc.Object); err != nil {
 		return nil, err
 	}
-	switch ref.Kind {
-	case Member:
-		err = cmp.Or(r.readGrantee(), r.readLevels(), r.stamp(now, "createdAt", "addedAt"))
-	case Barred:
-		err = cmp.Or(r.readGrantee(), checkReason(v), r.stamp(now, "barredAt"))
-	case Captain:
-		err = cmp.Or(readFlag(v, "public", &r.public), readFlag(v, "allowAllCrew", &r.allowAllCrew), r.stamp(now, "deployedAt"))
+	if err := checkSpelling(v); err != nil {
+		return nil, err
 	}
-	return r, cmp.Or(err, jsondoc.Optional(v, "expiresAt", &r.expiresAt, capspec.ParseTime))
+	r := &Record{Ref: ref, JSON: v.Compact()}
+	if err := cmp.Or(r.fill("$type", ref.Kind.Collection()), r.fill("hold", ref.URI())); err != nil {
+		return nil, err
+	}
+	if err := r.readKindMembers(now); err != nil {
+		return nil, err
+	}
+	if err := jsondoc.Optional(v, "expiresAt", &r.expiresAt, capspec.ParseTime); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+// Stored returns a stored record with only its JSON, Grantees and Role filled in. It
+// checks nothing, so it cannot fail, and the result is of no use for [Record.Specs].
+func Stored(ref Ref, v jsondoc.Value) *Record {
+	grantees, _ := readGrantees(v) // A record whose grantee cannot be read names nobody.
+	return &Record{Ref: ref, JSON: v, Grantees: grantees, Role: crudx.Role(v.Member("role").Text())}
+}
+
+// readKindMembers reads the members that only the record's own kind has.
+func (r *Record) readKindMembers(now time.Time) error {
+	switch r.Kind {
+	case Member:
+		return cmp.Or(r.readGrantee(), r.readLevels(), r.fillTimestamp(now, "createdAt", "addedAt"))
+	case Barred:
+		return cmp.Or(r.readGrantee(), checkReason(r.JSON), r.fillTimestamp(now, "barredAt"))
+	case Captain:
+		return cmp.Or(
+			readFlag(r.JSON, "public", &r.public),
+			readFlag(r.JSON, "allowAllCrew", &r.allowAllCrew),
+			r.fillTimestamp(now, "deployedAt"),
+		)
+	}
+	return fmt.Errorf("%q is not a kind of record", r.Kind)
 }
 
 // checkSpelling lets a record have members of its own, as atproto does, but not
@@ -73,6 +106,7 @@ func checkSpelling(v jsondoc.Value) error {
 	return nil
 }
 
+// fill sets the string member name to want, and refuses a record that states another value.
 func (r *Record) fill(name, want string) error {
 	if stated := r.JSON.Member(name); stated != nil && stated.Text() != want {
 		return problem.Invalidf(jsondoc.Pointer(name), "%q must be %q here: correct it, or leave it out", name, want)
@@ -81,8 +115,9 @@ func (r *Record) fill(name, want string) error {
 	return nil
 }
 
-// stamp checks the timestamp, which has one of the names, or gives the record the first.
-func (r *Record) stamp(now time.Time, names ...string) error {
+// fillTimestamp checks the record's timestamp, which may have any of the names. If there
+// is none and now is not zero, it adds now under the first name.
+func (r *Record) fillTimestamp(now time.Time, names ...string) error {
 	var stated time.Time
 	for _, name := range names {
 		if err := jsondoc.Optional(r.JSON, name, &stated, capspec.ParseTime); err != nil {
@@ -97,10 +132,13 @@ func (r *Record) stamp(now time.Time, names ...string) error {
 
 func (r *Record) readGrantee() (err error) {
 	r.Grantees, err = readGrantees(r.JSON)
-	if err == nil && len(r.Grantees) != 1 {
-		err = problem.Invalidf("/member", `a record needs exactly one of "member" and "memberPattern"`)
+	if err != nil {
+		return err
 	}
-	return err
+	if len(r.Grantees) != 1 {
+		return problem.Invalidf("/member", `a record needs exactly one of "member" and "memberPattern"`)
+	}
+	return nil
 }
 
 func checkReason(v jsondoc.Value) error {
@@ -122,14 +160,20 @@ func readFlag(v jsondoc.Value, name string, flag *bool) error {
 	return nil
 }
 
-// readLevels takes "permissions" where a record has them, since ATCR's newer
-// records use "role" as a mere label.
+// readLevels reads what a crew record allows: from "permissions" if it has them, since
+// ATCR's newer records use "role" as a mere label, and otherwise from "role".
 func (r *Record) readLevels() error {
 	permissions := r.JSON.Member("permissions")
 	if permissions == nil {
-		err := jsondoc.Required(r.JSON, "role", &r.Role, crudx.ParseRole)
-		r.data, r.management = r.Role.Data(), r.Role.Management()
-		return err
+		if err := jsondoc.Required(r.JSON, "role", &r.Role, crudx.ParseRole); err != nil {
+			return err
+		}
+		r.data = r.Role.Data()
+		r.management = r.Role.Management()
+		return nil
+	}
+	if err := permissions.Expect(jsondoc.Array); err != nil {
+		return problem.At("/permissions", err)
 	}
 	r.Role = crudx.Role(r.JSON.Member("role").Text())
 	for i, permission := range permissions.Elements() {
@@ -144,5 +188,5 @@ func (r *Record) readLevels() error {
 			return problem.Invalidf(fmt.Sprint("/permissions/", i), "%.100s is not a permission: use blob:read, blob:write or crew:admin", permission)
 		}
 	}
-	return problem.At("/permissions", permissions.Expect(jsondoc.Array))
+	return nil
 }

@@ -11,7 +11,6 @@ import (
 
 	"github.com/bluesky-social/indigo/atproto/syntax"
 
-	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/jsondoc"
 	"github.com/caphub/caphub/internal/outbound"
 )
@@ -39,36 +38,42 @@ type Remark struct {
 
 // Fetch reads all of a hold's crew and barred records from its owner's PDS, or fails.
 func Fetch(ctx context.Context, client *outbound.Client, pds string, hold Hold) (*Fetched, error) {
-	f := &fetch{client: client, pds: strings.TrimSuffix(pds, "/"), hold: hold}
-	// The crew comes first, so that whoever was barred before a pattern let them in is seen barred.
+	f := &fetcher{client: client, pds: strings.TrimSuffix(pds, "/"), hold: hold}
+	// The order is a security rule. An owner may bar someone and then add a crew pattern that
+	// matches them. Listing the barred records last means never seeing the pattern without the bar.
 	for _, kind := range []Kind{Member, Barred} {
-		if err := f.collection(ctx, kind); err != nil {
+		if err := f.listCollection(ctx, kind); err != nil {
 			return nil, fmt.Errorf("listing %s: %w", kind.Collection(), err)
 		}
 	}
 	return &f.Fetched, nil
 }
 
-type fetch struct {
+// fetcher is the state of one [Fetch].
+type fetcher struct {
 	Fetched
 	client *outbound.Client
 	pds    string
 	hold   Hold
-	bytes  int
+	bytes  int // read so far
 }
 
-func (f *fetch) collection(ctx context.Context, kind Kind) error {
+// listCollection adds all records of one kind, page by page.
+func (f *fetcher) listCollection(ctx context.Context, kind Kind) error {
 	query := url.Values{"repo": {string(f.hold.Owner)}, "collection": {kind.Collection()}, "limit": {"100"}}
+	uriPrefix := "at://" + string(f.hold.Owner) + "/" + kind.Collection() + "/"
 	seen := map[string]bool{}
 	for range maxPages + 1 {
-		page, err := f.page(ctx, query)
+		page, err := f.getPage(ctx, query)
 		if err != nil {
 			return err
 		}
 		for _, item := range page.Member("records").Elements() {
-			key, ours := strings.CutPrefix(item.Member("uri").Text(), "at://"+string(f.hold.Owner)+"/"+kind.Collection()+"/")
-			if _, err := ParseKey(key); !ours || err != nil || seen[key] {
-				return fmt.Errorf("the PDS listed %.200q, which is not a further record of this collection", item.Member("uri").Text())
+			uri := item.Member("uri").Text()
+			key, inCollection := strings.CutPrefix(uri, uriPrefix)
+			_, err := ParseKey(key)
+			if !inCollection || err != nil || seen[key] {
+				return fmt.Errorf("the PDS listed %.200q, which is not a further record of this collection", uri)
 			}
 			seen[key] = true
 			if err := f.add(Ref{f.hold, kind, key}, item.Member("value")); err != nil {
@@ -85,12 +90,13 @@ func (f *fetch) collection(ctx context.Context, kind Kind) error {
 	return fmt.Errorf("the PDS has more than %d pages", maxPages)
 }
 
-func (f *fetch) page(ctx context.Context, query url.Values) (jsondoc.Value, error) {
+func (f *fetcher) getPage(ctx context.Context, query url.Values) (jsondoc.Value, error) {
 	answer, err := f.client.Document(ctx, f.pds+"/xrpc/com.atproto.repo.listRecords?"+query.Encode(), maxPageBytes)
 	if err != nil {
 		return nil, err
 	}
-	if f.bytes += len(answer.Body); f.bytes > maxSyncBytes {
+	f.bytes += len(answer.Body)
+	if f.bytes > maxSyncBytes {
 		return nil, fmt.Errorf("the records come to more than %d MiB", maxSyncBytes>>20)
 	}
 	page, err := jsondoc.Read(answer.Body)
@@ -105,10 +111,10 @@ func (f *fetch) page(ctx context.Context, query url.Values) (jsondoc.Value, erro
 	return page, nil
 }
 
-// add takes one listed record. A crew record that is malformed is skipped. A bar
-// is applied as far as it names anyone, and otherwise fails the whole fetch,
-// since skipping it could let someone in.
-func (f *fetch) add(ref Ref, v jsondoc.Value) error {
+// add takes one listed record. A crew record that is malformed is skipped. A barred
+// record that is malformed is applied as far as it names anyone, and otherwise fails the
+// whole fetch, since skipping it could let someone in.
+func (f *fetcher) add(ref Ref, v jsondoc.Value) error {
 	if f.isForAnotherHold(v) {
 		return nil
 	}
@@ -129,24 +135,26 @@ func (f *fetch) add(ref Ref, v jsondoc.Value) error {
 	return nil
 }
 
-func (f *fetch) isForAnotherHold(v jsondoc.Value) bool {
+// isForAnotherHold reports whether a record's "hold" is the well-formed URI of a hold
+// with another name. One repository keeps the records of all of its owner's holds.
+func (f *fetcher) isForAnotherHold(v jsondoc.Value) bool {
 	uri, err := syntax.ParseATURI(v.Member("hold").Text())
-	return err == nil && uri.Collection() == holdCollection && uri.RecordKey() != "" && string(uri.RecordKey()) != f.hold.Name
+	if err != nil || uri.Collection() != holdCollection {
+		return false
+	}
+	return uri.RecordKey() != "" && string(uri.RecordKey()) != f.hold.Name
 }
 
-// salvage returns a bar of whoever a malformed record names.
+// salvage reduces a malformed barred record to whom it names, with no expiry. It reports
+// false if the record names nobody, or names someone in a way that cannot be read.
 func salvage(ref Ref, v jsondoc.Value) (*Record, bool) {
 	grantees, err := readGrantees(v)
+	if err != nil || len(grantees) == 0 {
+		return nil, false
+	}
 	var kept jsondoc.Builder
 	kept.AddText("$type", ref.Kind.Collection())
 	kept.Add("member", v.Member("member"))
 	kept.Add("memberPattern", v.Member("memberPattern"))
-	return &Record{Ref: ref, JSON: kept.Value(), Grantees: grantees}, err == nil && len(grantees) > 0
-}
-
-// Stored returns who a stored record is about, and its role.
-func Stored(ref Ref, v jsondoc.Value) *Record {
-	record, _ := salvage(ref, v) // a captain record names nobody
-	record.JSON, record.Role = v, crudx.Role(v.Member("role").Text())
-	return record
+	return &Record{Ref: ref, JSON: kept.Value(), Grantees: grantees}, true
 }
