@@ -24,7 +24,7 @@ const (
 	Actions   Entity = "action"
 )
 
-// ErrPageToken refuses a token that is another search's, or none at all.
+// ErrPageToken refuses a page token that is malformed, or that another search gave out.
 var ErrPageToken = problem.At("/page/token", problem.New(problem.Malformed, `the token is not one of this search's: send "next_token" with the request otherwise unchanged`))
 
 // Search is an evaluation with one part left open.
@@ -48,44 +48,79 @@ func ParseSearch(owner capspec.DID, entity Entity, data []byte) (*Search, error)
 	if err != nil {
 		return nil, err
 	}
-	s, parts := &Search{For: entity}, entitiesOf(v)
-	e := &s.Envelope
-	switch entity {
-	case Subjects:
-		err = cmp.Or(problem.At("/subject", jsondoc.Required(parts.subject, "type", &s.Type, name)), readAction(parts.action, e), readResource(owner, parts.resource, e))
-	case Resources:
-		folder := func(kind string) (capspec.Path, error) { return capspec.ParsePath(owner, kind) }
-		s.Type = parts.resource.Member("type").Text()
-		err = cmp.Or(readSubject(parts.subject, e), readAction(parts.action, e),
-			problem.At("/resource", cmp.Or(jsondoc.Required(parts.resource, "type", &s.Folder, folder), readProperties(parts.resource, e))))
-	case Actions:
-		err = cmp.Or(readSubject(parts.subject, e), readResource(owner, parts.resource, e))
+	s := &Search{For: entity}
+	if err := s.readEntities(owner, entitiesOf(v)); err != nil {
+		return nil, badRequest(err)
+	}
+	if err := s.readPage(v.Member("page")); err != nil {
+		return nil, badRequest(problem.At("/page", err))
 	}
 	question := jsontext.Value(v.With([]string{"page"}, nil))
-	if err := cmp.Or(err, problem.At("/page", s.readPage(v.Member("page"))), question.Canonicalize()); err != nil {
+	if err := question.Canonicalize(); err != nil {
 		return nil, badRequest(err)
 	}
 	s.Digest = fmt.Sprintf("%.8x", sha256.Sum256(append(question, entity...)))
 	return s, nil
 }
 
-func (s *Search) readPage(page jsondoc.Value) (err error) {
-	s.Token = present(page.Member("token")).Text()
-	if limit := present(page.Member("limit")); limit != nil {
-		if s.Limit, err = strconv.Atoi(string(limit)); err != nil || s.Limit < 0 {
-			return problem.Invalidf("/limit", "the limit is a whole number, from 0 up")
-		}
+// readEntities reads the two parts that are given, and what the request says of the open one.
+func (s *Search) readEntities(owner capspec.DID, parts entities) error {
+	e := &s.Envelope
+	switch s.For {
+	case Subjects:
+		return cmp.Or(
+			problem.At("/subject", jsondoc.Required(parts.subject, "type", &s.Type, nonEmpty)),
+			problem.At("/action", readAction(parts.action, e)),
+			problem.At("/resource", readResource(owner, parts.resource, e)),
+		)
+	case Resources:
+		return cmp.Or(
+			problem.At("/subject", readSubject(parts.subject, e)),
+			problem.At("/action", readAction(parts.action, e)),
+			problem.At("/resource", s.readOpenResource(owner, parts.resource)),
+		)
+	case Actions:
+		return cmp.Or(
+			problem.At("/subject", readSubject(parts.subject, e)),
+			problem.At("/resource", readResource(owner, parts.resource, e)),
+		)
 	}
+	return fmt.Errorf("%q is not a kind of search", s.For)
+}
+
+// readOpenResource reads the resource of a search for resources, which has a type but no id.
+func (s *Search) readOpenResource(owner capspec.DID, resource jsondoc.Value) error {
+	parseFolder := func(kind string) (capspec.Path, error) { return capspec.ParsePath(owner, kind) }
+	if err := jsondoc.Required(resource, "type", &s.Folder, parseFolder); err != nil {
+		return err
+	}
+	s.Type = resource.Member("type").Text()
+	return readResourceProperties(resource, &s.Envelope)
+}
+
+func (s *Search) readPage(page jsondoc.Value) error {
+	s.Token = present(page.Member("token")).Text()
+	limit := present(page.Member("limit"))
+	if limit == nil {
+		return nil
+	}
+	n, err := strconv.Atoi(string(limit))
+	if err != nil || n < 0 {
+		return problem.Invalidf("/limit", "the limit is a whole number, from 0 up")
+	}
+	s.Limit = n
 	return nil
 }
 
-// WantsDIDs tells a search for DIDs from one for users.
+// WantsDIDs reports whether a search for subjects is for DIDs, and not for users.
 func (s *Search) WantsDIDs() bool { return s.Type == didType }
 
-// With returns the evaluation that has the open part filled in, if that can be one.
+// With returns the evaluation in which found fills the open part. It reports false if
+// found cannot be such a subject, resource or action.
 func (s *Search) With(found string) (e capspec.Envelope, ok bool) {
 	var err error
-	switch e = s.Envelope; s.For {
+	e = s.Envelope
+	switch s.For {
 	case Subjects:
 		e.Subject, err = caller(s.Type, found)
 	case Resources:
@@ -93,6 +128,8 @@ func (s *Search) With(found string) (e capspec.Envelope, ok bool) {
 	case Actions:
 		e.Action = found
 		e.Operation, err = capspec.ResolveOperation(crudx.None, found)
+	default:
+		return e, false
 	}
 	return e, err == nil
 }

@@ -59,8 +59,8 @@ func Invalidf(pointer, format string, args ...any) error {
 	return &Error{Code: Invalid, Pointer: pointer, Detail: fmt.Sprintf(format, args...)}
 }
 
-// At places an error of parsing below the member at pointer. An error that is no
-// problem yet becomes an [Invalid] one, and nil stays nil.
+// At says that err arose in the member at pointer, by putting pointer in front of the
+// problem's own. An error that is no problem yet becomes an [Invalid] one, and nil stays nil.
 func At(pointer string, err error) error {
 	if err == nil {
 		return nil

@@ -1,5 +1,5 @@
 // Package proptest runs property tests from a fixed seed, so that a failure in
-// CI is the same one on a desk.
+// CI can be repeated on any machine.
 package proptest
 
 import (
@@ -16,8 +16,9 @@ import (
 // must not be parallel.
 func Check(t *testing.T, checks int, property func(*rapid.T)) {
 	t.Helper()
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": strconv.Itoa(checks), "rapid.nofailfile": "true"} {
-		if f := flag.Lookup(name); f.Value.String() == f.DefValue {
+	flags := map[string]string{"rapid.seed": "1", "rapid.checks": strconv.Itoa(checks), "rapid.nofailfile": "true"}
+	for name, value := range flags {
+		if f := flag.Lookup(name); f.Value.String() == f.DefValue { // not given on the command line
 			require.NoError(t, f.Value.Set(value))
 			defer func() { require.NoError(t, f.Value.Set(f.DefValue)) }()
 		}

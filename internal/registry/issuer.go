@@ -25,19 +25,26 @@ const TokenLife = 5 * time.Minute
 func GenerateKey() ([]byte, error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("generating the registry's signing key: %w", err)
 	}
 	template := &x509.Certificate{
-		Subject:   pkix.Name{CommonName: "caphub registry tokens"},
-		NotBefore: time.Now().AddDate(0, 0, -1), NotAfter: time.Now().AddDate(100, 0, 0),
-		KeyUsage: x509.KeyUsageDigitalSignature | x509.KeyUsageCertSign, IsCA: true, BasicConstraintsValid: true,
+		Subject:               pkix.Name{CommonName: "caphub registry tokens"},
+		NotBefore:             time.Now().AddDate(0, 0, -1),
+		NotAfter:              time.Now().AddDate(100, 0, 0),
+		KeyUsage:              x509.KeyUsageDigitalSignature | x509.KeyUsageCertSign,
+		IsCA:                  true,
+		BasicConstraintsValid: true,
 	}
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, &key.PublicKey, key)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("making the registry's certificate: %w", err)
 	}
 	private, err := x509.MarshalPKCS8PrivateKey(key)
-	return append(certificatePEM(certificate), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})...), err
+	if err != nil {
+		return nil, fmt.Errorf("encoding the registry's signing key: %w", err)
+	}
+	privatePEM := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})
+	return append(certificatePEM(certificate), privatePEM...), nil
 }
 
 func certificatePEM(der []byte) []byte {
@@ -64,7 +71,8 @@ func NewIssuer(key []byte, name, service string) (*Issuer, error) {
 // Certificate returns, in PEM, what a registry needs to trust the issuer.
 func (i *Issuer) Certificate() []byte { return certificatePEM(i.pair.Certificate[0]) }
 
-// claims has "aud" as a string, since registries do not agree on a list.
+// claims is the wire format of a token's claims. Its "aud" is a string, since not every
+// registry reads a list.
 type claims struct {
 	jwt.RegisteredClaims
 	Audience string   `json:"aud"`
@@ -75,10 +83,15 @@ type claims struct {
 func (i *Issuer) Sign(subject string, access []Access, now time.Time) (string, error) {
 	token := jwt.NewWithClaims(jwt.SigningMethodES256, claims{
 		RegisteredClaims: jwt.RegisteredClaims{
-			Issuer: i.name, Subject: subject, ID: uuid.NewString(),
-			IssuedAt: jwt.NewNumericDate(now), NotBefore: jwt.NewNumericDate(now), ExpiresAt: jwt.NewNumericDate(now.Add(TokenLife)),
+			Issuer:    i.name,
+			Subject:   subject,
+			ID:        uuid.NewString(),
+			IssuedAt:  jwt.NewNumericDate(now),
+			NotBefore: jwt.NewNumericDate(now),
+			ExpiresAt: jwt.NewNumericDate(now.Add(TokenLife)),
 		},
-		Audience: i.Service, Access: append([]Access{}, access...),
+		Audience: i.Service,
+		Access:   append([]Access{}, access...), // never nil, so that it is written as a list
 	})
 	// Registries disagree on "kid", and all of them read "x5c".
 	token.Header["x5c"] = []string{base64.StdEncoding.EncodeToString(i.pair.Certificate[0])}

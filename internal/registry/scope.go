@@ -11,6 +11,7 @@ import (
 )
 
 // Access is a resource with actions: one that a client asks for, or that a token grants.
+// Its JSON is the wire format of an entry in a token's "access" claim.
 type Access struct {
 	Type    string   `json:"type"`
 	Class   string   `json:"class,omitempty"`
@@ -24,6 +25,7 @@ var actions = []struct {
 	needs crudx.Set
 }{{"pull", crudx.Read}, {"push", crudx.Create | crudx.Update}, {"delete", crudx.Delete}}
 
+// The parts of Docker's grammar for a scope: TYPE(CLASS):NAME:ACTION,ACTION.
 const (
 	hostPart  = `[a-zA-Z0-9](?:[a-zA-Z0-9-]*[a-zA-Z0-9])?`
 	component = `[a-z0-9]+(?:(?:[._]|__|-+)[a-z0-9]+)*`
@@ -38,7 +40,8 @@ var scopeGrammar = regexp.MustCompile(`^([a-z0-9]+)(?:\(([a-z0-9]+)\))?:(` + nam
 // ParseScopes reads the values of "scope", each of which may hold several with
 // spaces between. It drops those that are malformed, and joins those for one resource.
 func ParseScopes(values ...string) (asked []Access) {
-	places := map[[3]string]int{}
+	type resource struct{ kind, class, name string }
+	indexOf := map[resource]int{} // into asked
 	for scope := range strings.FieldsSeq(strings.Join(values, " ")) {
 		if len(scope) > maxScopeBytes {
 			continue
@@ -47,12 +50,14 @@ func ParseScopes(values ...string) (asked []Access) {
 		if match == nil {
 			continue
 		}
-		resource := [3]string(match[1:4])
-		if _, seen := places[resource]; !seen {
-			places[resource], asked = len(asked), append(asked, Access{Type: match[1], Class: match[2], Name: match[3]})
+		r := resource{kind: match[1], class: match[2], name: match[3]}
+		i, seen := indexOf[r]
+		if !seen {
+			i = len(asked)
+			indexOf[r] = i
+			asked = append(asked, Access{Type: r.kind, Class: r.class, Name: r.name})
 		}
-		access := &asked[places[resource]]
-		access.Actions = append(access.Actions, strings.Split(match[4], ",")...)
+		asked[i].Actions = append(asked[i].Actions, strings.Split(match[4], ",")...)
 	}
 	return asked
 }
@@ -66,7 +71,8 @@ func (a Access) String() string {
 }
 
 // Repository splits the name of a repository into its owner and the path in that
-// owner's tree. Nothing else, such as the catalog, is any owner's.
+// owner's tree. It reports false for a name that is not OWNER/PATH, and for any other
+// type of resource, such as the catalog.
 func (a Access) Repository() (owner string, path capspec.Path, ok bool) {
 	owner, rest, ok := strings.Cut(a.Name, "/")
 	path, err := capspec.ParsePath("", "holds/"+rest)
@@ -111,8 +117,8 @@ func DID(owner string) (capspec.DID, bool) {
 
 var notInNames = regexp.MustCompile(`%3a|[^a-z0-9.]`)
 
-// Hyphenate writes any DID as the owner of a repository. Only for a did:plc or a
-// did:web without a port or a path can it be read back, since names have no capitals.
+// Hyphenate writes any DID as the owner of a repository. Such a name has no capitals and
+// little punctuation, so [DID] can read back only a did:plc, or a did:web without a port or a path.
 func Hyphenate(did capspec.DID) string {
 	return notInNames.ReplaceAllString(strings.ToLower(string(did)), "-")
 }
