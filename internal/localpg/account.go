@@ -22,6 +22,7 @@ type account struct {
 	credential *syscall.Credential
 }
 
+// borrowed reports whether this process is root, and runs PostgreSQL as a service account.
 func (a account) borrowed() bool { return a.credential != nil }
 
 // chooseAccount picks the account, and makes sure that an existing cluster is
@@ -90,8 +91,11 @@ func chownTree(dir string, uid, gid int) error {
 	}
 	defer root.Close()
 	err = fs.WalkDir(root.FS(), ".", func(name string, _ fs.DirEntry, err error) error {
-		if err != nil || name == "." {
+		if err != nil {
 			return err
+		}
+		if name == "." {
+			return nil
 		}
 		return root.Lchown(name, uid, gid)
 	})
@@ -110,7 +114,8 @@ func (a account) command(ctx context.Context, program string, args ...string) *e
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Credential: a.credential}
 	cmd.Env = []string{"LC_ALL=C", "TZ=UTC"}
 	for _, entry := range os.Environ() {
-		switch name, _, _ := strings.Cut(entry, "="); name {
+		name, _, _ := strings.Cut(entry, "=")
+		switch name {
 		case "PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "LD_PRELOAD", "NSS_WRAPPER_PASSWD", "NSS_WRAPPER_GROUP":
 			cmd.Env = append(cmd.Env, entry)
 		}

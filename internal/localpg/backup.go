@@ -46,24 +46,31 @@ func Backup(ctx context.Context, opts Options, out io.Writer) (err error) {
 
 // attach finds the tools and the socket of a server that another process runs.
 func attach(ctx context.Context, opts Options, h *home, major int) (s *Server, err error) {
-	if s = (&Server{opts: opts, home: h}); opts.Progress == nil {
-		s.opts.Progress = io.Discard
+	if opts.Progress == nil {
+		opts.Progress = io.Discard
 	}
+	s = &Server{opts: opts, home: h}
 	if s.socketDir, err = filepath.EvalSymlinks(h.path("socket")); err != nil {
 		return nil, fmt.Errorf("the hub's database is not up yet: %w; try again in a moment", err)
 	}
-	if s.account, err = chooseAccount(h); err == nil {
-		s.install, err = s.findBinaries(ctx, major)
+	if s.account, err = chooseAccount(h); err != nil {
+		return nil, err
 	}
-	return s, err
+	if s.install, err = s.findBinaries(ctx, major); err != nil {
+		return nil, err
+	}
+	return s, nil
 }
 
+// runTool runs one of PostgreSQL's client programs. An error quotes its standard error.
 func (s *Server) runTool(ctx context.Context, in io.Reader, out io.Writer, tool string, args ...string) error {
-	var complaints bytes.Buffer
+	var stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, s.Tool(tool), args...)
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = in, out, &complaints
+	cmd.Stdin = in
+	cmd.Stdout = out
+	cmd.Stderr = &stderr
 	if err := cmd.Run(); err != nil {
-		return fmt.Errorf("%s failed (%w): %.1000s", tool, err, bytes.TrimSpace(complaints.Bytes()))
+		return fmt.Errorf("%s failed (%w): %.1000s", tool, err, bytes.TrimSpace(stderr.Bytes()))
 	}
 	return nil
 }
@@ -79,31 +86,50 @@ func Restore(ctx context.Context, opts Options, backup io.Reader, replace bool) 
 		return err
 	}
 	defer func() { err = errors.Join(err, s.Stop()) }()
-	if used, err := s.holdsHub(ctx, databaseName); err != nil {
+	used, err := s.holdsHub(ctx, databaseName)
+	if err != nil {
 		return err
-	} else if used && !replace {
+	}
+	if used && !replace {
 		return ErrNotEmpty
 	}
 	const incoming, outgoing = databaseName + "_incoming", databaseName + "_outgoing"
-	// The first two clear what a restore that was killed has left.
-	if err := s.administer(ctx, "DROP DATABASE IF EXISTS "+incoming, "DROP DATABASE IF EXISTS "+outgoing, "CREATE DATABASE "+incoming); err != nil {
+	err = s.administer(ctx,
+		// A restore that was killed may have left these two.
+		"DROP DATABASE IF EXISTS "+incoming,
+		"DROP DATABASE IF EXISTS "+outgoing,
+		"CREATE DATABASE "+incoming)
+	if err != nil {
 		return err
 	}
-	err = s.runTool(ctx, backup, nil, "pg_restore", "--single-transaction", "--no-owner", "--no-privileges", "--dbname="+socketURL(s.socketDir, incoming))
-	if err == nil {
-		var ours bool
-		if ours, err = s.holdsHub(ctx, incoming); err == nil && !ours {
-			err = errors.New("the backup is not of a caphub database")
-		}
-	}
-	if err != nil {
-		return errors.Join(fmt.Errorf("nothing was changed: %w", err), s.administer(ctx, "DROP DATABASE "+incoming+" WITH (FORCE)"))
+	if err := s.restoreInto(ctx, incoming, backup); err != nil {
+		dropErr := s.administer(ctx, "DROP DATABASE "+incoming+" WITH (FORCE)")
+		return errors.Join(fmt.Errorf("nothing was changed: %w", err), dropErr)
 	}
 	return s.administer(ctx,
+		// One script, so that both renames happen or neither does.
 		"ALTER DATABASE "+databaseName+" RENAME TO "+outgoing+"; ALTER DATABASE "+incoming+" RENAME TO "+databaseName,
 		"DROP DATABASE "+outgoing)
 }
 
+// restoreInto loads a backup into an empty database, and checks that it was a hub's.
+func (s *Server) restoreInto(ctx context.Context, database string, backup io.Reader) error {
+	err := s.runTool(ctx, backup, nil, "pg_restore",
+		"--single-transaction", "--no-owner", "--no-privileges", "--dbname="+socketURL(s.socketDir, database))
+	if err != nil {
+		return err
+	}
+	isHub, err := s.holdsHub(ctx, database)
+	if err != nil {
+		return err
+	}
+	if !isHub {
+		return errors.New("the backup is not of a caphub database")
+	}
+	return nil
+}
+
+// holdsHub reports whether caphub's migrations have ever run in the database.
 func (s *Server) holdsHub(ctx context.Context, database string) (found bool, err error) {
 	conn, err := pgx.Connect(ctx, socketURL(s.socketDir, database))
 	if err != nil {

@@ -29,6 +29,7 @@ func (s *Server) findBinaries(ctx context.Context, major int) (installation, err
 	if dirs == nil {
 		dirs = usualBinDirs(ctx)
 	}
+	// other is an installation of a supported version that is not the cluster's.
 	var other string
 	var otherMajor int
 	for _, dir := range serverDirs(dirs) {
@@ -49,7 +50,8 @@ func (s *Server) findBinaries(ctx context.Context, major int) (installation, err
 		}
 	}
 
-	install, err := s.download(ctx, major, other != "")
+	cacheOnly := other != ""
+	install, err := s.download(ctx, major, cacheOnly)
 	switch {
 	case err == nil:
 		return install, nil
@@ -76,7 +78,8 @@ var packagedBinDirs = []string{
 
 func usualBinDirs(ctx context.Context) []string {
 	// A relative entry would run whatever the working directory happens to hold.
-	dirs := slices.DeleteFunc(filepath.SplitList(os.Getenv("PATH")), func(dir string) bool { return !filepath.IsAbs(dir) })
+	isRelative := func(dir string) bool { return !filepath.IsAbs(dir) }
+	dirs := slices.DeleteFunc(filepath.SplitList(os.Getenv("PATH")), isRelative)
 	if out, err := exec.CommandContext(ctx, "pg_config", "--bindir").Output(); err == nil {
 		dirs = append(dirs, strings.TrimSpace(string(out)))
 	}
@@ -94,10 +97,14 @@ func serverDirs(dirs []string) []string {
 	var found []string
 	for _, dir := range dirs {
 		program, err := filepath.Abs(filepath.Join(dir, "postgres"))
-		if err == nil {
-			program, err = filepath.EvalSymlinks(program)
+		if err != nil {
+			continue
 		}
-		if err == nil && !slices.Contains(found, filepath.Dir(program)) {
+		program, err = filepath.EvalSymlinks(program)
+		if err != nil {
+			continue
+		}
+		if !slices.Contains(found, filepath.Dir(program)) {
 			found = append(found, filepath.Dir(program))
 		}
 	}

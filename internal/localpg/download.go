@@ -27,6 +27,7 @@ var pinnedBuilds = map[int]embeddedpostgres.PostgresVersion{
 }
 
 // download returns the pinned build of a major version, from the cache if it is there.
+// With cacheOnly, it fails if it is not.
 func (s *Server) download(ctx context.Context, major int, cacheOnly bool) (installation, error) {
 	version, ok := pinnedBuilds[cmp.Or(major, defaultMajor)]
 	if !ok {
@@ -46,9 +47,13 @@ func (s *Server) download(ctx context.Context, major int, cacheOnly bool) (insta
 		CacheDir: cache,
 		BaseURL:  s.opts.Mirror,
 		Offline:  cacheOnly,
-		Client:   &http.Client{Timeout: 15 * time.Minute, Transport: meteredTransport{transport, string(version), s.reportf}},
+		Client: &http.Client{
+			Timeout:   15 * time.Minute,
+			Transport: meteredTransport{transport, string(version), s.reportf},
+		},
 	}
-	build, err := provider.Acquire(ctx, embeddedpostgres.BinaryRequest{Version: version, GOOS: runtime.GOOS, GOARCH: runtime.GOARCH})
+	request := embeddedpostgres.BinaryRequest{Version: version, GOOS: runtime.GOOS, GOARCH: runtime.GOARCH}
+	build, err := provider.Acquire(ctx, request)
 	if err != nil {
 		return installation{}, err
 	}
@@ -66,8 +71,9 @@ func (s *Server) download(ctx context.Context, major int, cacheOnly bool) (insta
 	return install, nil
 }
 
-// makeCacheDir keeps root's builds outside its home, because PostgreSQL finds
-// its libraries by their real paths, which the account must be able to walk.
+// makeCacheDir returns the folder for downloaded builds. Root's is outside its home and
+// open to all, because PostgreSQL finds its libraries by their real paths, which the
+// service account must be able to walk.
 func (s *Server) makeCacheDir() (string, error) {
 	dir := s.opts.CacheDir
 	if dir == "" {
@@ -106,8 +112,11 @@ func makePublicDirs(dir string) error {
 // publish lets everyone read and run what the owner of a tree can.
 func publish(dir string) error {
 	return filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.Type() == fs.ModeSymlink {
+		if err != nil {
 			return err
+		}
+		if entry.Type() == fs.ModeSymlink {
+			return nil
 		}
 		info, err := entry.Info()
 		if err != nil {
@@ -146,7 +155,8 @@ func (b *meteredBody) Read(p []byte) (int, error) {
 	const megabyte = 1e6
 	n, err := b.ReadCloser.Read(p)
 	b.read += int64(n)
-	if unreported := b.read - b.reported; unreported >= max(b.size/10, megabyte) || unreported > 0 && errors.Is(err, io.EOF) {
+	unreported := b.read - b.reported
+	if unreported >= max(b.size/10, megabyte) || unreported > 0 && errors.Is(err, io.EOF) {
 		b.reported = b.read
 		if b.size > 0 {
 			b.reportf("  %.1f of %.1f MB", float64(b.read)/megabyte, float64(b.size)/megabyte)

@@ -16,7 +16,8 @@ import (
 // noCluster stands for the major version of a cluster that is not made yet.
 const noCluster = 0
 
-// home is this package's subfolder of the data directory, locked.
+// home is this package's subfolder of the data directory. Only one from lockHome has a
+// lock and an id.
 type home struct {
 	dir  string
 	lock *flock.Flock
@@ -24,6 +25,7 @@ type home struct {
 	id string
 }
 
+// lockHome makes the home if it is missing, and locks it or fails with [ErrInUse].
 func lockHome(dataDir string) (*home, error) {
 	if dataDir == "" {
 		return nil, errors.New("no data directory was given; name a folder to keep the database in")

@@ -24,7 +24,10 @@ func (s *Server) initCluster(ctx context.Context) error {
 	if err := s.account.give(draft); err != nil {
 		return err
 	}
-	args := []string{"--username", roleName, "--auth-local=trust", "--auth-host=reject", "--encoding=UTF8", "--locale=C", "--data-checksums", "--no-instructions"}
+	args := []string{
+		"--username", roleName, "--auth-local=trust", "--auth-host=reject",
+		"--encoding=UTF8", "--locale=C", "--data-checksums", "--no-instructions",
+	}
 	if s.opts.Disposable {
 		args = append(args, "--no-sync")
 	}

@@ -42,19 +42,25 @@ func (s *Server) clearLeftovers(ctx context.Context) error {
 // that inherits the file passes it to all its children, so the lock is free
 // exactly when the last of them has gone.
 func (s *Server) awaitQuiet(ctx context.Context) (*os.File, error) {
-	running, err := os.OpenFile(s.home.path("running.lock"), os.O_RDONLY|os.O_CREATE, 0o600)
-	if err == nil {
-		if err = s.lockRunning(ctx, running); err == nil {
-			return running, nil
+	path := s.home.path("running.lock")
+	failed := func(err error) error {
+		if ctx.Err() != nil {
+			return ctx.Err()
 		}
+		return fmt.Errorf("cannot take over the database: %w; end the processes that this lists and try again: lsof %q", err, path)
+	}
+	running, err := os.OpenFile(path, os.O_RDONLY|os.O_CREATE, 0o600)
+	if err != nil {
+		return nil, failed(err)
+	}
+	if err := s.lockRunning(ctx, running); err != nil {
 		running.Close()
+		return nil, failed(err)
 	}
-	if ctx.Err() != nil {
-		return nil, ctx.Err()
-	}
-	return nil, fmt.Errorf("cannot take over the database: %w; end the processes that this lists and try again: lsof %q", err, s.home.path("running.lock"))
+	return running, nil
 }
 
+// lockRunning polls for the lock on running until shutdownPatience has passed.
 func (s *Server) lockRunning(ctx context.Context, running *os.File) error {
 	began := time.Now()
 	var signalled, reported bool
@@ -66,7 +72,8 @@ func (s *Server) lockRunning(ctx context.Context, running *os.File) error {
 		if !signalled {
 			signalled = s.interruptOrphan()
 		}
-		switch waited := time.Since(began); {
+		waited := time.Since(began)
+		switch {
 		case waited > shutdownPatience:
 			return errors.New("processes of an earlier run are still using it")
 		case waited > slowStep && !reported:
@@ -80,7 +87,7 @@ func (s *Server) lockRunning(ctx context.Context, running *os.File) error {
 }
 
 // interruptOrphan signals the process in the pid file only if its command line
-// names this very cluster.
+// names this very cluster. It reports whether it did.
 func (s *Server) interruptOrphan() bool {
 	pid := readPIDFile(s.home).pid
 	if pid <= 0 {

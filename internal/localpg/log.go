@@ -19,11 +19,16 @@ type logSection struct {
 	start int64
 }
 
+// openLog opens the log for appending, and returns the section that starts at its end.
+// A log over logLimit is first renamed to log.old, if that is possible.
 func openLog(h *home) (*os.File, logSection, error) {
 	section := logSection{path: h.path("log")}
 	if info, err := os.Stat(section.path); err == nil {
-		if info.Size() <= logLimit || os.Rename(section.path, section.path+".old") != nil {
-			section.start = info.Size()
+		section.start = info.Size()
+	}
+	if section.start > logLimit {
+		if err := os.Rename(section.path, section.path+".old"); err == nil {
+			section.start = 0
 		}
 	}
 	f, err := os.OpenFile(section.path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)

@@ -27,7 +27,8 @@ func (s *Server) startPostmaster(ctx context.Context) (*process, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err = s.awaitReady(ctx, postmaster); err == nil {
+	err = s.awaitReady(ctx, postmaster)
+	if err == nil {
 		err = s.ensureDatabase(ctx)
 	}
 	if err != nil {
@@ -37,7 +38,8 @@ func (s *Server) startPostmaster(ctx context.Context) (*process, error) {
 	return postmaster, nil
 }
 
-// settings go on the command line, where no configuration file overrides them.
+// settings returns the server's settings. They go on the command line,
+// where no configuration file overrides them.
 func (s *Server) settings() []string {
 	settings := []string{
 		clusterNameSetting + s.home.id,
@@ -57,7 +59,8 @@ func (s *Server) settings() []string {
 	return settings
 }
 
-// awaitReady has no deadline of its own: recovery takes as long as it takes.
+// awaitReady waits until the pid file says that postmaster takes connections. It has no
+// deadline of its own, since recovery from a crash can take any time.
 func (s *Server) awaitReady(ctx context.Context, postmaster *process) error {
 	slow := time.After(slowStep)
 	for {

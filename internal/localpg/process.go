@@ -13,7 +13,7 @@ import (
 // process is a running initdb or postmaster.
 type process struct {
 	cmd   *exec.Cmd
-	group int
+	group int // the watchdog's process group, or else its own
 	log   logSection
 	done  chan struct{} // closed once cmd.ProcessState is set
 }
@@ -47,21 +47,27 @@ func (s *Server) spawn(ctx context.Context, program, dataDir string, args []stri
 
 	cmd := s.account.command(context.WithoutCancel(ctx), s.Tool(program), append([]string{"-D", path}, args...)...)
 	cmd.Stdout, cmd.Stderr = output, output
+	// dir comes first, for inheritedDir. With running, the program and its children hold that lock.
 	cmd.ExtraFiles = []*os.File{dir, running}
-	dismiss := func() {}
+	stopWatchdog := func() {}
 	if s.opts.Disposable {
-		if cmd.SysProcAttr.Pgid, dismiss, err = startWatchdog(s.socketDir); err != nil {
+		if cmd.SysProcAttr.Pgid, stopWatchdog, err = startWatchdog(s.socketDir); err != nil {
 			return nil, failed(err)
 		}
 	}
 	if err := cmd.Start(); err != nil {
-		dismiss()
+		stopWatchdog()
 		return nil, failed(err)
 	}
-	p := &process{cmd: cmd, group: cmp.Or(cmd.SysProcAttr.Pgid, cmd.Process.Pid), log: section, done: make(chan struct{})}
+	p := &process{
+		cmd:   cmd,
+		group: cmp.Or(cmd.SysProcAttr.Pgid, cmd.Process.Pid),
+		log:   section,
+		done:  make(chan struct{}),
+	}
 	go func() {
 		_ = cmd.Wait() // ProcessState has the outcome.
-		dismiss()
+		stopWatchdog()
 		close(p.done)
 	}()
 	return p, nil

@@ -108,6 +108,7 @@ func (s *Server) Tool(name string) string { return filepath.Join(s.install.binDi
 // the directory. Later calls return the first one's result.
 func (s *Server) Stop() error { return s.stop() }
 
+// boot does the work of Start once the home is locked. Call release even if it fails.
 func (s *Server) boot(ctx context.Context) (*process, error) {
 	if err := s.clearLeftovers(ctx); err != nil {
 		return nil, err
@@ -149,22 +150,29 @@ func (s *Server) supervise(ctx context.Context, postmaster *process) error {
 
 // restart tries until it succeeds, or returns nil once ctx has ended.
 func (s *Server) restart(ctx context.Context) *process {
-	for delay := 100 * time.Millisecond; pause(ctx, delay) == nil; delay = min(2*delay, 30*time.Second) {
-		err := s.clearLeftovers(ctx)
+	for delay := 100 * time.Millisecond; ; delay = min(2*delay, 30*time.Second) {
+		if err := pause(ctx, delay); err != nil {
+			return nil
+		}
+		postmaster, err := s.restartOnce(ctx)
 		if err == nil {
-			var postmaster *process
-			if postmaster, err = s.startPostmaster(ctx); err == nil {
-				s.reportf("PostgreSQL is running again")
-				return postmaster
-			}
+			s.reportf("PostgreSQL is running again")
+			return postmaster
 		}
 		if ctx.Err() == nil {
 			s.reportf("%v", err)
 		}
 	}
-	return nil
 }
 
+func (s *Server) restartOnce(ctx context.Context) (*process, error) {
+	if err := s.clearLeftovers(ctx); err != nil {
+		return nil, err
+	}
+	return s.startPostmaster(ctx)
+}
+
+// release gives up whatever the server has taken so far, and the home's lock last.
 func (s *Server) release() error {
 	var errs []error
 	if s.socketDir != "" {
@@ -173,7 +181,8 @@ func (s *Server) release() error {
 	if s.install.release != nil {
 		errs = append(errs, s.install.release())
 	}
-	return errors.Join(append(errs, s.home.lock.Unlock())...)
+	errs = append(errs, s.home.lock.Unlock())
+	return errors.Join(errs...)
 }
 
 func (s *Server) reportf(format string, args ...any) {

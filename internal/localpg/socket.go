@@ -27,32 +27,52 @@ func makeSocketDir(h *home, a account) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	link, parents := h.path("socket"), []string{"/tmp"}
+	link := h.path("socket")
+	parents := []string{"/tmp"}
 	if !a.borrowed() { // Root's own folders may be closed to the account.
-		if plainSocketDir.MatchString(link) && os.Mkdir(link, 0o700) == nil {
-			return link, nil
+		if plainSocketDir.MatchString(link) {
+			if err := os.Mkdir(link, 0o700); err == nil {
+				return link, nil
+			}
 		}
 		parents = append(parents, os.TempDir())
 	}
 	for _, parent := range parents {
 		var dir string
-		if dir, err = os.MkdirTemp(parent, h.id+"-"); err != nil {
-			continue
+		dir, err = linkSocketDir(h, a, parent)
+		if err == nil {
+			return dir, nil
 		}
-		if !plainSocketDir.MatchString(dir) {
-			err = fmt.Errorf("%s is too long or holds unusual characters", dir)
-		} else if err = a.give(dir); err == nil {
-			if err = os.Symlink(dir, link); err == nil {
-				return dir, nil
-			}
-		}
-		_ = os.Remove(dir)
 	}
 	return "", fmt.Errorf("cannot make a folder for PostgreSQL's socket: %w; check that /tmp is writable", err)
 }
 
-// removeSocketDir spares the target of a link that was copied from another data
-// directory, where a server may still be using it.
+// linkSocketDir makes the socket's folder under parent, and links to it from the home.
+// It leaves nothing behind if it fails.
+func linkSocketDir(h *home, a account, parent string) (_ string, err error) {
+	dir, err := os.MkdirTemp(parent, h.id+"-")
+	if err != nil {
+		return "", err
+	}
+	defer func() {
+		if err != nil {
+			_ = os.Remove(dir)
+		}
+	}()
+	if !plainSocketDir.MatchString(dir) {
+		return "", fmt.Errorf("%s is too long or holds unusual characters", dir)
+	}
+	if err := a.give(dir); err != nil {
+		return "", err
+	}
+	if err := os.Symlink(dir, h.path("socket")); err != nil {
+		return "", err
+	}
+	return dir, nil
+}
+
+// removeSocketDir removes the socket's folder and any link to it. It spares the target of
+// a link that was copied from another data directory, where a server may still be using it.
 func removeSocketDir(h *home) error {
 	link := h.path("socket")
 	if target, err := os.Readlink(link); err == nil && strings.HasPrefix(filepath.Base(target), h.id+"-") {

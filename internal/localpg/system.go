@@ -29,11 +29,13 @@ func thisSystem() system {
 	return sys
 }
 
-// installCommand installs the given major version, or any for noCluster.
+// installCommand returns the command that installs the given major version, or any
+// version for noCluster. Where none is known, it describes the package in words.
 func (sys system) installCommand(major int) string {
 	var version, dashVersion string
 	if major != noCluster {
-		version, dashVersion = fmt.Sprint(major), fmt.Sprint("-", major)
+		version = fmt.Sprint(major)
+		dashVersion = "-" + version
 	}
 	sudo := "sudo "
 	if sys.root {

@@ -11,8 +11,8 @@ import (
 const watchdogScript = `trap '' QUIT; read -r _; kill -s QUIT 0; rm -rf -- "$1"`
 
 // startWatchdog returns a process group whose members are told to quit when
-// this process dies, unless dismiss is called first.
-func startWatchdog(socketDir string) (group int, dismiss func(), err error) {
+// this process dies, unless stop is called first.
+func startWatchdog(socketDir string) (group int, stop func(), err error) {
 	cmd := exec.Command("/bin/sh", "-c", watchdogScript, "sh", socketDir)
 	cmd.Env = []string{"PATH=/usr/bin:/bin"}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
