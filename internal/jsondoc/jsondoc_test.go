@@ -116,6 +116,7 @@ func rebuild(v jsondoc.Value) jsondoc.Value {
 		return jsondoc.List(elements, rebuild)
 	case jsondoc.String:
 		return jsondoc.Quote(v.Text())
+	case jsondoc.Absent, jsondoc.Null, jsondoc.Bool, jsondoc.Number:
 	}
 	return v
 }
