@@ -29,11 +29,11 @@ type Fetched struct {
 	Remarks []Remark
 }
 
-// Remark says what is wrong with a record. Its JSON is part of the API.
+// Remark says what is wrong with a record.
 type Remark struct {
-	Kind   Kind   `json:"kind"`
-	Key    string `json:"rkey"`
-	Detail string `json:"detail"`
+	Kind   Kind
+	Key    string
+	Detail string
 }
 
 // Fetch reads all of a hold's crew and barred records from its owner's PDS, or fails.
