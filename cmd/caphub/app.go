@@ -38,6 +38,7 @@ func (a *app) bind(flags *pflag.FlagSet) {
 	flags.BoolVar(&a.json, "json", false, "print JSON, for scripts")
 }
 
+// dir returns the data directory, which need not exist yet.
 func (a *app) dir() (string, error) {
 	if a.dataDir != "" {
 		return a.dataDir, nil
@@ -52,6 +53,7 @@ func (a *app) dir() (string, error) {
 	return filepath.Join(home, ".local", "share", "caphub"), nil
 }
 
+// hubURL returns --url, or else the URL of the last "serve" here, or else the default.
 func (a *app) hubURL() string {
 	url := a.url
 	if dir, err := a.dir(); url == "" && err == nil {
@@ -64,30 +66,40 @@ func (a *app) hubURL() string {
 // signer returns the key that the flags choose.
 func (a *app) signer() (*client.Key, error) {
 	key, err := a.loadKey(cmp.Or(a.as, localKey))
-	if err != nil || a.issuer == "" {
-		return key, err
+	if err != nil {
+		return nil, err
+	}
+	if a.issuer == "" {
+		return key, nil
 	}
 	did, err := capspec.ParseDID(a.issuer)
-	return key.As(did), err
+	if err != nil {
+		return nil, err
+	}
+	return key.As(did), nil
 }
 
 func (a *app) ownerDID() (capspec.DID, error) { return a.did(cmp.Or(a.owner, localKey)) }
 
-func (a *app) client() (hub *client.Client, err error) {
-	hub = &client.Client{URL: a.hubURL()}
-	if hub.Owner, err = a.ownerDID(); err != nil {
+// client returns a client for the hub, the owner and the caller that the global flags choose.
+func (a *app) client() (*client.Client, error) {
+	owner, err := a.ownerDID()
+	if err != nil {
 		return nil, err
 	}
+	hub := &client.Client{URL: a.hubURL(), Owner: owner}
 	switch {
 	case a.as != "" && (a.anonymous || a.token != ""):
-		err = errors.New("--as cannot go with --anonymous or a token: choose one")
-	case a.anonymous:
+		return nil, errors.New("--as cannot go with --anonymous or a token: choose one")
+	case a.anonymous: // It sends no token, even if one is given.
 	case a.token != "":
 		hub.Tokens = client.Token(a.token)
 	default:
-		hub.Tokens, err = a.signer()
+		if hub.Tokens, err = a.signer(); err != nil {
+			return nil, err
+		}
 	}
-	return hub, err
+	return hub, nil
 }
 
 // did reads a DID, or the name of a local key.
@@ -128,7 +140,9 @@ func (a *app) subject(parts []string) (*capspec.Caller, error) {
 			return nil, fmt.Errorf(`%q is not one caller: give a DID, "anyone", or user:, group: or handle: with a name`, part)
 		}
 		subject = capspec.Caller{
-			DID: cmp.Or(c.DID, subject.DID), User: cmp.Or(c.User, subject.User), Handle: cmp.Or(c.Handle, subject.Handle),
+			DID:    cmp.Or(c.DID, subject.DID),
+			User:   cmp.Or(c.User, subject.User),
+			Handle: cmp.Or(c.Handle, subject.Handle),
 			Groups: append(subject.Groups, c.Groups...),
 		}
 	}

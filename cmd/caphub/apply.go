@@ -31,7 +31,7 @@ func readRules(name string, owner capspec.DID) (*rulesfile.File, error) {
 func (a *app) applyCommand() *cobra.Command {
 	var source string
 	var dryRun, allowEmpty, strict bool
-	cmd := a.remote("apply FILE", `Make the hub match a rules file, in TOML or JSON
+	cmd := a.hubCommand("apply FILE", `Make the hub match a rules file, in TOML or JSON
 
 It replaces the specs of one named source in one transaction, and touches no
 others. Specs that do not change keep their cap_id.`, func(ctx context.Context, hub *client.Client, args []string) error {
@@ -56,18 +56,14 @@ others. Specs that do not change keep their cap_id.`, func(ctx context.Context, 
 		if dryRun {
 			apply = hub.Preview
 		}
-		var diff client.Difference
 		if !named && len(file.Specs) > 0 {
-			err = refuseNameClash(ctx, hub, source, file.Specs)
+			if err := refuseNameClash(ctx, hub, source, file.Specs); err != nil {
+				return withLine(err, file)
+			}
 		}
-		if err == nil {
-			diff, err = apply(ctx, source, file.Specs)
-		}
-		if refusal, ok := errors.AsType[*client.Error](err); ok {
-			err = cmp.Or(file.Locate(refusal.Pointer, refusal.Detail), err)
-		}
+		diff, err := apply(ctx, source, file.Specs)
 		if err != nil {
-			return err
+			return withLine(err, file)
 		}
 		return printResult(a, diff, a.describeDifference(source, diff, dryRun)...)
 	})
@@ -78,14 +74,31 @@ others. Specs that do not change keep their cap_id.`, func(ctx context.Context, 
 	return cmd
 }
 
+// withLine turns the hub's refusal of one of a file's specs into an error that gives
+// the spec's line. It returns any other error as it is.
+func withLine(err error, file *rulesfile.File) error {
+	refusal, ok := errors.AsType[*client.Error](err)
+	if !ok {
+		return err
+	}
+	if located := file.Locate(refusal.Pointer, refusal.Detail); located != nil {
+		return located
+	}
+	return err
+}
+
 // refuseNameClash stops a file that would replace all of a source with which it
 // shares only its name. That source most likely comes from a file in another folder.
 func refuseNameClash(ctx context.Context, hub *client.Client, source string, specs []*capspec.Spec) error {
 	diff, err := hub.Preview(client.WithWarnings(ctx, nil), source, specs)
-	if err != nil || diff.Unchanged > 0 {
+	if err != nil {
 		return err
 	}
-	// A spec that is edited keeps its id, or else whom and what it is about.
+	if diff.Unchanged > 0 {
+		return nil
+	}
+	// An edited spec is both removed and added. It is recognized by its id, or else
+	// by its grantee, its path and whether it denies.
 	type subject struct {
 		grantee, path string
 		denies        bool
@@ -95,7 +108,8 @@ func refuseNameClash(ctx context.Context, hub *client.Client, source string, spe
 	}
 	ids, subjects := map[uuid.UUID]bool{}, map[subject]bool{}
 	for _, spec := range diff.Added {
-		ids[spec.ID], subjects[about(spec)] = true, true
+		ids[spec.ID] = true
+		subjects[about(spec)] = true
 	}
 	lost := slices.DeleteFunc(diff.Removed, func(s *capspec.Spec) bool { return s.Source != "sources/"+source })
 	isDropped := func(s *capspec.Spec) bool { return !ids[s.ID] && !subjects[about(s)] }
@@ -107,7 +121,7 @@ To replace them, give --source %[1]s. To keep both, name this file's source with
 }
 
 func (a *app) sourcesCommand() *cobra.Command {
-	return a.remote("sources", "List the sources that rules files were applied as", func(ctx context.Context, hub *client.Client, _ []string) error {
+	return a.hubCommand("sources", "List the sources that rules files were applied as", func(ctx context.Context, hub *client.Client, _ []string) error {
 		return printList(a, hub.Sources(ctx), `No sources: "caphub apply" makes one.`, "NAME\tSPECS", func(s client.Source) []string {
 			return []string{s.Name, strconv.Itoa(s.Specs)}
 		})
@@ -116,13 +130,15 @@ func (a *app) sourcesCommand() *cobra.Command {
 
 func (a *app) describeDifference(source string, diff client.Difference, dryRun bool) (lines []string) {
 	name := a.namer()
-	for i, spec := range slices.Concat(diff.Removed, diff.Added) {
-		sign, bare := "+", *spec
-		if bare.Source = ""; i < len(diff.Removed) {
-			sign = "-"
+	describe := func(sign string, specs []*capspec.Spec) {
+		for _, spec := range specs {
+			bare := *spec
+			bare.Source = "" // The last line names it once.
+			lines = append(lines, sign+" "+summarize(&bare, name))
 		}
-		lines = append(lines, sign+" "+summarize(&bare, name))
 	}
+	describe("-", diff.Removed)
+	describe("+", diff.Added)
 	lines = append(lines, diff.Notes...)
 	total := fmt.Sprintf("%s: %d added, %d removed, %d unchanged", source, len(diff.Added), len(diff.Removed), diff.Unchanged)
 	if dryRun {
@@ -134,14 +150,16 @@ func (a *app) describeDifference(source string, diff client.Difference, dryRun b
 func (a *app) exportCommand() *cobra.Command {
 	var source string
 	var asTOML bool
-	cmd := a.remote("export", `Print the specs as a rules file, in JSON unless --toml is given
+	cmd := a.hubCommand("export", `Print the specs as a rules file, in JSON unless --toml is given
 
 The file holds callback headers, which may be credentials.`, func(ctx context.Context, hub *client.Client, _ []string) error {
 		specs, err := client.Collect(hub.Specs(ctx, client.SpecFilter{IssuerKeys: true}))
 		if err != nil {
 			return err
 		}
-		specs = slices.DeleteFunc(specs, func(s *capspec.Spec) bool { return source != "" && s.Source != "sources/"+source })
+		if source != "" {
+			specs = slices.DeleteFunc(specs, func(s *capspec.Spec) bool { return s.Source != "sources/"+source })
+		}
 		text, err := rulesfile.Export(source, specs, asTOML)
 		if err != nil {
 			return err

@@ -17,10 +17,13 @@ import (
 	"github.com/caphub/caphub/internal/jsondoc"
 )
 
-// assetCommand is like remote for a command whose first argument is an asset's path.
-func (a *app) assetCommand(usage, help string, run func(context.Context, *client.Client, client.Target, []string) error) *cobra.Command {
+// assetAction is the work of a command on one asset. args still starts with the asset's path.
+type assetAction func(ctx context.Context, hub *client.Client, target client.Target, args []string) error
+
+// assetCommand is like hubCommand for a command whose first argument is an asset's path.
+func (a *app) assetCommand(usage, help string, run assetAction) *cobra.Command {
 	var f requestFlags
-	cmd := a.remote(usage, help, func(ctx context.Context, hub *client.Client, args []string) error {
+	cmd := a.hubCommand(usage, help, func(ctx context.Context, hub *client.Client, args []string) error {
 		path, err := capspec.ParsePath(hub.Owner, args[0])
 		if err != nil {
 			return err
@@ -67,6 +70,7 @@ creates the asset below it, under a new UUID.`, func(ctx context.Context, hub *c
 		return printResult(a, result, fmt.Sprintf("stored %s, version %s", result.Path, result.Object.Get("version")))
 	})
 	cmd.Flags().StringVarP(&data, "data", "d", "", "the `content`")
+	markFreeText(cmd.Flags(), "data")
 	cmd.Flags().StringVar(&contentType, "type", "", "the media `type` (default: from the file's name or the content)")
 	cmd.Flags().BoolVar(&patch, "patch", false, "apply the content as a JSON Merge Patch")
 	cmd.Flags().Var(&object, "object", "a key for the control object: "+valuesHelp)
@@ -92,14 +96,13 @@ With --json it prints the control object too.`, func(ctx context.Context, hub *c
 			})
 		}
 		content, err := hub.Get(ctx, target)
-		switch {
-		case err != nil:
-		case a.json:
-			err = printAssetJSON(target.Path, content)
-		default:
-			err = printContent(content.Bytes)
+		if err != nil {
+			return err
 		}
-		return err
+		if a.json {
+			return printAssetJSON(target.Path, content)
+		}
+		return printContent(content.Bytes)
 	})
 }
 
@@ -117,10 +120,11 @@ func printAssetJSON(path capspec.Path, content client.Content) error {
 }
 
 func (a *app) deleteCommand() *cobra.Command {
-	return a.assetCommand("delete PATH", "Delete an asset", func(ctx context.Context, hub *client.Client, target client.Target, _ []string) error {
+	run := func(ctx context.Context, hub *client.Client, target client.Target, _ []string) error {
 		if err := hub.Delete(ctx, target); err != nil {
 			return err
 		}
 		return printResult(a, map[string]capspec.Path{"deleted": target.Path}, "deleted "+target.Path.String())
-	})
+	}
+	return a.assetCommand("delete PATH", "Delete an asset", run)
 }

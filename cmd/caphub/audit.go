@@ -16,19 +16,24 @@ func (a *app) auditCommand() *cobra.Command {
 	var filter client.AuditFilter
 	var who string
 	var limit int
-	cmd := a.remote("audit [PATH]", "List the audit trail, newest first", func(ctx context.Context, hub *client.Client, args []string) (err error) {
-		if filter.Under, err = capspec.ParseBase(hub.Owner, optional(args, 0)); err == nil && who != "" {
-			var grantee capspec.Grantee
-			grantee, err = a.grantee(who)
-			filter.Who = grantee.String()
-		}
-		if err != nil {
+	cmd := a.hubCommand("audit [PATH]", "List the audit trail, newest first", func(ctx context.Context, hub *client.Client, args []string) (err error) {
+		if filter.Under, err = capspec.ParseBase(hub.Owner, optional(args, 0)); err != nil {
 			return err
 		}
+		if who != "" {
+			grantee, err := a.grantee(who)
+			if err != nil {
+				return err
+			}
+			filter.Who = grantee.String()
+		}
 		name := a.namer()
-		return printList(a, limited(hub.Audit(ctx, filter), limit), "No such entries.", "SEQ\tTIME\tKIND\tACTOR\tWHAT", func(e client.AuditEntry) []string {
-			return []string{strconv.FormatInt(e.Seq, 10), formatTime(e.At), e.Kind, name(e.Actor), describeEntry(e, name)}
-		})
+		row := func(e client.AuditEntry) []string {
+			seq := strconv.FormatInt(e.Seq, 10)
+			return []string{seq, formatTime(e.At), e.Kind, name(e.Actor), describeEntry(e, name)}
+		}
+		entries := limited(hub.Audit(ctx, filter), limit)
+		return printList(a, entries, "No such entries.", "SEQ\tTIME\tKIND\tACTOR\tWHAT", row)
 	})
 	cmd.Flags().StringVar(&filter.Kind, "kind", "", "only this `kind`: spec, request or decision, or one such as decision.refused")
 	cmd.Flags().StringVar(&who, "who", "", "only what `someone` did, or what is about them")

@@ -19,7 +19,7 @@ func (a *app) databaseOptions() (localpg.Options, error) {
 
 // privateOptions refuses to work on the private database when the environment says that the hub uses another.
 func (a *app) privateOptions() (localpg.Options, error) {
-	if os.Getenv("CAPHUB_DATABASE_URL")+os.Getenv("DATABASE_URL") != "" {
+	if os.Getenv("CAPHUB_DATABASE_URL") != "" || os.Getenv("DATABASE_URL") != "" {
 		return localpg.Options{}, errors.New("a database URL is set, and this is for the private database only: use pg_dump and pg_restore, or unset the URL")
 	}
 	return a.databaseOptions()
@@ -58,9 +58,11 @@ The hub must be stopped. Specs that were revoked after the backup come back.`, f
 			return err
 		}
 		defer backup.Close()
-		if err := localpg.Restore(ctx, options, backup, replace); errors.Is(err, localpg.ErrNotEmpty) {
+		err = localpg.Restore(ctx, options, backup, replace)
+		if errors.Is(err, localpg.ErrNotEmpty) {
 			return fmt.Errorf("%w: give --replace to discard it, or restore into another --data-dir", err)
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		if _, err := a.loadKey(localKey); err != nil {

@@ -28,10 +28,16 @@ func (f *requestFlags) bind(flags *pflag.FlagSet) {
 
 // envelope returns the envelope for an operation on a path.
 func (f *requestFlags) envelope(owner capspec.DID, operation, path string) (e capspec.Envelope, err error) {
-	e = capspec.Envelope{Capability: f.capability, Action: f.arguments.Get("action").String(), Arguments: f.arguments.With("action", capspec.Value{})}
-	if e.Operation, err = crudx.ParseOperation(operation); err == nil {
-		e.Path, err = capspec.ParsePath(owner, path)
+	// An envelope holds "action" apart from the other arguments.
+	e = capspec.Envelope{
+		Capability: f.capability,
+		Action:     f.arguments.Get("action").String(),
+		Arguments:  f.arguments.With("action", capspec.Value{}),
 	}
+	if e.Operation, err = crudx.ParseOperation(operation); err != nil {
+		return e, err
+	}
+	e.Path, err = capspec.ParsePath(owner, path)
 	return e, err
 }
 
@@ -40,15 +46,16 @@ func (a *app) checkCommand() *cobra.Command {
 	var object valuesFlag
 	var subject []string
 	var explain bool
-	cmd := a.remote("check OPERATION PATH", `Ask whether an operation is allowed
+	cmd := a.hubCommand("check OPERATION PATH", `Ask whether an operation is allowed
 
 OPERATION is one letter of CRUDX, or its name. The exit status is 0 if it is
 allowed, 1 if it is refused, and 2 if the hub gave no answer.`, func(ctx context.Context, hub *client.Client, args []string) error {
 		envelope, err := f.envelope(hub.Owner, args[0], args[1])
-		if envelope.Object = object.orNil(); err == nil {
-			envelope.Subject, err = a.subject(subject)
-		}
 		if err != nil {
+			return err
+		}
+		envelope.Object = object.orNil()
+		if envelope.Subject, err = a.subject(subject); err != nil {
 			return err
 		}
 		if explain {
@@ -56,13 +63,19 @@ allowed, 1 if it is refused, and 2 if the hub gave no answer.`, func(ctx context
 			if err != nil {
 				return withSubjectHint(err, envelope)
 			}
-			return noIf(!x.Allowed, a.printExplanation(x))
+			if err := a.printExplanation(x); err != nil {
+				return err
+			}
+			return errNoIf(!x.Allowed)
 		}
 		decision, err := hub.Check(ctx, envelope)
 		if err != nil {
 			return withSubjectHint(err, envelope)
 		}
-		return noIf(!decision.Allowed, printResult(a, decision, describeDecision(decision)))
+		if err := printResult(a, decision, describeDecision(decision)); err != nil {
+			return err
+		}
+		return errNoIf(!decision.Allowed)
 	})
 	cmd.Example = "  caphub check read profile --subject did:web:clinic.example"
 	f.bind(cmd.Flags())
@@ -72,10 +85,12 @@ allowed, 1 if it is refused, and 2 if the hub gave no answer.`, func(ctx context
 	return cmd
 }
 
-// withSubjectHint puts the refusal of a check about the wrong person in the command's terms.
+// withSubjectHint rewords one refusal in terms of flags: that of a check with an argument,
+// such as --arg user=kim, that was probably meant as its subject.
 func withSubjectHint(err error, e capspec.Envelope) error {
 	stray := new(capspec.Index).StraySubject(&e)
-	if refusal, ok := errors.AsType[*client.Error](err); ok && stray != "" && refusal.Pointer == jsondoc.Pointer(stray) {
+	refusal, ok := errors.AsType[*client.Error](err)
+	if ok && stray != "" && refusal.Pointer == jsondoc.Pointer(stray) {
 		return fmt.Errorf("%q is only an argument, so this check would be about you: to ask about someone else, give --subject, as in --subject user:kim", stray)
 	}
 	return err

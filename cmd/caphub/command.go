@@ -31,8 +31,11 @@ func command(usage, help string, run func(ctx context.Context, args []string) er
 	}
 }
 
-// remote is like command for one that talks to a hub.
-func (a *app) remote(usage, help string, run func(ctx context.Context, hub *client.Client, args []string) error) *cobra.Command {
+// hubAction is the work of a command that talks to a hub.
+type hubAction func(ctx context.Context, hub *client.Client, args []string) error
+
+// hubCommand is like command for one that talks to a hub. The hub's warnings are printed.
+func (a *app) hubCommand(usage, help string, run hubAction) *cobra.Command {
 	return command(usage, help, func(ctx context.Context, args []string) error {
 		hub, err := a.client()
 		if err != nil {
@@ -42,19 +45,34 @@ func (a *app) remote(usage, help string, run func(ctx context.Context, hub *clie
 	})
 }
 
-// family returns a command that only holds others.
-func family(name, summary string, commands ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{Use: name, Short: summary, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
+// parentCommand returns a command that only holds others.
+func parentCommand(name, summary string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: name, Short: summary, Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
 	cmd.AddCommand(commands...)
 	return cmd
 }
 
-// refuseEmpty keeps an unset shell variable from choosing a flag's default, which
-// may be the owner's key or the whole tree.
+// freeText is the annotation of a flag whose value may be empty.
+const freeText = "caphub_free_text"
+
+// markFreeText exempts a flag, which must be defined already, from [refuseEmpty].
+// It is for a flag that chooses nothing, such as a message.
+func markFreeText(flags *pflag.FlagSet, name string) {
+	if err := flags.SetAnnotation(name, freeText, []string{"true"}); err != nil {
+		panic(err)
+	}
+}
+
+// refuseEmpty returns an error if a string flag was given as "", unless it is marked
+// with [markFreeText]. That keeps an unset shell variable from choosing the flag's
+// default, which may be the owner's key or the whole tree.
 func refuseEmpty(flags *pflag.FlagSet) (err error) {
 	flags.Visit(func(f *pflag.Flag) {
-		isText := f.Name == "data" || f.Name == "message" || f.Name == "reason"
-		if f.Value.Type() == "string" && f.Value.String() == "" && !isText {
+		_, isFreeText := f.Annotations[freeText]
+		if f.Value.Type() == "string" && f.Value.String() == "" && !isFreeText {
 			err = fmt.Errorf("--%s is empty: give it a value, or leave it out", f.Name)
 		}
 	})
@@ -65,10 +83,12 @@ func refuseEmpty(flags *pflag.FlagSet) (err error) {
 func fromEnvironment(flags *pflag.FlagSet) (err error) {
 	flags.VisitAll(func(f *pflag.Flag) {
 		name := "CAPHUB_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
-		if value := os.Getenv(name); value != "" && !f.Changed && f.Name != "help" && err == nil {
-			if f.Value.Set(value) != nil {
-				err = fmt.Errorf("%s is not a %s, as --%s needs", name, f.Value.Type(), f.Name)
-			}
+		value := os.Getenv(name)
+		if err != nil || value == "" || f.Changed || f.Name == "help" {
+			return
+		}
+		if f.Value.Set(value) != nil {
+			err = fmt.Errorf("%s is not a %s, as --%s needs", name, f.Value.Type(), f.Name)
 		}
 	})
 	return err

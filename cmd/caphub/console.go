@@ -16,7 +16,7 @@ const sessionLife = time.Hour
 
 func (a *app) consoleCommand() *cobra.Command {
 	var printOnly bool
-	cmd := a.remote("console", `Open the web console, signed in
+	cmd := a.hubCommand("console", `Open the web console, signed in
 
 The link that it prints and opens works once, for two minutes. The console then
 stays signed in for an hour, in that tab.`, func(ctx context.Context, hub *client.Client, _ []string) error {
@@ -31,8 +31,10 @@ stays signed in for an hour, in that tab.`, func(ctx context.Context, hub *clien
 		if err != nil {
 			return err
 		}
-		if !printOnly && openBrowser(link) != nil {
-			note("No browser could be opened. Open this link:")
+		if !printOnly {
+			if err := openBrowser(link); err != nil {
+				note("No browser could be opened. Open this link:")
+			}
 		}
 		return printResult(a, map[string]string{"url": link}, link)
 	})

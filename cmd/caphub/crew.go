@@ -34,27 +34,30 @@ pds:URL, or '*' for every authenticated caller.`
 
 func (a *app) crewCommand() *cobra.Command {
 	f := &crewFlags{app: a}
-	add := a.remote("add WHO [ROLE]", "Add to the crew, as read, write (the default), admin or owner"+whoHelp,
+	add := a.hubCommand("add WHO [ROLE]", "Add to the crew, as read, write (the default), admin or owner"+whoHelp,
 		func(ctx context.Context, hub *client.Client, args []string) error {
 			f.record.Role = crudx.Role(cmp.Or(optional(args, 1), string(crudx.RoleWrite)))
 			return f.put(ctx, hub, client.Crew, args[0])
 		})
-	bar := a.remote("bar WHO", "Bar someone from the hold, whatever the crew says"+whoHelp, func(ctx context.Context, hub *client.Client, args []string) error {
+	bar := a.hubCommand("bar WHO", "Bar someone from the hold, whatever the crew says"+whoHelp, func(ctx context.Context, hub *client.Client, args []string) error {
 		return f.put(ctx, hub, client.Barred, args[0])
 	})
 	bar.Flags().StringVar(&f.record.Reason, "reason", "", "the `reason`, of up to 300 characters")
+	markFreeText(bar.Flags(), "reason")
 	for _, cmd := range []*cobra.Command{add, bar} {
 		cmd.Flags().StringVar(&f.key, "rkey", "", "the record's `key` (default: that of WHO's record, or a new one)")
 		cmd.Flags().Var(parsed(&f.expires, timeFromNow(1)), "expires", "the `time` when it ends: RFC 3339, or a span such as 90m or 7d")
 	}
-	cmd := family("crew", "Say who may use a hold", add, bar, f.listCommand(), f.removeCommand(), f.captainCommand(), f.syncCommand())
+	cmd := parentCommand("crew", "Say who may use a hold",
+		add, bar, f.listCommand(), f.removeCommand(), f.captainCommand(), f.syncCommand())
 	cmd.PersistentFlags().StringVar(&f.hold, "hold", defaultHold(), "the hold's `name`, also HOLD_NAME")
 	return cmd
 }
 
-// about returns a record that names who.
-func (f *crewFlags) about(who string) (record client.Record, err error) {
-	if record = f.record; isKeyName(who) || strings.HasPrefix(who, "did:") {
+// recordFor returns the record that the flags describe, with who as its member or its pattern.
+func (f *crewFlags) recordFor(who string) (record client.Record, err error) {
+	record = f.record
+	if isKeyName(who) || strings.HasPrefix(who, "did:") {
 		record.Member, err = f.did(who)
 	} else {
 		record.MemberPattern = who
@@ -65,16 +68,22 @@ func (f *crewFlags) about(who string) (record client.Record, err error) {
 var notInKeys = regexp.MustCompile(`[^A-Za-z0-9.]+`)
 
 func sameMember(a, b client.Record) bool {
-	return a.Member != "" && a.Member == b.Member || a.MemberPattern != "" && strings.EqualFold(a.MemberPattern, b.MemberPattern)
+	return a.Member != "" && a.Member == b.Member ||
+		a.MemberPattern != "" && strings.EqualFold(a.MemberPattern, b.MemberPattern)
 }
 
 // keyFor returns the key of the member's record if it has one, so that a lower
 // role replaces a higher one rather than standing beside it.
-func (f *crewFlags) keyFor(ctx context.Context, hub *client.Client, kind client.RecordKind, record client.Record) (string, error) {
+func (f *crewFlags) keyFor(
+	ctx context.Context, hub *client.Client, kind client.RecordKind, record client.Record,
+) (string, error) {
 	entries, err := f.entries(ctx, hub, kind)
+	if err != nil {
+		return "", err
+	}
 	entries = slices.DeleteFunc(entries, func(e crewEntry) bool { return !sameMember(record, e.Value) })
 	if len(entries) == 0 {
-		return recordKey(record), err
+		return recordKey(record), nil
 	}
 	for _, other := range entries[1:] {
 		note("The record %s is about the same member, and holds too.", other.Key)
@@ -82,6 +91,7 @@ func (f *crewFlags) keyFor(ctx context.Context, hub *client.Client, kind client.
 	return entries[0].Key, nil
 }
 
+// recordKey makes a key for a new record: a readable part of its member, and a hash of all of it.
 func recordKey(r client.Record) string {
 	who := cmp.Or(string(r.Member), strings.ToLower(r.MemberPattern))
 	digest := sha256.Sum256([]byte(who))
@@ -90,7 +100,7 @@ func recordKey(r client.Record) string {
 }
 
 func (f *crewFlags) put(ctx context.Context, hub *client.Client, kind client.RecordKind, who string) error {
-	record, err := f.about(who)
+	record, err := f.recordFor(who)
 	if err != nil {
 		return err
 	}
@@ -106,7 +116,8 @@ func (f *crewFlags) put(ctx context.Context, hub *client.Client, kind client.Rec
 	if err := hub.PutRecord(ctx, f.hold, kind, key, record); err != nil {
 		return err
 	}
-	return printResult(f.app, crewEntry{kind, client.ListedRecord{Key: key, Value: record}}, fmt.Sprintf("stored the %s record %s of the hold %s", kind, key, f.hold))
+	stored := crewEntry{kind, client.ListedRecord{Key: key, Value: record}}
+	return printResult(f.app, stored, fmt.Sprintf("stored the %s record %s of the hold %s", kind, key, f.hold))
 }
 
 type crewEntry struct {
@@ -114,7 +125,9 @@ type crewEntry struct {
 	client.ListedRecord
 }
 
-func (f *crewFlags) entries(ctx context.Context, hub *client.Client, kinds ...client.RecordKind) (entries []crewEntry, err error) {
+func (f *crewFlags) entries(
+	ctx context.Context, hub *client.Client, kinds ...client.RecordKind,
+) (entries []crewEntry, err error) {
 	for _, kind := range kinds {
 		for record, err := range hub.Records(ctx, f.hold, kind) {
 			if err != nil {
@@ -127,7 +140,7 @@ func (f *crewFlags) entries(ctx context.Context, hub *client.Client, kinds ...cl
 }
 
 func (f *crewFlags) listCommand() *cobra.Command {
-	return f.remote("list", "List the crew and the barred", func(ctx context.Context, hub *client.Client, _ []string) error {
+	return f.hubCommand("list", "List the crew and the barred", func(ctx context.Context, hub *client.Client, _ []string) error {
 		entries, err := f.entries(ctx, hub, client.Crew, client.Barred)
 		if err != nil {
 			return err
@@ -149,7 +162,7 @@ func (f *crewFlags) listCommand() *cobra.Command {
 
 func (f *crewFlags) removeCommand() *cobra.Command {
 	var barred bool
-	cmd := f.remote("remove WHO|RKEY", "Remove the crew records about someone, or with --barred lift a bar", func(ctx context.Context, hub *client.Client, args []string) error {
+	cmd := f.hubCommand("remove WHO|RKEY", "Remove the crew records about someone, or with --barred lift a bar", func(ctx context.Context, hub *client.Client, args []string) error {
 		kind := client.Crew
 		if barred {
 			kind = client.Barred
@@ -158,7 +171,7 @@ func (f *crewFlags) removeCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		who, _ := f.about(args[0]) // it may be a record's key instead
+		who, _ := f.recordFor(args[0]) // it may be a record's key instead
 		removed := []string{}
 		for _, e := range entries {
 			if e.Key != args[0] && !sameMember(who, e.Value) {
@@ -171,7 +184,8 @@ func (f *crewFlags) removeCommand() *cobra.Command {
 			if err := remove(ctx, f.hold, kind, e.Key); err != nil {
 				return err
 			}
-			if removed = append(removed, e.Key); e.Synced {
+			removed = append(removed, e.Key)
+			if e.Synced {
 				note("%s came from the PDS: delete it there too, or the next sync brings it back.", e.Key)
 			}
 		}
@@ -186,7 +200,7 @@ func (f *crewFlags) removeCommand() *cobra.Command {
 
 func (f *crewFlags) captainCommand() *cobra.Command {
 	var captain client.Captain
-	cmd := f.remote("captain", "Replace the captain record; --public=false alone makes the hold private", func(ctx context.Context, hub *client.Client, _ []string) error {
+	cmd := f.hubCommand("captain", "Replace the captain record; --public=false alone makes the hold private", func(ctx context.Context, hub *client.Client, _ []string) error {
 		if err := hub.PutCaptain(ctx, f.hold, captain); err != nil {
 			return err
 		}
@@ -201,7 +215,7 @@ func (f *crewFlags) captainCommand() *cobra.Command {
 func (f *crewFlags) syncCommand() *cobra.Command {
 	var every time.Duration
 	var off bool
-	cmd := f.remote("sync", "Fetch the records from the owner's PDS", func(ctx context.Context, hub *client.Client, _ []string) error {
+	cmd := f.hubCommand("sync", "Fetch the records from the owner's PDS", func(ctx context.Context, hub *client.Client, _ []string) error {
 		if off {
 			if err := hub.ScheduleSync(ctx, f.hold, 0); err != nil {
 				return err
@@ -209,11 +223,13 @@ func (f *crewFlags) syncCommand() *cobra.Command {
 			return printResult(f.app, struct{}{}, "the hold is no longer synced on a schedule")
 		}
 		result, err := hub.Sync(ctx, f.hold)
-		if err == nil && every != 0 {
-			err = hub.ScheduleSync(ctx, f.hold, every)
-		}
 		if err != nil {
 			return err
+		}
+		if every != 0 {
+			if err := hub.ScheduleSync(ctx, f.hold, every); err != nil {
+				return err
+			}
 		}
 		lines := []string{fmt.Sprintf("%d added, %d updated, %d removed, %d unchanged", result.Added, result.Updated, result.Removed, result.Unchanged)}
 		for _, remark := range result.Remarks {

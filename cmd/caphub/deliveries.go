@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,7 +17,7 @@ import (
 
 func (a *app) secretCommand() *cobra.Command {
 	var rotate bool
-	cmd := a.remote("secret CAP_ID|extensions/NAME", "Print the secret that a spec's callbacks, or an extension's requests, are signed with",
+	cmd := a.hubCommand("secret CAP_ID|extensions/NAME", "Print the secret that a spec's callbacks, or an extension's requests, are signed with",
 		func(ctx context.Context, hub *client.Client, args []string) error {
 			secret, err := fetchSecret(ctx, hub, args[0], rotate)
 			if err != nil {
@@ -52,11 +51,10 @@ func fetchSecret(ctx context.Context, hub *client.Client, of string, rotate bool
 func (a *app) deliveriesCommand() *cobra.Command {
 	var filter client.DeliveryFilter
 	var limit int
-	cmd := a.remote("deliveries", "List the deliveries of callbacks, newest first", func(ctx context.Context, hub *client.Client, _ []string) error {
-		return printList(a, limited(hub.Deliveries(ctx, filter), limit), `No deliveries: "caphub grant --callback" subscribes to events.`,
-			"ID\tTIME\tEVENT\tPATH\tTARGET\tSTATUS\tATTEMPTS\tLAST\tWAITING FOR", func(d client.Delivery) []string {
-				return []string{d.ID.String(), formatTime(d.OccurredAt), d.Event, d.Path.String(), d.Target, string(d.Status), strconv.Itoa(len(d.Attempts)), describeLastAttempt(d), describeWait(d)}
-			})
+	cmd := a.hubCommand("deliveries", "List the deliveries of callbacks, newest first", func(ctx context.Context, hub *client.Client, _ []string) error {
+		deliveries := limited(hub.Deliveries(ctx, filter), limit)
+		const ifEmpty = `No deliveries: "caphub grant --callback" subscribes to events.`
+		return printList(a, deliveries, ifEmpty, deliveryHeader, deliveryRow)
 	})
 	cmd.Flags().Var(parsed(&filter.CapID, capspec.ParseID), "cap", "only those of the spec with this `cap_id`")
 	cmd.Flags().StringVar((*string)(&filter.Status), "status", "", "only those with this `status`: pending, delivered, failed or cancelled")
@@ -65,12 +63,24 @@ func (a *app) deliveriesCommand() *cobra.Command {
 	return cmd
 }
 
+const deliveryHeader = "ID\tTIME\tEVENT\tPATH\tTARGET\tSTATUS\tATTEMPTS\tLAST\tWAITING FOR"
+
+func deliveryRow(d client.Delivery) []string {
+	return []string{
+		d.ID.String(), formatTime(d.OccurredAt), d.Event, d.Path.String(), d.Target, string(d.Status),
+		strconv.Itoa(len(d.Attempts)), describeLastAttempt(d), describeWait(d),
+	}
+}
+
 func describeLastAttempt(d client.Delivery) string {
 	if len(d.Attempts) == 0 {
 		return ""
 	}
 	last := d.Attempts[len(d.Attempts)-1]
-	return cmp.Or(last.Error, strings.TrimSpace(fmt.Sprintf("%d in %d ms %.60s", last.Status, last.DurationMS, last.Reply)))
+	if last.Error != "" {
+		return last.Error
+	}
+	return strings.TrimSpace(fmt.Sprintf("%d in %d ms %.60s", last.Status, last.DurationMS, last.Reply))
 }
 
 // describeWait says why a delivery is late, and when it is next looked at.
@@ -94,7 +104,7 @@ func describeWait(d client.Delivery) string {
 		return "the subscriber to pull it"
 	case client.WaitAck:
 		return "the subscriber to acknowledge it, or else it comes again at " + at
-	case client.WaitRetry:
+	case client.WaitRetry: // It is described below, as is a reason that only a later hub knows.
 	}
 	return "a retry, again at " + at
 }
@@ -102,16 +112,20 @@ func describeWait(d client.Delivery) string {
 func (a *app) replayCommand() *cobra.Command {
 	var capID uuid.UUID
 	var since time.Time
-	cmd := a.remote("replay [ID]", `Send one delivery again, or all that failed
+	cmd := a.hubCommand("replay [ID]", `Send one delivery again, or all that failed
 
 It also switches an endpoint on again that answered 410, or is paused.`, func(ctx context.Context, hub *client.Client, args []string) error {
 		ids, err := parseIDs(args)
+		if err != nil {
+			return err
+		}
+		hasID := len(ids) > 0
+		hasFilter := capID != uuid.Nil || !since.IsZero()
 		var replayed client.Replayed
 		switch {
-		case err != nil:
-		case (len(ids) == 0) == (capID == uuid.Nil && since.IsZero()):
+		case hasID == hasFilter:
 			err = errors.New("give the ID of one delivery, or else --cap, --since or both")
-		case len(ids) == 0:
+		case hasFilter:
 			replayed, err = hub.ReplayFailed(ctx, capID, since)
 		default:
 			replayed, err = hub.Replay(ctx, ids[0])

@@ -16,7 +16,10 @@ const specHeader = "CAP_ID\tGRANTEE\tPATH\tALLOW\tDENY\tNOTES"
 func (a *app) specRow() func(*capspec.Spec) []string {
 	name := a.namer()
 	return func(s *capspec.Spec) []string {
-		return []string{s.ID.String(), name(describeGrantee(s.Grantee)), s.Path.String(), levelsIfAny(s.Allow), levelsIfAny(s.Deny), describeSpec(s)}
+		return []string{
+			s.ID.String(), name(describeGrantee(s.Grantee)), s.Path.String(),
+			levelsIfAny(s.Allow), levelsIfAny(s.Deny), describeSpec(s),
+		}
 	}
 }
 
@@ -44,34 +47,45 @@ func describeFilters(object, arguments capspec.Values) (notes []string) {
 	return notes
 }
 
-// describeSpec sums up what a table has no column for.
+// describeSpec sums up all that a spec says beside its id, grantee, path and levels,
+// which have columns of their own.
 func describeSpec(s *capspec.Spec) string {
 	notes := describeFilters(s.ObjectFilters, s.ArgumentFilters)
-	add := func(when bool, format string, args ...any) {
-		if when {
-			notes = append(notes, fmt.Sprintf(format, args...))
-		}
-	}
+	add := func(format string, args ...any) { notes = append(notes, fmt.Sprintf(format, args...)) }
 	if s.Ext.MinSize != nil {
-		add(true, "min %d bytes", *s.Ext.MinSize)
+		add("min %d bytes", *s.Ext.MinSize)
 	}
 	if s.Ext.MaxSize != nil {
-		add(true, "max %d bytes", *s.Ext.MaxSize)
+		add("max %d bytes", *s.Ext.MaxSize)
 	}
 	for _, callback := range s.Ext.Callbacks {
-		add(callback.Pull, "may pull notifications of %s", callback.Events)
-		add(!callback.Pull, "notifies %s of %s", callback.Target(), callback.Events)
+		if callback.Pull {
+			add("may pull notifications of %s", callback.Events)
+		} else {
+			add("notifies %s of %s", callback.Target(), callback.Events)
+		}
 	}
-	add(s.Unreadable() != "", "UNREADABLE (%s)", s.Unreadable())
+	if cause := s.Unreadable(); cause != "" {
+		add("UNREADABLE (%s)", cause)
+	}
 	for _, pattern := range s.Within() {
-		add(true, "only within %s", pattern)
+		add("only within %s", pattern)
 	}
-	expired := s.Expired(time.Now())
-	add(expired, "expired")
-	add(!expired && !s.ExpiresAt.IsZero(), "until %s", formatTime(s.ExpiresAt))
-	add(s.Delegable, "delegable")
-	add(s.Parent != uuid.Nil, "delegated from %s", s.Parent)
-	add(s.Source != "", "from %s", s.Source)
+	switch {
+	case s.Expired(time.Now()):
+		add("expired")
+	case !s.ExpiresAt.IsZero():
+		add("until %s", formatTime(s.ExpiresAt))
+	}
+	if s.Delegable {
+		add("delegable")
+	}
+	if s.Parent != uuid.Nil {
+		add("delegated from %s", s.Parent)
+	}
+	if s.Source != "" {
+		add("from %s", s.Source)
+	}
 	return strings.Join(notes, ", ")
 }
 

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"io"
 	"os"
 	"path/filepath"
@@ -15,7 +14,8 @@ func readInput(name string) ([]byte, error) {
 	return os.ReadFile(name)
 }
 
-// createFile makes a private file that is whole or absent. It replaces none.
+// createFile makes a file that only this user can read, with what write puts in it.
+// The file appears whole or not at all. If the name is taken, the error is [os.ErrExist].
 func createFile(name string, write func(*os.File) error) error {
 	dir := filepath.Dir(name)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
@@ -26,9 +26,14 @@ func createFile(name string, write func(*os.File) error) error {
 		return err
 	}
 	defer os.Remove(f.Name())
-	if err := cmp.Or(write(f), f.Sync(), f.Close()); err != nil {
+	if err := write(f); err != nil {
+		f.Close()
 		return err
 	}
+	if err := syncAndClose(f); err != nil {
+		return err
+	}
+	// Unlike a rename, a link fails if the name is taken.
 	if err := os.Link(f.Name(), name); err != nil {
 		return err
 	}
@@ -36,5 +41,14 @@ func createFile(name string, write func(*os.File) error) error {
 	if err != nil {
 		return err
 	}
-	return cmp.Or(folder.Sync(), folder.Close())
+	return syncAndClose(folder)
+}
+
+// syncAndClose flushes a file or a folder to the disk, and closes it even if that fails.
+func syncAndClose(f *os.File) error {
+	if err := f.Sync(); err != nil {
+		f.Close()
+		return err
+	}
+	return f.Close()
 }

@@ -43,10 +43,13 @@ func (f *specFlags) bind(flags *pflag.FlagSet) {
 	flags.Var(&f.headers, "header", "a header for the callbacks, as `name=text`; may be repeated")
 }
 
-func parseEvents(s string) (events crudx.Set, err error) {
-	if events, err = crudx.Parse(s); err == nil && events != crudx.None {
-		return events, nil
+// parseEvents reads CRUDX letters, or else names of events with commas between them.
+func parseEvents(s string) (crudx.Set, error) {
+	levels, err := crudx.Parse(s)
+	if err == nil && levels != crudx.None {
+		return levels, nil
 	}
+	var events crudx.Set
 	for name := range strings.SplitSeq(s, ",") {
 		event, err := crudx.ParseEvent(strings.TrimSpace(name))
 		if err != nil {
@@ -62,7 +65,8 @@ func (f *specFlags) subscribes() bool { return f.pull || len(f.callbacks) > 0 }
 // build returns the spec for a path and levels, which may be empty.
 func (f *specFlags) build(owner capspec.DID, path, levels string) (spec *capspec.Spec, err error) {
 	spec = &f.spec
-	spec.ObjectFilters, spec.ArgumentFilters = f.objects.Values, f.arguments.Values
+	spec.ObjectFilters = f.objects.Values
+	spec.ArgumentFilters = f.arguments.Values
 	switch {
 	case len(f.callbacks) == 0 && f.headers.Len() > 0:
 		return nil, errors.New("headers need a --callback")
@@ -74,9 +78,11 @@ func (f *specFlags) build(owner capspec.DID, path, levels string) (spec *capspec
 		spec.Ext.Callbacks = append(spec.Ext.Callbacks, capspec.Callback{Events: events, Pull: true})
 	}
 	for _, target := range f.callbacks {
-		callback := capspec.Callback{Events: events, URI: target, Headers: f.headers.Values}
+		callback := capspec.Callback{Events: events, Headers: f.headers.Values}
 		if strings.HasPrefix(target, "did:") {
-			callback.URI, callback.DID = "", capspec.DID(target)
+			callback.DID = capspec.DID(target)
+		} else {
+			callback.URI = target
 		}
 		spec.Ext.Callbacks = append(spec.Ext.Callbacks, callback)
 	}
@@ -93,7 +99,7 @@ func (a *app) grantCommand() *cobra.Command {
 	var f specFlags
 	var file string
 	var strict bool
-	cmd := a.remote("grant [GRANTEE] [PATH] [LEVELS]", `Store a spec and print its cap_id
+	cmd := a.hubCommand("grant [GRANTEE] [PATH] [LEVELS]", `Store a spec and print its cap_id
 
 GRANTEE is a DID or a local key's name, a DID pattern, '*' for any authenticated
 caller, anyone, or handle:, pds:, user: or group: with a name. LEVELS are letters
@@ -102,7 +108,7 @@ out of CRUDX, such as CR.`, func(ctx context.Context, hub *client.Client, args [
 		if err != nil {
 			return err
 		}
-		if ctx, err = warnOfSpecs(ctx, specs, strict, nowhere); err != nil {
+		if ctx, err = warnOfSpecs(ctx, specs, strict, noLocation); err != nil {
 			return err
 		}
 		if specs, err = hub.Grant(ctx, specs...); err != nil {
@@ -146,34 +152,41 @@ func (a *app) specsToGrant(owner capspec.DID, f *specFlags, file string, args []
 		}
 		return specs, nil
 	}
-	if file != "" || len(args) < 2 || len(args) == 2 && f.spec.Deny == crudx.None && !f.subscribes() {
+	hasEffect := len(args) > 2 || f.spec.Deny != crudx.None || f.subscribes()
+	if file != "" || len(args) < 2 || !hasEffect {
 		return nil, errors.New("give GRANTEE PATH LEVELS, or --deny, --callback or --pull in place of LEVELS, or only --file")
 	}
 	spec, err := f.build(owner, args[1], optional(args, 2))
-	if err == nil {
-		spec.Grantee, err = a.grantee(args[0])
+	if err != nil {
+		return nil, err
 	}
-	return []*capspec.Spec{spec}, err
+	if spec.Grantee, err = a.grantee(args[0]); err != nil {
+		return nil, err
+	}
+	return []*capspec.Spec{spec}, nil
 }
 
 func (a *app) listCommand() *cobra.Command {
 	var grantee string
 	var mine bool
-	cmd := a.remote("list [PATH]", "List the specs at or below a path", func(ctx context.Context, hub *client.Client, args []string) (err error) {
-		var filter client.SpecFilter
-		if filter.Under, err = capspec.ParseBase(hub.Owner, optional(args, 0)); err == nil && grantee != "" {
-			filter.Grantee, err = a.grantee(grantee)
-		}
-		specs := hub.Specs(ctx, filter)
+	cmd := a.hubCommand("list [PATH]", "List the specs at or below a path", func(ctx context.Context, hub *client.Client, args []string) (err error) {
+		const ifEmpty = `No specs: "caphub grant" stores one.`
 		if mine {
-			if specs = hub.Grants(ctx); len(args) > 0 || grantee != "" {
-				err = errors.New("--mine takes no path and no --grantee")
+			if len(args) > 0 || grantee != "" {
+				return errors.New("--mine takes no path and no --grantee")
 			}
+			return printList(a, hub.Grants(ctx), ifEmpty, specHeader, a.specRow())
 		}
-		if err != nil {
+		var filter client.SpecFilter
+		if filter.Under, err = capspec.ParseBase(hub.Owner, optional(args, 0)); err != nil {
 			return err
 		}
-		return printList(a, specs, `No specs: "caphub grant" stores one.`, specHeader, a.specRow())
+		if grantee != "" {
+			if filter.Grantee, err = a.grantee(grantee); err != nil {
+				return err
+			}
+		}
+		return printList(a, hub.Specs(ctx, filter), ifEmpty, specHeader, a.specRow())
 	})
 	cmd.Flags().StringVar(&grantee, "grantee", "", "only the specs for exactly this `grantee`")
 	cmd.Flags().BoolVar(&mine, "mine", false, "list what the caller holds or has delegated, which needs no admin")
@@ -181,7 +194,7 @@ func (a *app) listCommand() *cobra.Command {
 }
 
 func (a *app) revokeCommand() *cobra.Command {
-	return a.remote("revoke CAP_ID...", "Delete specs, and all that was delegated from them", func(ctx context.Context, hub *client.Client, args []string) error {
+	return a.hubCommand("revoke CAP_ID...", "Delete specs, and all that was delegated from them", func(ctx context.Context, hub *client.Client, args []string) error {
 		ids, err := parseIDs(args)
 		if err != nil {
 			return err

@@ -14,46 +14,59 @@ import (
 )
 
 func (a *app) printExplanation(x client.Explanation) error {
-	if err := printResult(a, x, describeDecision(x.Decision), x.Sentence); err != nil || a.json || len(x.Trace) == 0 {
+	if err := printResult(a, x, describeDecision(x.Decision), x.Sentence); err != nil {
 		return err
+	}
+	if a.json || len(x.Trace) == 0 {
+		return nil
 	}
 	if x.Omitted > 0 {
 		defer note("%d more specs came less near.", x.Omitted)
 	}
 	name := a.namer()
 	return printTable(a, x.Trace, "", "\nCAP_ID\tGRANTEE\tPATH\tEFFECT\tFAILED\tWHY", func(s client.Step) []string {
-		return []string{s.CapID.String(), name(describeGrantee(s.Grantee)), s.Path, s.Effect + " " + s.Levels.String(), string(s.Failed), s.Detail}
+		return []string{
+			s.CapID.String(), name(describeGrantee(s.Grantee)), s.Path,
+			s.Effect + " " + s.Levels.String(), string(s.Failed), s.Detail,
+		}
 	})
 }
 
 func (a *app) whoCommand() *cobra.Command {
-	return a.remote("who OPERATION PATH", "List who may do an operation on a path", func(ctx context.Context, hub *client.Client, args []string) error {
+	return a.hubCommand("who OPERATION PATH", "List who may do an operation on a path", func(ctx context.Context, hub *client.Client, args []string) error {
 		envelope, err := new(requestFlags).envelope(hub.Owner, args[0], args[1])
 		if err != nil {
 			return err
 		}
 		name := a.namer()
-		return printList(a, hub.Who(ctx, envelope.Operation, envelope.Path), "Nobody.", "WHO\tBY\tONLY WITH\tEXCEPT", func(h client.Holder) []string {
+		row := func(h client.Holder) []string {
 			by := string(h.Reason)
 			if h.CapID != uuid.Nil {
 				by = h.CapID.String()
 			}
-			return []string{name(describeGrantee(h.Grantee)), by, strings.Join(describeConditions(h), ", "), strings.Join(describeExceptions(h, name), ", ")}
-		})
+			conditions := strings.Join(describeConditions(h), ", ")
+			exceptions := strings.Join(describeExceptions(h, name), ", ")
+			return []string{name(describeGrantee(h.Grantee)), by, conditions, exceptions}
+		}
+		holders := hub.Who(ctx, envelope.Operation, envelope.Path)
+		return printList(a, holders, "Nobody.", "WHO\tBY\tONLY WITH\tEXCEPT", row)
 	})
 }
 
+// describeConditions lists what a request of the holder must meet to be allowed.
 func describeConditions(h client.Holder) []string {
 	conditions := describeFilters(*cmp.Or(h.Object, new(capspec.Values)), h.Arguments)
 	if h.Object != nil && h.Object.IsZero() {
 		conditions = append(conditions, "a known object")
 	}
-	if bounds := describeSpec(&capspec.Spec{ExpiresAt: h.ExpiresAt, Ext: capspec.Ext{MinSize: h.MinSize, MaxSize: h.MaxSize}}); bounds != "" {
+	limits := capspec.Spec{ExpiresAt: h.ExpiresAt, Ext: capspec.Ext{MinSize: h.MinSize, MaxSize: h.MaxSize}}
+	if bounds := describeSpec(&limits); bounds != "" {
 		conditions = append(conditions, bounds)
 	}
 	return conditions
 }
 
+// describeExceptions lists the denies and the fields that cut into what the holder may do.
 func describeExceptions(h client.Holder, name func(string) string) (except []string) {
 	for _, e := range h.Except {
 		who := name(describeGrantee(e.Grantee))
@@ -63,7 +76,10 @@ func describeExceptions(h client.Holder, name func(string) string) (except []str
 		if e.Field != "" {
 			who = fmt.Sprintf("the field %s for %s", e.Field, who)
 		}
-		except = append(except, strings.Join(append([]string{who}, describeFilters(e.ObjectFilters, e.ArgumentFilters)...), " with "))
+		for _, filter := range describeFilters(e.ObjectFilters, e.ArgumentFilters) {
+			who += " with " + filter
+		}
+		except = append(except, who)
 	}
 	for _, field := range h.Omit {
 		except = append(except, fmt.Sprintf("the field %s", field))
@@ -75,7 +91,7 @@ func describeExceptions(h client.Holder, name func(string) string) (except []str
 }
 
 func (a *app) whatCommand() *cobra.Command {
-	return a.remote("what WHO...", `List the specs in force that are about one caller, through patterns too
+	return a.hubCommand("what WHO...", `List the specs in force that are about one caller, through patterns too
 
 WHO is a DID or a local key's name, anyone, or user:, group: or handle: with a name.`, func(ctx context.Context, hub *client.Client, args []string) error {
 		subject, err := a.subject(args)

@@ -53,7 +53,7 @@ func (a *app) loadKey(name string) (key *client.Key, err error) {
 	return key, nil
 }
 
-// createKey never replaces a key: its error is then [fs.ErrExist].
+// createKey makes and saves a local key. If the name is taken, the error is [fs.ErrExist].
 func (a *app) createKey(name string) (*client.Key, error) {
 	file, err := a.keyFile(name)
 	if err != nil {
@@ -86,7 +86,8 @@ func (a *app) keyCommand() *cobra.Command {
 		key, err := a.createKey(args[0])
 		if errors.Is(err, fs.ErrExist) {
 			return fmt.Errorf(`the key %q exists already: "caphub key show %s" prints its DID`, args[0], args[0])
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		return a.printKey(args[0], key)
@@ -104,9 +105,10 @@ func (a *app) keyCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return printTable(a, keys, `No keys yet: "caphub key new NAME" makes one.`, "NAME\tDID", func(k keyInfo) []string { return []string{k.Name, string(k.DID)} })
+		row := func(k keyInfo) []string { return []string{k.Name, string(k.DID)} }
+		return printTable(a, keys, `No keys yet: "caphub key new NAME" makes one.`, "NAME\tDID", row)
 	})
-	return family("key", "Make and list local keys, each a did:key identity", create, show, list)
+	return parentCommand("key", "Make and list local keys, each a did:key identity", create, show, list)
 }
 
 func (a *app) localKeys() ([]keyInfo, error) {

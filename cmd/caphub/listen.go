@@ -27,10 +27,10 @@ type listener struct {
 	app    *app
 	hub    *client.Client // to fetch secrets from, if none is given
 	secret string
-	done   func()
+	done   func() // stops the server
 
 	mu        sync.Mutex
-	remaining int
+	remaining int // how many more to print; if it starts at 0, there is no end
 }
 
 func (a *app) listenCommand() *cobra.Command {
@@ -47,7 +47,8 @@ granted with --pull, and acknowledges each once it is printed.`, func(ctx contex
 		if pull != uuid.Nil {
 			return l.pull(ctx, pull, args)
 		}
-		if l.secret = cmp.Or(l.secret, os.Getenv("CAPHUB_SECRET")); l.secret == "" {
+		l.secret = cmp.Or(l.secret, os.Getenv("CAPHUB_SECRET"))
+		if l.secret == "" {
 			if l.hub, err = a.client(); err != nil {
 				return err
 			}
@@ -88,12 +89,13 @@ func (l *listener) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.print("verified", n) != nil {
+	if err := l.print("verified", n); err != nil {
 		w.WriteHeader(http.StatusInternalServerError)
 		return
 	}
 	w.WriteHeader(http.StatusNoContent)
-	if l.remaining--; l.remaining == 0 {
+	l.remaining--
+	if l.remaining == 0 {
 		l.done()
 	}
 }
@@ -103,6 +105,8 @@ func (l *listener) print(how string, n callbacks.Notification) error {
 	return printResult(l.app, n, fmt.Sprintf("%s %s %s, version %s, by %s", how, n.Type, n.Data.Path, n.Data.Object.Get("version"), actor))
 }
 
+// verify reads a signed notification. Without --secret, it takes the cap_id from the
+// body, which is not yet trusted, only to fetch that spec's secret.
 func (l *listener) verify(r *http.Request) (n callbacks.Notification, err error) {
 	secret := l.secret
 	if secret == "" {

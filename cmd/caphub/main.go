@@ -2,7 +2,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,12 +26,12 @@ const (
 // errNo ends a command whose answer, already printed, is no.
 var errNo = errors.New("no")
 
-// noIf returns the error of printing an answer, or else errNo if the answer was no.
-func noIf(no bool, printing error) error {
-	if printing == nil && no {
+// errNoIf returns errNo if the answer was no, and else nil.
+func errNoIf(no bool) error {
+	if no {
 		return errNo
 	}
-	return printing
+	return nil
 }
 
 func main() {
@@ -52,6 +51,7 @@ func main() {
 	}
 }
 
+// withHint returns the text of an error, and the next step if there is an obvious one.
 func withHint(err error) string {
 	if _, remote := errors.AsType[*url.Error](err); remote && errors.Is(err, syscall.ECONNREFUSED) {
 		return err.Error() + "\nStart a hub with \"caphub serve\", or name one with --url."
@@ -76,7 +76,10 @@ Each global flag can also be set as CAPHUB_NAME in the environment.`,
 		SilenceUsage:  true,
 	}
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		return cmp.Or(refuseEmpty(cmd.Flags()), fromEnvironment(root.PersistentFlags()))
+		if err := refuseEmpty(cmd.Flags()); err != nil {
+			return err
+		}
+		return fromEnvironment(root.PersistentFlags())
 	}
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see \"%s --help\"", err, cmd.CommandPath())

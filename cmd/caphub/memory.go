@@ -15,7 +15,8 @@ func tuneCollector() (end func()) {
 		debug.SetMemoryLimit(limit / 4 * 3)
 	}
 	// With few rules the heap is so small that it would be collected many times a
-	// second. This counts as live, but is never touched, and so takes no memory.
+	// second. The ballast counts as live heap, which spaces the collections out. It is
+	// never touched, and so takes no real memory.
 	ballast := make([]byte, 32<<20)
 	return func() { runtime.KeepAlive(ballast) }
 }

@@ -19,7 +19,7 @@ import (
 // text included, as the escapes that JSON has for them.
 func printable(s string) string { return escapeAllBut(s, "") }
 
-// printableLines is for text whose line breaks and tabs are its own.
+// printableLines is like printable, but keeps line breaks and tabs.
 func printableLines(s string) string { return escapeAllBut(s, "\n\t") }
 
 func escapeAllBut(s, kept string) string {
@@ -39,13 +39,15 @@ func escapeAllBut(s, kept string) string {
 // printContent writes bytes as they are to a file or a pipe, and as text to a terminal.
 func printContent(content []byte) error {
 	if info, err := os.Stdout.Stat(); err == nil && info.Mode()&os.ModeCharDevice != 0 {
-		content = []byte(printableLines(strings.TrimSuffix(strings.ReplaceAll(string(content), "\r\n", "\n"), "\n")) + "\n")
+		text := strings.ReplaceAll(string(content), "\r\n", "\n")
+		text = strings.TrimSuffix(text, "\n")
+		content = []byte(printableLines(text) + "\n")
 	}
 	_, err := os.Stdout.Write(content)
 	return err
 }
 
-// note tells a person something, away from what a script reads.
+// note prints a line for a person on standard error, so that no script reads it as a result.
 func note(format string, args ...any) {
 	fmt.Fprintln(os.Stderr, printableLines(fmt.Sprintf(format, args...)))
 }
@@ -94,13 +96,15 @@ func printTable[T any](a *app, items []T, ifEmpty, header string, row func(T) []
 		}
 		_, _ = fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}
-	err := table.Flush()
+	if err := table.Flush(); err != nil {
+		return err
+	}
 	for line := range strings.Lines(out.String()) {
-		if err == nil {
-			_, err = fmt.Println(strings.TrimRight(line, " \n"))
+		if _, err := fmt.Println(strings.TrimRight(line, " \n")); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
 // printList is printTable for all of a hub's list.
@@ -117,7 +121,8 @@ func limited[T any](list iter.Seq2[T, error], limit int) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		n := 0
 		for item, err := range list {
-			if n++; err == nil && limit > 0 && n > limit {
+			n++
+			if err == nil && limit > 0 && n > limit {
 				note("There are more than these %d: --limit 0 shows all.", limit)
 				return
 			}

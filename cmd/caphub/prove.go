@@ -32,13 +32,18 @@ rules_file. The exit status is 1 if one fails.`, func(_ context.Context, args []
 				return err
 			}
 			for _, o := range outcomes[name] {
-				if total++; !o.Passed {
+				total++
+				if !o.Passed {
 					lines = append(lines, fmt.Sprintf("%s:%d: %s: %s", name, o.Line, o.Name, o.Detail))
 				}
 			}
 		}
 		failed := len(lines)
-		return noIf(failed > 0, printResult(a, outcomes, append(lines, fmt.Sprintf("%d passed, %d failed", total-failed, failed))...))
+		lines = append(lines, fmt.Sprintf("%d passed, %d failed", total-failed, failed))
+		if err := printResult(a, outcomes, lines...); err != nil {
+			return err
+		}
+		return errNoIf(failed > 0)
 	})
 }
 
@@ -76,7 +81,8 @@ is 1 if it finds any. It also prints the warnings that storing the specs would g
 		if err != nil {
 			return err
 		}
-		lines, failed := make([]string, len(findings)), false
+		lines := make([]string, len(findings))
+		failed := false
 		for i, f := range findings {
 			where := f.CapID.String()
 			if len(args) > 0 {
@@ -88,12 +94,16 @@ is 1 if it finds any. It also prints the warnings that storing the specs would g
 			lines[i] = fmt.Sprintf("%s: %s: %s", where, f.Kind, f.Detail)
 			failed = failed || strict || !f.Warning
 		}
-		return noIf(failed, printResult(a, append([]rulesfile.Finding{}, findings...), lines...))
+		if err := printResult(a, append([]rulesfile.Finding{}, findings...), lines...); err != nil {
+			return err
+		}
+		return errNoIf(failed)
 	})
 	cmd.Flags().BoolVar(&strict, "strict", false, strictHelp)
 	return cmd
 }
 
+// lint looks at the rules file with the given name, or with "" at the hub's specs.
 func (a *app) lint(ctx context.Context, name string) ([]rulesfile.Finding, error) {
 	if name == "" {
 		hub, err := a.client()
@@ -101,7 +111,10 @@ func (a *app) lint(ctx context.Context, name string) ([]rulesfile.Finding, error
 			return nil, err
 		}
 		specs, err := client.Collect(hub.Specs(ctx, client.SpecFilter{}))
-		return rulesfile.Lint(capspec.NewIndex(hub.Owner, specs...), nil, time.Now()), err
+		if err != nil {
+			return nil, err
+		}
+		return rulesfile.Lint(capspec.NewIndex(hub.Owner, specs...), nil, time.Now()), nil
 	}
 	owner, err := a.offlineOwner()
 	if err != nil {

@@ -27,8 +27,10 @@ func (l *listener) pull(ctx context.Context, capID uuid.UUID, args []string) (er
 	if l.hub, err = l.app.client(); err != nil {
 		return err
 	}
-	var printed []uuid.UUID
-	counted, reached, failing := l.remaining > 0, false, false
+	var printed []uuid.UUID    // The next pull acknowledges these.
+	counted := l.remaining > 0 // --count was given.
+	reached := false           // The hub has answered at least once.
+	failing := false           // The last pull failed, and the user has been told.
 	for ctx.Err() == nil && (!counted || l.remaining > 0) {
 		options := client.PullOptions{Ack: printed, Limit: pullBatch}
 		if reached {
@@ -40,16 +42,17 @@ func (l *listener) pull(ctx context.Context, capID uuid.UUID, args []string) (er
 		pause := time.After(pullPause)
 		pulled, err := l.hub.Pull(ctx, capID, options)
 		switch {
-		case ctx.Err() != nil:
+		case ctx.Err() != nil: // The command was stopped, and the loop ends.
 		case err == nil:
 			if !reached {
 				note("pulling the notifications of %s", capID)
 			}
-			reached, failing = true, false
+			reached = true
+			failing = false
 			if printed, err = l.printAll(pulled); err != nil {
 				return err
 			}
-		case !reached || !isPassing(err):
+		case !reached || !isTransient(err):
 			return err
 		case !failing:
 			failing = true
@@ -85,8 +88,8 @@ func (l *listener) acknowledge(ctx context.Context, capID uuid.UUID, printed []u
 	return l.hub.Acknowledge(ctx, capID, printed...)
 }
 
-// isPassing reports whether a request may succeed later as it is.
-func isPassing(err error) bool {
+// isTransient reports whether a request may succeed later as it is.
+func isTransient(err error) bool {
 	refusal, answered := errors.AsType[*client.Error](err)
 	return !answered || refusal.Status >= http.StatusInternalServerError || refusal.Status == http.StatusTooManyRequests
 }

@@ -47,8 +47,13 @@ if it runs elsewhere.`, func(ctx context.Context, _ []string) error {
 			block.Namespace = registry.Hyphenate(owner)
 			note("This owner's repositories are named %s/HOLD/NAME.", block.Namespace)
 		}
-		return printResult(a, block, "auth:", "  token:", fmt.Sprintf("    realm: %q", block.Realm), fmt.Sprintf("    service: %q", block.Service),
-			fmt.Sprintf("    issuer: %q", block.Issuer), fmt.Sprintf("    rootcertbundle: %q", block.Certificate))
+		return printResult(a, block,
+			"auth:",
+			"  token:",
+			fmt.Sprintf("    realm: %q", block.Realm),
+			fmt.Sprintf("    service: %q", block.Service),
+			fmt.Sprintf("    issuer: %q", block.Issuer),
+			fmt.Sprintf("    rootcertbundle: %q", block.Certificate))
 	})
 	cmd.Flags().StringVar(&file, "cert", "caphub-registry.pem", "the `file` to save the certificate as")
 	return cmd
@@ -108,5 +113,9 @@ func (a *app) printCredentials() error {
 	if err != nil {
 		return err
 	}
-	return printJSON(struct{ ServerURL, Username, Secret string }{strings.TrimSpace(string(server)), registry.Hyphenate(key.DID()), token})
+	return printJSON(struct{ ServerURL, Username, Secret string }{
+		ServerURL: strings.TrimSpace(string(server)),
+		Username:  registry.Hyphenate(key.DID()),
+		Secret:    token,
+	})
 }

@@ -26,7 +26,7 @@ func (a *app) requestCommand() *cobra.Command {
 	var f specFlags
 	var message string
 	var wait bool
-	cmd := a.remote("request PATH LEVELS", `Ask the owner for access
+	cmd := a.hubCommand("request PATH LEVELS", `Ask the owner for access
 
 LEVELS are letters out of CRUDX, or the role read, write or admin. With --wait the
 exit status is 0 once it is approved, and 1 if it is rejected or expires.`, func(ctx context.Context, hub *client.Client, args []string) error {
@@ -34,21 +34,27 @@ exit status is 0 once it is approved, and 1 if it is rejected or expires.`, func
 		if err != nil {
 			return err
 		}
-		if ctx, err = warnOfSpecs(ctx, []*capspec.Spec{spec}, false, nowhere); err != nil {
+		if ctx, err = warnOfSpecs(ctx, []*capspec.Spec{spec}, false, noLocation); err != nil {
 			return err
 		}
 		r, err := hub.Ask(ctx, spec, message)
-		if err == nil && wait && r.Status == client.RequestPending {
-			note("Waiting for a decision on the request %s.", r.ID)
-			r, err = hub.Await(ctx, r.ID)
-		}
 		if err != nil {
 			return err
 		}
-		return noIf(r.Status == client.RequestRejected || r.Status == client.RequestExpired, printResult(a, r, describeOutcome(r)))
+		if wait && r.Status == client.RequestPending {
+			note("Waiting for a decision on the request %s.", r.ID)
+			if r, err = hub.Await(ctx, r.ID); err != nil {
+				return err
+			}
+		}
+		if err := printResult(a, r, describeOutcome(r)); err != nil {
+			return err
+		}
+		return errNoIf(r.Status == client.RequestRejected || r.Status == client.RequestExpired)
 	})
 	f.bind(cmd.Flags())
 	cmd.Flags().StringVarP(&message, "message", "m", "", "`words` for the approver")
+	markFreeText(cmd.Flags(), "message")
 	cmd.Flags().BoolVar(&wait, "wait", false, "wait for the decision")
 	return cmd
 }
@@ -67,15 +73,21 @@ func describeOutcome(r client.AccessRequest) string {
 
 func (a *app) requestsCommand() *cobra.Command {
 	var status, reason string
-	list := a.remote("list", "List the access requests", func(ctx context.Context, hub *client.Client, _ []string) error {
+	listRequests := func(ctx context.Context, hub *client.Client, _ []string) error {
 		name := a.namer()
-		return printList(a, hub.Requests(ctx, client.RequestStatus(strings.TrimPrefix(status, "all"))), `No such requests: "caphub request" makes one.`,
-			"ID\tSTATUS\tREQUESTER\tPATH\tALLOW\tWARNING\tNOTES\tMESSAGE", func(r client.AccessRequest) []string {
-				return []string{r.ID.String(), string(r.Status), name(r.Requester), r.Spec.Path.String(), levelsIfAny(r.Spec.Allow), describeRisks(r.Spec), describeSpec(r.Spec), r.Message}
-			})
-	})
+		row := func(r client.AccessRequest) []string {
+			return []string{
+				r.ID.String(), string(r.Status), name(r.Requester), r.Spec.Path.String(), levelsIfAny(r.Spec.Allow),
+				describeRisks(r.Spec), describeSpec(r.Spec), r.Message,
+			}
+		}
+		wanted := client.RequestStatus(strings.TrimPrefix(status, "all")) // The client's word for all is "".
+		const header = "ID\tSTATUS\tREQUESTER\tPATH\tALLOW\tWARNING\tNOTES\tMESSAGE"
+		return printList(a, hub.Requests(ctx, wanted), `No such requests: "caphub request" makes one.`, header, row)
+	}
+	list := a.hubCommand("list", "List the access requests", listRequests)
 	list.Flags().StringVar(&status, "status", string(client.RequestPending), "the `status`: pending, approved, rejected, expired or all")
-	reject := a.remote("reject ID...", "Reject requests, all or none", func(ctx context.Context, hub *client.Client, args []string) error {
+	reject := a.hubCommand("reject ID...", "Reject requests, all or none", func(ctx context.Context, hub *client.Client, args []string) error {
 		ids, err := parseIDs(args)
 		if err != nil {
 			return err
@@ -83,7 +95,8 @@ func (a *app) requestsCommand() *cobra.Command {
 		return a.printDecided(hub.Reject(ctx, reason, ids...))
 	})
 	reject.Flags().StringVar(&reason, "reason", "", "`words` for the requester")
-	return family("requests", "Decide on requests for access", list, a.approveCommand(), reject)
+	markFreeText(reject.Flags(), "reason")
+	return parentCommand("requests", "Decide on requests for access", list, a.approveCommand(), reject)
 }
 
 func describeRisks(spec *capspec.Spec) string {
@@ -97,6 +110,8 @@ func describeRisks(spec *capspec.Spec) string {
 	return strings.Join(risks, ", ")
 }
 
+// printDecided takes the results of a call that decides requests. It returns the
+// call's error, or else prints the outcomes.
 func (a *app) printDecided(decided []client.AccessRequest, err error) error {
 	if err != nil {
 		return err
@@ -113,21 +128,27 @@ func (a *app) approveCommand() *cobra.Command {
 	var objects, arguments valuesFlag
 	var path string
 	var yes bool
-	cmd := a.remote("approve ID...", `Approve requests, all or none, and print their new cap_ids
+	cmd := a.hubCommand("approve ID...", `Approve requests, all or none, and print their new cap_ids
 
 The flags replace what one request asked for. A request that reaches .hub or
 holds a callback needs --yes.`, func(ctx context.Context, hub *client.Client, args []string) error {
 		ids, err := parseIDs(args)
-		if instead.ObjectFilters, instead.ArgumentFilters = objects.Values, arguments.Values; err == nil && path != "" {
-			instead.Path, err = capspec.ParsePattern(hub.Owner, capspec.Path{}, path)
+		if err != nil {
+			return err
 		}
-		if err == nil {
-			err = warnOf(ctx, hub, ids, yes)
+		instead.ObjectFilters = objects.Values
+		instead.ArgumentFilters = arguments.Values
+		if path != "" {
+			if instead.Path, err = capspec.ParsePattern(hub.Owner, capspec.Path{}, path); err != nil {
+				return err
+			}
+		}
+		// The warnings come first: without --yes, one of them stops every approval.
+		if err := warnOfRequests(ctx, hub, ids, yes); err != nil {
+			return err
 		}
 		switch {
-		case err != nil:
-			return err
-		case instead.SameRule(&capspec.Spec{}):
+		case instead.SameRule(&capspec.Spec{}): // No flag replaces anything.
 			return a.printDecided(hub.ApproveAll(ctx, ids...))
 		case len(ids) > 1:
 			return errors.New("what was asked can be replaced for only one request at a time")
@@ -151,15 +172,16 @@ holds a callback needs --yes.`, func(ctx context.Context, hub *client.Client, ar
 	return cmd
 }
 
-// warnOf shows the warnings of requests, and stops at any unless they are accepted.
-func warnOf(ctx context.Context, hub *client.Client, ids []uuid.UUID, accepted bool) (stop error) {
+// warnOfRequests shows the warnings of requests, and stops at any unless they are accepted.
+func warnOfRequests(ctx context.Context, hub *client.Client, ids []uuid.UUID, accepted bool) (stop error) {
 	for _, id := range ids {
 		r, err := hub.Request(ctx, id)
 		if err != nil {
 			return err
 		}
 		for _, warning := range r.Warnings {
-			if note("Warning about %s: %s", id, printable(warning)); !accepted {
+			note("Warning about %s: %s", id, printable(warning))
+			if !accepted {
 				stop = errors.New("nothing was approved: give --yes to approve in spite of the warnings")
 			}
 		}

@@ -58,8 +58,10 @@ func (s *serveFlags) bind(flags *pflag.FlagSet) {
 
 // complete checks the flags, and turns them into the node's configuration.
 func (s *serveFlags) complete(a *app) error {
-	s.DatabaseURL, s.RulesMemory = cmp.Or(s.DatabaseURL, os.Getenv("DATABASE_URL")), s.rulesMiB<<20
-	switch options := (&slog.HandlerOptions{Level: s.logLevel}); s.logFormat {
+	s.DatabaseURL = cmp.Or(s.DatabaseURL, os.Getenv("DATABASE_URL"))
+	s.RulesMemory = s.rulesMiB << 20
+	options := &slog.HandlerOptions{Level: s.logLevel}
+	switch s.logFormat {
 	case "text":
 		s.Log = slog.New(slog.NewTextHandler(os.Stderr, options))
 	case "json":
@@ -76,11 +78,11 @@ func (s *serveFlags) complete(a *app) error {
 	}
 	for _, text := range s.owners {
 		owner, err := a.grantee(strings.TrimSpace(text))
-		if err == nil && owner.String() != "*" && !strings.HasPrefix(owner.String(), "did:") {
-			err = fmt.Errorf("%q is not a DID, a DID pattern or *", text)
-		}
 		if err != nil {
 			return fmt.Errorf("--owners: %w", err)
+		}
+		if owner.String() != "*" && !strings.HasPrefix(owner.String(), "did:") {
+			return fmt.Errorf("--owners: %q is not a DID, a DID pattern or *", text)
 		}
 		s.Owners = append(s.Owners, owner)
 	}
@@ -118,7 +120,9 @@ func (a *app) serveCommand() *cobra.Command {
 With no database URL it runs a private PostgreSQL in its data directory. Each
 flag can also be set as CAPHUB_NAME in the environment.`, func(ctx context.Context, _ []string) error { return a.serve(ctx, &s) })
 	s.bind(cmd.Flags())
-	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error { return fromEnvironment(cmd.LocalNonPersistentFlags()) }
+	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
+		return fromEnvironment(cmd.LocalNonPersistentFlags())
+	}
 	return cmd
 }
 
@@ -126,7 +130,8 @@ func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
 	if err := s.complete(a); err != nil {
 		return err
 	}
-	defer tuneCollector()()
+	releaseBallast := tuneCollector()
+	defer releaseBallast()
 	// A hub with its own database and its own owners needs no folder at all.
 	local := s.DatabaseURL == "" || len(s.Owners) == 0
 	var first bool
@@ -166,11 +171,13 @@ func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
 		return err
 	}
 	if dir, err := a.dir(); err == nil {
-		if err := os.WriteFile(filepath.Join(dir, urlFile), []byte(n.PublicURL+"\n"), 0o600); err != nil && local {
+		err := os.WriteFile(filepath.Join(dir, urlFile), []byte(n.PublicURL+"\n"), 0o600)
+		if err != nil && local {
 			s.Log.Warn("the other commands will need --url", "error", err)
 		}
 	}
-	s.Log.Info("caphub is ready", "version", readBuildInfo().Version, "url", n.PublicURL, "listen", listener.Addr().String(), "owners", fmt.Sprint(s.Owners))
+	s.Log.Info("caphub is ready", "version", readBuildInfo().Version, "url", n.PublicURL,
+		"listen", listener.Addr().String(), "owners", fmt.Sprint(s.Owners))
 	if first {
 		a.welcome()
 	}
@@ -193,7 +200,8 @@ func (a *app) localIdentity() (did capspec.DID, made bool, err error) {
 	}
 	if _, err := os.Stat(file); errors.Is(err, fs.ErrNotExist) {
 		_, err := a.createKey(localKey)
-		if made = err == nil; !made && !errors.Is(err, fs.ErrExist) {
+		made = err == nil
+		if !made && !errors.Is(err, fs.ErrExist) { // Another "serve" may just have made it.
 			return "", false, err
 		}
 	}

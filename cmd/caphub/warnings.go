@@ -16,11 +16,15 @@ const strictHelp = "make warnings errors"
 
 func printWarning(warning string) { note("Warning: %s", printable(warning)) }
 
-// warnOfSpecs prints the warnings about specs that are about to be sent, each after
-// what where says of its spec. Under strict, any stops the command. The hub would
-// only repeat them, so calls with the returned context do not print its own.
-func warnOfSpecs(ctx context.Context, specs []*capspec.Spec, strict bool, where func(i int) string) (context.Context, error) {
-	count, now := 0, time.Now()
+// warnOfSpecs prints the warnings about specs that are about to be sent. where gives
+// the prefix for the spec at an index, such as its file and line. Under strict, any
+// warning is an error. The hub would repeat the same warnings, so if there were any,
+// calls with the returned context do not print the hub's.
+func warnOfSpecs(
+	ctx context.Context, specs []*capspec.Spec, strict bool, where func(i int) string,
+) (context.Context, error) {
+	count := 0
+	now := time.Now()
 	for i, spec := range specs {
 		for _, warning := range rulesfile.Warnings(spec, now) {
 			printWarning(where(i) + warning)
@@ -36,7 +40,8 @@ func warnOfSpecs(ctx context.Context, specs []*capspec.Spec, strict bool, where 
 	return client.WithWarnings(ctx, nil), nil
 }
 
-func nowhere(int) string { return "" }
+// noLocation is the prefix for specs that come from no rules file.
+func noLocation(int) string { return "" }
 
 // atLines names the lines of a file's specs. They are found only if one is asked for.
 func atLines(name string, file *rulesfile.File) func(int) string {
