@@ -148,3 +148,7 @@ func (a *app) subject(parts []string) (*capspec.Caller, error) {
 	}
 	return &subject, nil
 }
+
+// offlineOwner is the owner of rules that are read without a hub. It is never
+// the local identity, so that a file gives the same results on every machine.
+func (a *app) offlineOwner() (capspec.DID, error) { return a.did(cmp.Or(a.owner, "did:example:owner")) }

@@ -7,9 +7,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
 
 	"github.com/google/uuid"
 	"github.com/spf13/cobra"
@@ -19,14 +17,6 @@ import (
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/rulesfile"
 )
-
-func readRules(name string, owner capspec.DID) (*rulesfile.File, error) {
-	data, err := readInput(name)
-	if err != nil {
-		return nil, err
-	}
-	return rulesfile.Parse(name, data, owner)
-}
 
 func (a *app) applyCommand() *cobra.Command {
 	var source string
@@ -120,14 +110,6 @@ func refuseNameClash(ctx context.Context, hub *client.Client, source string, spe
 To replace them, give --source %[1]s. To keep both, name this file's source with --source NAME, or with source = "NAME" in the file`, source, len(lost))
 }
 
-func (a *app) sourcesCommand() *cobra.Command {
-	return a.hubCommand("sources", "List the sources that rules files were applied as", func(ctx context.Context, hub *client.Client, _ []string) error {
-		return printList(a, hub.Sources(ctx), `No sources: "caphub apply" makes one.`, "NAME\tSPECS", func(s client.Source) []string {
-			return []string{s.Name, strconv.Itoa(s.Specs)}
-		})
-	})
-}
-
 func (a *app) describeDifference(source string, diff client.Difference, dryRun bool) (lines []string) {
 	name := a.namer()
 	describe := func(sign string, specs []*capspec.Spec) {
@@ -145,35 +127,4 @@ func (a *app) describeDifference(source string, diff client.Difference, dryRun b
 		total += " (a dry run: nothing was changed)"
 	}
 	return append(lines, total)
-}
-
-func (a *app) exportCommand() *cobra.Command {
-	var source string
-	var asTOML bool
-	cmd := a.hubCommand("export", `Print the specs as a rules file, in JSON unless --toml is given
-
-The file holds callback headers, which may be credentials.`, func(ctx context.Context, hub *client.Client, _ []string) error {
-		specs, err := client.Collect(hub.Specs(ctx, client.SpecFilter{IssuerKeys: true}))
-		if err != nil {
-			return err
-		}
-		if source != "" {
-			specs = slices.DeleteFunc(specs, func(s *capspec.Spec) bool { return s.Source != "sources/"+source })
-		}
-		text, err := rulesfile.Export(source, specs, asTOML)
-		if err != nil {
-			return err
-		}
-		for _, spec := range specs {
-			for _, warning := range spec.Warnings(time.Now()) {
-				if warning.Kind == "invalid" {
-					printWarning(fmt.Sprintf("mend the spec %s before you apply this file: it %s", spec.ID, warning.Detail))
-				}
-			}
-		}
-		return printContent(text)
-	})
-	cmd.Flags().StringVar(&source, "source", "", "only the specs of the source with this `name`")
-	cmd.Flags().BoolVar(&asTOML, "toml", false, "print TOML")
-	return cmd
 }

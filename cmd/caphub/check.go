@@ -112,3 +112,22 @@ func describeDecision(d client.Decision) string {
 	}
 	return line
 }
+
+func (a *app) printExplanation(x client.Explanation) error {
+	if err := printResult(a, x, describeDecision(x.Decision), x.Sentence); err != nil {
+		return err
+	}
+	if a.json || len(x.Trace) == 0 {
+		return nil
+	}
+	if x.Omitted > 0 {
+		defer note("%d more specs came less near.", x.Omitted)
+	}
+	name := a.namer()
+	return printTable(a, x.Trace, "", "\nCAP_ID\tGRANTEE\tPATH\tEFFECT\tFAILED\tWHY", func(s client.Step) []string {
+		return []string{
+			s.CapID.String(), name(describeGrantee(s.Grantee)), s.Path,
+			s.Effect + " " + s.Levels.String(), string(s.Failed), s.Detail,
+		}
+	})
+}

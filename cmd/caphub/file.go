@@ -4,6 +4,9 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/rulesfile"
 )
 
 // readInput reads a file, or standard input for "" and "-".
@@ -51,4 +54,12 @@ func syncAndClose(f *os.File) error {
 		return err
 	}
 	return f.Close()
+}
+
+func readRules(name string, owner capspec.DID) (*rulesfile.File, error) {
+	data, err := readInput(name)
+	if err != nil {
+		return nil, err
+	}
+	return rulesfile.Parse(name, data, owner)
 }

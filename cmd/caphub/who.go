@@ -13,25 +13,6 @@ import (
 	"github.com/caphub/caphub/client"
 )
 
-func (a *app) printExplanation(x client.Explanation) error {
-	if err := printResult(a, x, describeDecision(x.Decision), x.Sentence); err != nil {
-		return err
-	}
-	if a.json || len(x.Trace) == 0 {
-		return nil
-	}
-	if x.Omitted > 0 {
-		defer note("%d more specs came less near.", x.Omitted)
-	}
-	name := a.namer()
-	return printTable(a, x.Trace, "", "\nCAP_ID\tGRANTEE\tPATH\tEFFECT\tFAILED\tWHY", func(s client.Step) []string {
-		return []string{
-			s.CapID.String(), name(describeGrantee(s.Grantee)), s.Path,
-			s.Effect + " " + s.Levels.String(), string(s.Failed), s.Detail,
-		}
-	})
-}
-
 func (a *app) whoCommand() *cobra.Command {
 	return a.hubCommand("who OPERATION PATH", "List who may do an operation on a path", func(ctx context.Context, hub *client.Client, args []string) error {
 		envelope, err := new(requestFlags).envelope(hub.Owner, args[0], args[1])
@@ -88,19 +69,4 @@ func describeExceptions(h client.Holder, name func(string) string) (except []str
 		except = append(except, fmt.Sprintf("writing the field %s", field))
 	}
 	return except
-}
-
-func (a *app) whatCommand() *cobra.Command {
-	return a.hubCommand("what WHO...", `List the specs in force that are about one caller, through patterns too
-
-WHO is a DID or a local key's name, anyone, or user:, group: or handle: with a name.`, func(ctx context.Context, hub *client.Client, args []string) error {
-		subject, err := a.subject(args)
-		if err != nil {
-			return err
-		}
-		if subject.DID == hub.Owner {
-			note("That is the owner, who may do everything.")
-		}
-		return printList(a, hub.What(ctx, *subject), "No spec is about that caller.", specHeader, a.specRow())
-	})
 }

@@ -3,9 +3,12 @@ package main
 import (
 	"errors"
 	"fmt"
+	"os"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/spf13/pflag"
 
 	"github.com/caphub/caphub/capspec"
 )
@@ -79,4 +82,43 @@ func timeFromNow(direction time.Duration) func(string) (time.Time, error) {
 		}
 		return t, err
 	}
+}
+
+// freeText is the annotation of a flag whose value may be empty.
+const freeText = "caphub_free_text"
+
+// markFreeText exempts a flag, which must be defined already, from [refuseEmpty].
+// It is for a flag that chooses nothing, such as a message.
+func markFreeText(flags *pflag.FlagSet, name string) {
+	if err := flags.SetAnnotation(name, freeText, []string{"true"}); err != nil {
+		panic(err)
+	}
+}
+
+// refuseEmpty returns an error if a string flag was given as "", unless it is marked
+// with [markFreeText]. That keeps an unset shell variable from choosing the flag's
+// default, which may be the owner's key or the whole tree.
+func refuseEmpty(flags *pflag.FlagSet) (err error) {
+	flags.Visit(func(f *pflag.Flag) {
+		_, isFreeText := f.Annotations[freeText]
+		if f.Value.Type() == "string" && f.Value.String() == "" && !isFreeText {
+			err = fmt.Errorf("--%s is empty: give it a value, or leave it out", f.Name)
+		}
+	})
+	return err
+}
+
+// fromEnvironment sets each flag that was not given from CAPHUB_ and its name.
+func fromEnvironment(flags *pflag.FlagSet) (err error) {
+	flags.VisitAll(func(f *pflag.Flag) {
+		name := "CAPHUB_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+		value := os.Getenv(name)
+		if err != nil || value == "" || f.Changed || f.Name == "help" {
+			return
+		}
+		if f.Value.Set(value) != nil {
+			err = fmt.Errorf("%s is not a %s, as --%s needs", name, f.Value.Type(), f.Name)
+		}
+	})
+	return err
 }

@@ -1,0 +1,45 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/client"
+	"github.com/caphub/caphub/internal/rulesfile"
+)
+
+func (a *app) exportCommand() *cobra.Command {
+	var source string
+	var asTOML bool
+	cmd := a.hubCommand("export", `Print the specs as a rules file, in JSON unless --toml is given
+
+The file holds callback headers, which may be credentials.`, func(ctx context.Context, hub *client.Client, _ []string) error {
+		specs, err := client.Collect(hub.Specs(ctx, client.SpecFilter{IssuerKeys: true}))
+		if err != nil {
+			return err
+		}
+		if source != "" {
+			specs = slices.DeleteFunc(specs, func(s *capspec.Spec) bool { return s.Source != "sources/"+source })
+		}
+		text, err := rulesfile.Export(source, specs, asTOML)
+		if err != nil {
+			return err
+		}
+		for _, spec := range specs {
+			for _, warning := range spec.Warnings(time.Now()) {
+				if warning.Kind == "invalid" {
+					printWarning(fmt.Sprintf("mend the spec %s before you apply this file: it %s", spec.ID, warning.Detail))
+				}
+			}
+		}
+		return printContent(text)
+	})
+	cmd.Flags().StringVar(&source, "source", "", "only the specs of the source with this `name`")
+	cmd.Flags().BoolVar(&asTOML, "toml", false, "print TOML")
+	return cmd
+}
