@@ -70,11 +70,13 @@ func Verify(r *http.Request, secret string) (Notification, error) {
 		return n, fmt.Errorf(`the secret is not of the form "whsec_BASE64": %w`, err)
 	}
 	body, err := io.ReadAll(io.LimitReader(r.Body, maxBody))
-	if err == nil {
-		err = verifier.Verify(body, r.Header)
+	if err != nil {
+		return n, err
 	}
-	if err == nil {
-		err = json.Unmarshal(body, &n)
+	// The signature comes first, so that nothing of a forged body is returned.
+	if err := verifier.Verify(body, r.Header); err != nil {
+		return n, err
 	}
+	err = json.Unmarshal(body, &n)
 	return n, err
 }

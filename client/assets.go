@@ -37,7 +37,8 @@ type Content struct {
 }
 
 func (t Target) call(method string) call {
-	c := call{method: method, path: t.Path.String(), query: url.Values{}, header: headers("Capability", t.Capability.String(), "If-Match", t.IfMatch)}
+	c := call{method: method, path: t.Path.String(), query: url.Values{}}
+	c.header = headers("Capability", t.Capability.String(), "If-Match", t.IfMatch)
 	if t.OnlyCreate {
 		c.header.Set("If-None-Match", "*")
 	}

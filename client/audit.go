@@ -47,12 +47,6 @@ type AuditFilter struct {
 // Audit lists the audit trail, newest first.
 func (c *Client) Audit(ctx context.Context, f AuditFilter) iter.Seq2[AuditEntry, error] {
 	return pages[AuditEntry](ctx, c, list("audit",
-		"kind", f.Kind, "did", f.Who, "path", f.Under.String(), "cap_id", idIfAny(f.CapID), "since", timeIfAny(f.Since), "until", timeIfAny(f.Until)))
-}
-
-func timeIfAny(t time.Time) string {
-	if t.IsZero() {
-		return ""
-	}
-	return t.UTC().Format(time.RFC3339Nano)
+		"kind", f.Kind, "did", f.Who, "path", f.Under.String(),
+		"cap_id", idIfAny(f.CapID), "since", timeIfAny(f.Since), "until", timeIfAny(f.Until)))
 }

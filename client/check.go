@@ -30,7 +30,7 @@ func (c *Client) Check(ctx context.Context, envelope capspec.Envelope) (Decision
 
 // CheckAll is like [Client.Check] for up to 1,000 envelopes, judged by the same rules.
 func (c *Client) CheckAll(ctx context.Context, envelopes ...capspec.Envelope) ([]Decision, error) {
-	return exchange[[]Decision](ctx, c, call{method: http.MethodPost, path: "check"}, append([]capspec.Envelope{}, envelopes...))
+	return exchange[[]Decision](ctx, c, call{method: http.MethodPost, path: "check"}, jsonArray(envelopes))
 }
 
 // Result is an asset as an operation left it.

@@ -5,17 +5,10 @@
 package client
 
 import (
-	"bytes"
-	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
-	"io"
 	"iter"
-	"maps"
 	"net/http"
-	"net/url"
-	"strings"
 	"time"
 
 	"github.com/caphub/caphub/capspec"
@@ -71,160 +64,6 @@ var defaultHTTP = &http.Client{
 	Timeout: 2 * time.Minute,
 	// A hub never redirects, and a token is for one audience only.
 	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-}
-
-// call is one request below the owner.
-type call struct {
-	method, path string
-	query        url.Values
-	rawQuery     string // goes after query as it is
-	header       http.Header
-	body         []byte
-	err          error // why it cannot be sent
-}
-
-// segmentsCall is a call whose path has exactly the given segments.
-func segmentsCall(method string, segments ...string) call {
-	c := call{method: method, path: strings.Join(segments, "/")}
-	for _, segment := range segments {
-		if segment == "" || segment == "." || segment == ".." || strings.Contains(segment, "/") {
-			c.err = fmt.Errorf("%q cannot be a name or a key: it is empty, one or two dots, or holds a slash", segment)
-		}
-	}
-	return c
-}
-
-// escapeSegment escapes one segment of a path. A hub leaves the escapes in what looks
-// like a DID, unless one is "%25". So "did:a:b c" must not go out as "did:a:b%20c".
-func escapeSegment(segment string) string {
-	escaped := url.PathEscape(segment)
-	if strings.HasPrefix(segment, "did:") && escaped != segment && !strings.Contains(segment, "%") {
-		return strings.ReplaceAll(escaped, ":", "%3A")
-	}
-	return escaped
-}
-
-// send returns the body and the headers of a successful response.
-func (c *Client) send(ctx context.Context, call call) ([]byte, http.Header, error) {
-	if call.err != nil {
-		return nil, nil, call.err
-	}
-	hub := strings.TrimSuffix(c.URL, "/")
-	target := hub + "/.identity/" + url.PathEscape(string(c.Owner))
-	if call.path != "" {
-		for segment := range strings.SplitSeq(call.path, "/") {
-			target += "/" + escapeSegment(segment)
-		}
-	}
-	if query := strings.Trim(call.query.Encode()+"&"+call.rawQuery, "&"); query != "" {
-		target += "?" + query
-	}
-	req, err := http.NewRequestWithContext(ctx, call.method, target, bytes.NewReader(call.body))
-	if err != nil {
-		return nil, nil, err
-	}
-	if call.body != nil {
-		req.Header.Set("Content-Type", "application/json")
-	}
-	maps.Copy(req.Header, call.header)
-	if c.Tokens != nil {
-		token, err := c.Tokens.Token(ctx, hub)
-		if err != nil {
-			return nil, nil, err
-		}
-		req.Header.Set("Authorization", "Bearer "+token)
-	}
-	resp, err := cmp.Or(c.HTTP, defaultHTTP).Do(req)
-	if err != nil {
-		return nil, nil, err
-	}
-	defer resp.Body.Close()
-	reportWarnings(ctx, resp.Header)
-	body, err := io.ReadAll(resp.Body)
-	if err != nil || resp.StatusCode/100 == 2 {
-		return body, resp.Header, err
-	}
-	var refusal Error
-	if json.Unmarshal(body, &refusal) != nil || refusal.Code == "" {
-		refusal = Error{Code: "unexpected_response", Detail: fmt.Sprintf("%s answered %s, which is not a hub's answer", hub, resp.Status)}
-	}
-	refusal.Status = resp.StatusCode
-	return nil, nil, &refusal
-}
-
-// do is for a call whose answer has no body.
-func (c *Client) do(ctx context.Context, call call) error {
-	_, _, err := c.send(ctx, call)
-	return err
-}
-
-// receive decodes the answer to a call.
-func receive[Out any](ctx context.Context, c *Client, call call) (out Out, err error) {
-	body, _, err := c.send(ctx, call)
-	if err == nil {
-		err = json.Unmarshal(body, &out)
-	}
-	return out, err
-}
-
-// exchange is like receive for a call with a JSON body.
-func exchange[Out, In any](ctx context.Context, c *Client, call call, in In) (out Out, err error) {
-	if call.body, err = encode(in); err != nil {
-		return out, err
-	}
-	return receive[Out](ctx, c, call)
-}
-
-func encode[In any](in In) ([]byte, error) {
-	var body bytes.Buffer
-	encoder := json.NewEncoder(&body)
-	encoder.SetEscapeHTML(false)
-	err := encoder.Encode(in)
-	return body.Bytes(), err
-}
-
-// pages yields the items of a list. It ends after an error.
-func pages[T any](ctx context.Context, c *Client, first call) iter.Seq2[T, error] {
-	return func(yield func(T, error) bool) {
-		for call := first; ; {
-			var items []T
-			body, header, err := c.send(ctx, call)
-			if err == nil {
-				err = json.Unmarshal(body, &items)
-			}
-			for _, item := range items {
-				if err == nil && !yield(item, nil) {
-					return
-				}
-			}
-			// Only the query is taken from the link, so that no answer can send the token elsewhere.
-			link, _, _ := strings.Cut(header.Get("Link"), ">")
-			_, next, more := strings.Cut(link, "?")
-			call.query, call.rawQuery = nil, next
-			if err != nil {
-				yield(*new(T), err)
-			}
-			if err != nil || !more {
-				return
-			}
-		}
-	}
-}
-
-// list is the call for the first page of a list, with those of the parameters
-// (name, value, name, value) that have a value.
-func list(path string, parameters ...string) call {
-	return call{method: http.MethodGet, path: path, query: query(append(parameters, "limit", "1000")...)}
-}
-
-func query(parameters ...string) url.Values {
-	values := url.Values{}
-	for i := 0; i < len(parameters); i += 2 {
-		if parameters[i+1] != "" {
-			values.Set(parameters[i], parameters[i+1])
-		}
-	}
-	return values
 }
 
 // Collect returns all the items of a list.

@@ -87,7 +87,8 @@ func TestAssets(t *testing.T) {
 func TestEventsAndSecrets(t *testing.T) {
 	owner, subscriber, ctx := hubtest.Start(t).NewOwner(), hubtest.NewSubscriber(t), t.Context()
 	specs, err := owner.Grant(ctx, &capspec.Spec{
-		Grantee: owner.DID.Grantee(), Path: capspec.Path{}.Below(), Ext: capspec.Ext{Callbacks: []capspec.Callback{{Events: crudx.Read, URI: subscriber.URL}}},
+		Grantee: owner.DID.Grantee(), Path: capspec.Path{}.Below(),
+		Ext: capspec.Ext{Callbacks: []capspec.Callback{{Events: crudx.Read, URI: subscriber.URL}}},
 	})
 	require.NoError(t, err)
 	require.NoError(t, owner.Report(ctx, client.Event{ID: "1", Operation: crudx.Read, Path: path(t, "a")}))

@@ -130,13 +130,6 @@ func (c *Client) Deliveries(ctx context.Context, filter DeliveryFilter) iter.Seq
 	return pages[Delivery](ctx, c, list("deliveries", "cap_id", idIfAny(filter.CapID), "status", string(filter.Status)))
 }
 
-func idIfAny(id uuid.UUID) string {
-	if id == uuid.Nil {
-		return ""
-	}
-	return id.String()
-}
-
 // Replayed counts the deliveries that a replay queued, and the endpoints that it
 // switched on again after a 410 or in a pause.
 type Replayed struct {

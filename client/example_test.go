@@ -33,9 +33,12 @@ func Example() {
 
 	notes, err := capspec.ParsePath(owner.Owner, "collections/notes")
 	check(err)
-	specs, err := owner.Grant(ctx, &capspec.Spec{Grantee: guestKey.DID().Grantee(), Path: notes.Below(), Allow: crudx.Create | crudx.Read})
+	specs, err := owner.Grant(ctx, &capspec.Spec{
+		Grantee: guestKey.DID().Grantee(), Path: notes.Below(), Allow: crudx.Create | crudx.Read,
+	})
 	check(err)
-	note, err := guest.Add(ctx, client.Target{Path: notes, Capability: specs[0].Capability(crudx.Create)}, client.Content{Bytes: []byte("hello")})
+	target := client.Target{Path: notes, Capability: specs[0].Capability(crudx.Create)}
+	note, err := guest.Add(ctx, target, client.Content{Bytes: []byte("hello")})
 	check(err)
 
 	check(owner.Revoke(ctx, specs[0].ID))

@@ -35,8 +35,9 @@ type Record struct {
 	ExpiresAt string `json:"expiresAt,omitempty"`
 }
 
-// recordOf reads the members that have exactly the name and the type of a field.
-// A record may hold any others, such as a crew record's own "reason".
+// recordOf reads a stored record leniently, since a record may hold members of any
+// name and type. It takes a member only if its name, in the same letter case, and its
+// type are those of a field of [Record].
 func recordOf(v jsondoc.Value) Record {
 	text := func(name string) string {
 		if member := v.Member(name); member.Kind() == jsondoc.String {
@@ -97,8 +98,8 @@ func (c *Client) DeleteRecord(ctx context.Context, hold string, kind RecordKind,
 	return c.do(ctx, holdCall(http.MethodDelete, hold, string(kind), key))
 }
 
-// DeleteSyncedRecord deletes a record that came from the PDS, where
-// [Client.DeleteRecord] would first take one made at the hub that has its key.
+// DeleteSyncedRecord deletes a record that came from the PDS. If a record that was
+// made at the hub has the same key, [Client.DeleteRecord] would delete that one.
 func (c *Client) DeleteSyncedRecord(ctx context.Context, hold string, kind RecordKind, key string) error {
 	call := holdCall(http.MethodDelete, hold, string(kind), key)
 	call.query = query("synced", "true")
@@ -146,6 +147,7 @@ func (c *Client) ScheduleSync(ctx context.Context, hold string, every time.Durat
 	if every == 0 {
 		return c.do(ctx, holdCall(http.MethodDelete, hold, "sync"))
 	}
-	_, err := exchange[struct{}](ctx, c, holdCall(http.MethodPut, hold, "sync"), map[string]string{"every": every.String()})
+	schedule := map[string]string{"every": every.String()}
+	_, err := exchange[struct{}](ctx, c, holdCall(http.MethodPut, hold, "sync"), schedule)
 	return err
 }

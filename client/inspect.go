@@ -39,7 +39,8 @@ type Step struct {
 
 // Explain is like [Client.Check], and says why. It needs X on ".hub/check".
 func (c *Client) Explain(ctx context.Context, envelope capspec.Envelope) (Explanation, error) {
-	return exchange[Explanation](ctx, c, call{method: http.MethodPost, path: "check", query: query("explain", "true")}, envelope)
+	check := call{method: http.MethodPost, path: "check", query: query("explain", "true")}
+	return exchange[Explanation](ctx, c, check, envelope)
 }
 
 // Holder is a grantee that may do an operation.
@@ -95,5 +96,6 @@ func (c *Client) What(ctx context.Context, subject capspec.Caller) iter.Seq2[*ca
 // client's token. It works once, for two minutes, and does not hold the token.
 func (c *Client) ConsoleURL(ctx context.Context) (string, error) {
 	handoff, err := receive[struct{ Code string }](ctx, c, call{method: http.MethodPost, path: "handoffs"})
-	return strings.TrimSuffix(c.URL, "/") + "/console/#" + url.Values{"owner": {string(c.Owner)}, "code": {handoff.Code}}.Encode(), err
+	fragment := url.Values{"owner": {string(c.Owner)}, "code": {handoff.Code}}
+	return strings.TrimSuffix(c.URL, "/") + "/console/#" + fragment.Encode(), err
 }

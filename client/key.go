@@ -57,12 +57,15 @@ func (k *Key) Token(_ context.Context, audience string) (string, error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	// Round(0) makes it the wall clock, which runs on while a machine sleeps.
-	if now := time.Now().Round(0); audience != k.audience || now.Sub(k.minted).Abs() > tokenReuse {
+	now := time.Now().Round(0)
+	if audience != k.audience || now.Sub(k.minted).Abs() > tokenReuse {
 		token, err := k.Sign(audience, tokenLife)
 		if err != nil {
 			return "", err
 		}
-		k.token, k.audience, k.minted = token, audience, now
+		k.token = token
+		k.audience = audience
+		k.minted = now
 	}
 	return k.token, nil
 }

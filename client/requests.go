@@ -26,7 +26,7 @@ const (
 	RequestGranted  RequestStatus = "granted"
 )
 
-// AccessRequest is someone's wish for a spec.
+// AccessRequest is a caller's request that the owner grant it a spec.
 type AccessRequest struct {
 	ID        uuid.UUID     `json:"id,omitzero"`
 	Status    RequestStatus `json:"status"`
@@ -45,8 +45,9 @@ type AccessRequest struct {
 	CapID uuid.UUID `json:"cap_id,omitzero"`
 }
 
-// wish returns the parts of a spec that are set, of those that can be asked for.
-func wish(spec *capspec.Spec) *jsondoc.Builder {
+// requestBody returns the body of an access request or of an approval: the members
+// of spec that are set and can be asked for. A nil spec has none.
+func requestBody(spec *capspec.Spec) *jsondoc.Builder {
 	var body jsondoc.Builder
 	if spec == nil {
 		return &body
@@ -64,7 +65,7 @@ func wish(spec *capspec.Spec) *jsondoc.Builder {
 
 // Ask asks the owner for a spec for the caller. Its path, Allow, filters, Ext and expiry count.
 func (c *Client) Ask(ctx context.Context, spec *capspec.Spec, message string) (AccessRequest, error) {
-	body := wish(spec)
+	body := requestBody(spec)
 	body.AddText("message", message)
 	return receive[AccessRequest](ctx, c, call{method: http.MethodPost, path: "requests", body: body.Value()})
 }
@@ -81,11 +82,16 @@ func (c *Client) Request(ctx context.Context, id uuid.UUID) (AccessRequest, erro
 
 // Await returns an access request once it is no longer pending, or fails when ctx ends.
 func (c *Client) Await(ctx context.Context, id uuid.UUID) (AccessRequest, error) {
+	poll := call{method: http.MethodGet, path: "requests/" + id.String(), query: query("wait", "30s")}
 	for {
-		pause := time.After(time.Second) // a busy hub answers at once
-		r, err := receive[AccessRequest](ctx, c, call{method: http.MethodGet, path: "requests/" + id.String(), query: query("wait", "30s")})
-		if err != nil || r.Status != RequestPending {
+		// A busy hub answers without waiting, so polls start at least a second apart.
+		pause := time.After(time.Second)
+		r, err := receive[AccessRequest](ctx, c, poll)
+		if err != nil {
 			return r, err
+		}
+		if r.Status != RequestPending {
+			return r, nil
 		}
 		select {
 		case <-pause:
@@ -98,20 +104,25 @@ func (c *Client) Await(ctx context.Context, id uuid.UUID) (AccessRequest, error)
 // Approve grants a request. The parts that are set in instead, which may be nil,
 // replace those that were asked for.
 func (c *Client) Approve(ctx context.Context, id uuid.UUID, instead *capspec.Spec) (AccessRequest, error) {
-	return receive[AccessRequest](ctx, c, call{method: http.MethodPost, path: "requests/" + id.String() + "/approve", body: wish(instead).Value()})
+	approve := call{method: http.MethodPost, path: "requests/" + id.String() + "/approve"}
+	approve.body = requestBody(instead).Value()
+	return receive[AccessRequest](ctx, c, approve)
 }
 
-type verdict struct {
+// bulkDecision is the body that approves or rejects several requests.
+type bulkDecision struct {
 	IDs    []uuid.UUID `json:"ids"`
 	Reason string      `json:"reason,omitempty"`
 }
 
 // ApproveAll grants requests as they were asked, all or none.
 func (c *Client) ApproveAll(ctx context.Context, ids ...uuid.UUID) ([]AccessRequest, error) {
-	return exchange[[]AccessRequest](ctx, c, call{method: http.MethodPost, path: "requests/approve"}, verdict{IDs: ids})
+	approve := call{method: http.MethodPost, path: "requests/approve"}
+	return exchange[[]AccessRequest](ctx, c, approve, bulkDecision{IDs: ids})
 }
 
 // Reject rejects requests, all or none. The requesters can read the reason.
 func (c *Client) Reject(ctx context.Context, reason string, ids ...uuid.UUID) ([]AccessRequest, error) {
-	return exchange[[]AccessRequest](ctx, c, call{method: http.MethodPost, path: "requests/reject"}, verdict{ids, reason})
+	reject := call{method: http.MethodPost, path: "requests/reject"}
+	return exchange[[]AccessRequest](ctx, c, reject, bulkDecision{IDs: ids, Reason: reason})
 }

@@ -12,7 +12,7 @@ import (
 
 // Grant stores specs, all or none, and returns them with their ids.
 func (c *Client) Grant(ctx context.Context, specs ...*capspec.Spec) ([]*capspec.Spec, error) {
-	return exchange[[]*capspec.Spec](ctx, c, call{method: http.MethodPost, path: "capabilities"}, append([]*capspec.Spec{}, specs...))
+	return exchange[[]*capspec.Spec](ctx, c, call{method: http.MethodPost, path: "capabilities"}, jsonArray(specs))
 }
 
 // SpecFilter narrows [Client.Specs]. Its zero fields let everything through.
@@ -48,13 +48,15 @@ func (c *Client) Spec(ctx context.Context, id uuid.UUID) (spec *capspec.Spec, et
 		return nil, "", err
 	}
 	spec = new(capspec.Spec)
-	return spec, header.Get("ETag"), spec.UnmarshalJSON(body)
+	err = spec.UnmarshalJSON(body)
+	return spec, header.Get("ETag"), err
 }
 
 // Replace changes the stored spec that has spec's id. With an entity tag, it
 // fails if someone else has changed the spec since.
 func (c *Client) Replace(ctx context.Context, spec *capspec.Spec, etag string) (*capspec.Spec, error) {
-	return exchange[*capspec.Spec](ctx, c, call{method: http.MethodPut, path: specPath(spec.ID), header: headers("If-Match", etag)}, spec)
+	put := call{method: http.MethodPut, path: specPath(spec.ID), header: headers("If-Match", etag)}
+	return exchange[*capspec.Spec](ctx, c, put, spec)
 }
 
 // Revoke deletes a spec and all that was delegated from it. Once it has returned,
@@ -62,9 +64,6 @@ func (c *Client) Replace(ctx context.Context, spec *capspec.Spec, etag string) (
 func (c *Client) Revoke(ctx context.Context, id uuid.UUID) error {
 	return c.do(ctx, call{method: http.MethodDelete, path: specPath(id)})
 }
-
-// headers returns those of the headers (name, value, name, value) that have a value.
-func headers(pairs ...string) http.Header { return http.Header(query(pairs...)) }
 
 // Difference is what [Client.Apply] does. A spec that changes in place is in both lists.
 type Difference struct {
@@ -100,5 +99,5 @@ func (c *Client) Preview(ctx context.Context, source string, specs []*capspec.Sp
 func (c *Client) apply(ctx context.Context, source string, specs []*capspec.Spec, dryRun string) (Difference, error) {
 	put := segmentsCall(http.MethodPut, "sources", source)
 	put.query = query("dry_run", dryRun)
-	return exchange[Difference](ctx, c, put, append([]*capspec.Spec{}, specs...))
+	return exchange[Difference](ctx, c, put, jsonArray(specs))
 }

@@ -65,7 +65,7 @@ func Parse(s string) (Set, error) {
 }
 
 func parseNumber(s string) (Set, error) {
-	n, err := strconv.ParseUint(s, 10, len(letters))
+	n, err := strconv.ParseUint(s, 10, len(letters)) // One bit for each level, so at most 31.
 	if err != nil || len(s) > 1 && s[0] == '0' {
 		return None, fmt.Errorf(`%q is not a set of levels: use a whole number from 0 to 31 without leading zeros, or letters out of "CRUDX"`, s)
 	}

@@ -26,14 +26,19 @@ func TestSpellings(t *testing.T) {
 		require.NoError(t, json.Unmarshal([]byte(input), &got), input)
 		require.Equal(t, want, got, input)
 	}
-	for _, input := range []string{`""`, `"RR"`, `"Rr"`, `"read"`, `"07"`, `32`, `-1`, `"-1"`, `1.5`, `"+1"`, `"1R"`, `"R "`, `null`, `true`, `[1]`} {
+	for _, input := range []string{
+		`""`, `"RR"`, `"Rr"`, `"read"`, `"07"`, `32`, `-1`, `"-1"`, `1.5`,
+		`"+1"`, `"1R"`, `"R "`, `null`, `true`, `[1]`,
+	} {
 		var got crudx.Set
 		require.Error(t, got.UnmarshalJSON([]byte(input)), input)
 	}
 }
 
 func TestRoles(t *testing.T) {
-	for name, want := range map[string]string{"read": "-R--- -----", "write": "CRU-- -----", "admin": "CRUD- CRUD-", "owner": "CRUDX CRUDX"} {
+	for name, want := range map[string]string{
+		"read": "-R--- -----", "write": "CRU-- -----", "admin": "CRUD- CRUD-", "owner": "CRUDX CRUDX",
+	} {
 		role, err := crudx.ParseRole(name)
 		require.NoError(t, err)
 		require.Equal(t, want, fmt.Sprint(role.Data(), role.Management()))
