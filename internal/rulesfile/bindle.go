@@ -35,8 +35,12 @@ func (f *File) readRule(origin string, v jsondoc.Value) error {
 	users, usersErr := texts(v, "users", named("user:"))
 	groups, groupsErr := texts(v, "groups", named("group:"))
 	levels, verbsErr := texts(v, "verbs", parseVerb)
-	if err := cmp.Or(v.Only("users", "groups", "verbs", "path", "type"), usersErr, groupsErr, verbsErr,
-		jsondoc.Required(v, "path", &name, f.parseName), jsondoc.Optional(v, "type", &subpath, parseIsSubpath)); err != nil {
+	if err := cmp.Or(
+		v.Only("users", "groups", "verbs", "path", "type"),
+		usersErr, groupsErr, verbsErr,
+		jsondoc.Required(v, "path", &name, f.parseName),
+		jsondoc.Optional(v, "type", &subpath, parseIsSubpath),
+	); err != nil {
 		return err
 	}
 	switch {

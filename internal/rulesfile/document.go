@@ -18,18 +18,34 @@ import (
 type document struct {
 	name  string
 	value jsondoc.Value
-	// lines returns the line of each JSON Pointer. It is called only for an error.
+	// lines returns the line of each JSON Pointer. It reads the whole file again, so it
+	// is called only when a line is to be shown.
 	lines func() map[string]int
 }
 
 // jsonStart tells JSON from TOML, which can start with "[" too.
 var jsonStart = regexp.MustCompile(`^\s*(\{|\[\s*[\]{])`)
 
+// readDocument reads a file in the format that its name says, or else its content.
 func readDocument(name string, data []byte) (*document, error) {
 	d := &document{name: name}
+	err := d.decode(data)
+	if p, ok := errors.AsType[*problem.Error](err); ok {
+		err = errors.New(p.Detail) // it has its line already
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return d, nil
+}
+
+func (d *document) decode(data []byte) error {
 	text, err := jsondoc.Text(data)
-	switch extension := strings.ToLower(filepath.Ext(name)); {
-	case err != nil:
+	if err != nil {
+		return err
+	}
+	extension := strings.ToLower(filepath.Ext(d.name))
+	switch {
 	case len(bytes.TrimSpace(text)) == 0:
 		d.value = jsondoc.Value("{}")
 	case extension == ".json" || extension != ".toml" && jsonStart.Match(text):
@@ -39,13 +55,7 @@ func readDocument(name string, data []byte) (*document, error) {
 		d.value, err = tomlToJSON(text)
 		d.lines = func() map[string]int { return tomlLines(text) }
 	}
-	if p, ok := errors.AsType[*problem.Error](err); ok {
-		err = errors.New(p.Detail) // it has its line already
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	return d, nil
+	return err
 }
 
 // locate gives a problem the line of its pointer, or of the nearest thing around it.
@@ -63,8 +73,10 @@ func (d *document) locate(err error) error {
 }
 
 func jsonLines(text []byte) map[string]int {
-	lines, counter := map[string]int{}, lineCounter{text: text}
-	for decoder := jsontext.NewDecoder(bytes.NewReader(text)); ; {
+	lines := map[string]int{}
+	counter := lineCounter{text: text}
+	decoder := jsontext.NewDecoder(bytes.NewReader(text))
+	for {
 		if _, err := decoder.ReadToken(); err != nil {
 			return lines
 		}
@@ -82,7 +94,8 @@ type lineCounter struct {
 
 func (c *lineCounter) at(offset int) int {
 	if offset > c.offset {
-		c.offset, c.breaks = offset, c.breaks+bytes.Count(c.text[c.offset:offset], []byte("\n"))
+		c.breaks += bytes.Count(c.text[c.offset:offset], []byte("\n"))
+		c.offset = offset
 	}
 	return c.breaks + 1
 }

@@ -17,14 +17,18 @@ import (
 // Test is an expected decision.
 type Test struct {
 	name     string
-	origin   string
+	origin   string // the test's JSON Pointer in its file
 	envelope capspec.Envelope
 	at       time.Time
 	expect   string
-	omit     []capspec.Field // nil is not looked at
+	omit     []capspec.Field // the fields that must be hidden, or nil if the test does not say
 }
 
-var expectations = []string{"allowed", "refused", "owner", "granted", "denied", "unknown_capability", "expired", "exceeds_capability", "out_of_scope", "no_grant"}
+// expectations are what a test may expect: either answer, or one reason for it.
+var expectations = []string{
+	"allowed", "refused",
+	"owner", "granted", "denied", "unknown_capability", "expired", "exceeds_capability", "out_of_scope", "no_grant",
+}
 
 // envelopeMembers are the parts of a test that an envelope has under the same name.
 var envelopeMembers = []string{"subject", "operation", "action", "path", "capability", "object"}
@@ -72,11 +76,13 @@ func parseExpectation(s string) (string, error) {
 // Index returns the file's specs as rules, with the line that each id stands for.
 // Specs without an id get one.
 func (f *File) Index() (index *capspec.Index, lines map[uuid.UUID]int) {
-	specs, lines := make([]*capspec.Spec, len(f.Specs)), map[uuid.UUID]int{}
+	specs := make([]*capspec.Spec, len(f.Specs))
+	lines = map[uuid.UUID]int{}
 	for i, line := range f.Lines() {
 		spec := *f.Specs[i]
 		spec.ID = cmp.Or(spec.ID, uuid.NewSHA1(uuid.Nil, fmt.Append(nil, i)))
-		specs[i], lines[spec.ID] = &spec, line
+		specs[i] = &spec
+		lines[spec.ID] = line
 	}
 	return capspec.NewIndex(f.owner, specs...), lines
 }
@@ -95,17 +101,23 @@ type Outcome struct {
 func (f *File) Run(rules *File, now time.Time) []Outcome {
 	index, specLines := rules.Index()
 	lines := f.document.lines()
+	nameSpec := func(s *capspec.Spec) string {
+		return fmt.Sprintf("the spec at %s:%d", rules.document.name, specLines[s.ID])
+	}
 	outcomes := make([]Outcome, len(f.Tests))
 	for i, t := range f.Tests {
 		req := t.envelope.Request(capspec.Caller{}, cmp.Or(t.at, now))
 		d := decideOffline(index, &req)
-		o := Outcome{Line: lines[t.origin], Name: cmp.Or(t.name, fmt.Sprintf("%s %s %s", cmp.Or(req.Caller.Name(), "someone"), req.Action, req.Path))}
+		defaultName := fmt.Sprintf("%s %s %s", cmp.Or(req.Caller.Name(), "someone"), req.Action, req.Path)
+		o := Outcome{Line: lines[t.origin], Name: cmp.Or(t.name, defaultName)}
+		answer := "refused"
+		if d.Allowed {
+			answer = "allowed"
+		}
 		switch {
-		case t.expect != string(d.Reason) && t.expect != map[bool]string{true: "allowed", false: "refused"}[d.Allowed]:
+		case t.expect != answer && t.expect != string(d.Reason):
 			explanation := index.Explain(&req)
-			o.Detail = fmt.Sprintf("expected %s, got %s: %s", t.expect, d.Reason, explanation.Sentence(func(s *capspec.Spec) string {
-				return fmt.Sprintf("the spec at %s:%d", rules.document.name, specLines[s.ID])
-			}))
+			o.Detail = fmt.Sprintf("expected %s, got %s: %s", t.expect, d.Reason, explanation.Sentence(nameSpec))
 		case t.omit != nil && !slices.Equal(slices.Sorted(slices.Values(t.omit)), d.Omit()):
 			o.Detail = fmt.Sprintf("expected %q to be omitted, got %q", t.omit, d.Omit())
 		}

@@ -26,12 +26,17 @@ func Export(source string, specs []*capspec.Spec, asTOML bool) ([]byte, error) {
 			return nil, fmt.Errorf("the spec %s cannot be read (%s): revoke it, and export again", stored.ID, cause)
 		}
 		spec := *stored
-		spec.CreatedAt, spec.Issuer, spec.Source = time.Time{}, "", ""
-		// A parent that was narrowed later would not bear its child a second time.
+		// The hub that the file is applied to sets these anew.
+		spec.CreatedAt = time.Time{}
+		spec.Issuer = ""
+		spec.Source = ""
+		// A parent may have been narrowed since it was delegated from. A hub refuses to store
+		// a child that allows more than its parent, so the child is narrowed to match.
 		if within, ok := allowed[spec.Parent]; ok && spec.Parent != uuid.Nil {
 			spec.Allow &= within
 		}
-		allowed[spec.ID], portable[i] = spec.Allow, &spec
+		allowed[spec.ID] = spec.Allow
+		portable[i] = &spec
 	}
 	if !asTOML {
 		return exportJSON(source, portable), nil
@@ -92,6 +97,8 @@ func tomlValue(v jsondoc.Value) string {
 		return "[" + strings.Join(items, ", ") + "]"
 	case jsondoc.String:
 		return strings.ReplaceAll(string(jsondoc.Quote(v.Text())), "\x7f", `\u007f`)
+	case jsondoc.Absent, jsondoc.Null, jsondoc.Bool, jsondoc.Number:
+		// These are written as in JSON. Export finds out if TOML cannot keep one.
 	}
 	return string(v)
 }

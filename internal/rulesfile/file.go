@@ -27,7 +27,7 @@ type File struct {
 	document *document
 	owner    capspec.DID
 	base     capspec.Path
-	origins  []string // the pointer of what each spec comes from
+	origins  []string // for each spec, the JSON Pointer of the part of the file that it comes from
 }
 
 // Parse reads a file. An error gives the file's name, the line and the cause.
@@ -64,11 +64,19 @@ func (f *File) read(v jsondoc.Value) error {
 			f.add("/anonymous_read", &capspec.Spec{Grantee: capspec.Anyone(), Path: f.base.Below(), Allow: crudx.Read})
 		}
 	}
-	err := cmp.Or(f.each("/specs", v.Member("specs"), f.readSpec), f.each("/rules", v.Member("rules"), f.readRule), f.each("/tests", v.Member("tests"), f.readTest))
-	if err == nil && f.RulesFile != "" && len(f.Specs) > 0 {
+	if err := f.each("/specs", v.Member("specs"), f.readSpec); err != nil {
+		return err
+	}
+	if err := f.each("/rules", v.Member("rules"), f.readRule); err != nil {
+		return err
+	}
+	if err := f.each("/tests", v.Member("tests"), f.readTest); err != nil {
+		return err
+	}
+	if f.RulesFile != "" && len(f.Specs) > 0 {
 		return problem.Invalidf("/rules_file", "a file that names its rules file holds only tests: move its own rules there")
 	}
-	return err
+	return nil
 }
 
 // each reads the elements of a list, which may be absent.
@@ -87,12 +95,16 @@ func (f *File) each(pointer string, list jsondoc.Value, read func(origin string,
 
 func (f *File) readSpec(origin string, v jsondoc.Value) error {
 	spec, err := capspec.ParseSpec(f.owner, f.base, v)
+	if err != nil {
+		return err
+	}
 	f.add(origin, spec)
-	return err
+	return nil
 }
 
 func (f *File) add(origin string, spec *capspec.Spec) {
-	f.Specs, f.origins = append(f.Specs, spec), append(f.origins, origin)
+	f.Specs = append(f.Specs, spec)
+	f.origins = append(f.origins, origin)
 }
 
 // Lines returns the line that each spec comes from.
@@ -112,7 +124,8 @@ func (f *File) Lines() []int {
 func (f *File) Locate(pointer, detail string) error {
 	index, rest, _ := strings.Cut(strings.TrimPrefix(pointer, "/"), "/")
 	if i, err := strconv.Atoi(index); err == nil && i >= 0 && i < len(f.origins) {
-		return f.document.locate(problem.Invalidf(strings.TrimSuffix(f.origins[i]+"/"+rest, "/"), "%s", detail))
+		inFile := strings.TrimSuffix(f.origins[i]+"/"+rest, "/")
+		return f.document.locate(problem.Invalidf(inFile, "%s", detail))
 	}
 	return nil
 }
@@ -120,13 +133,14 @@ func (f *File) Locate(pointer, detail string) error {
 // texts reads a list of strings, or one string by itself, through parse.
 func texts[T any](object jsondoc.Value, name string, parse func(string) (T, error)) ([]T, error) {
 	list := object.Member(name)
-	switch list.Kind() {
-	case jsondoc.Absent:
+	if list.Kind() == jsondoc.Absent {
 		return nil, nil
-	case jsondoc.String:
+	}
+	if list.Kind() == jsondoc.String {
 		item, err := parse(list.Text())
 		return []T{item}, problem.At(jsondoc.Pointer(name), err)
 	}
-	items, err := jsondoc.Each(list, math.MaxInt, name, func(v jsondoc.Value) (T, error) { return jsondoc.Parse(v, parse) })
+	parseItem := func(v jsondoc.Value) (T, error) { return jsondoc.Parse(v, parse) }
+	items, err := jsondoc.Each(list, math.MaxInt, name, parseItem)
 	return items, problem.At(jsondoc.Pointer(name), err)
 }

@@ -164,7 +164,9 @@ func TestLint(t *testing.T) {
 	for _, f := range rulesfile.Lint(index, lines, now) {
 		found = append(found, fmt.Sprint(f.Line, " ", f.Kind))
 	}
-	require.Equal(t, []string{"2 expired", "4 duplicate", "5 shadowed", "9 open_write", "11 open_admin", "15 open_admin", "16 open_write"}, found)
+	require.Equal(t, []string{
+		"2 expired", "4 duplicate", "5 shadowed", "9 open_write", "11 open_admin", "15 open_admin", "16 open_write",
+	}, found)
 }
 
 func FuzzParse(f *testing.F) {

@@ -36,10 +36,11 @@ func Lint(index *capspec.Index, lines map[uuid.UUID]int, now time.Time) (finding
 		}
 		return "the spec " + id.String()
 	}
-	earlier := map[[2]string][]*capspec.Spec{}
-	for _, spec := range slices.SortedFunc(index.All(), func(a, b *capspec.Spec) int {
+	byLineThenAge := func(a, b *capspec.Spec) int {
 		return cmp.Or(lines[a.ID]-lines[b.ID], a.CreatedAt.Compare(b.CreatedAt), slices.Compare(a.ID[:], b.ID[:]))
-	}) {
+	}
+	earlier := map[[2]string][]*capspec.Spec{} // by grantee and path
+	for _, spec := range slices.SortedFunc(index.All(), byLineThenAge) {
 		report := func(kind, format string, args ...any) {
 			f := Finding{Line: lines[spec.ID], Kind: kind, Detail: about(spec, fmt.Sprintf(format, args...))}
 			if lines == nil {
@@ -68,8 +69,11 @@ func Lint(index *capspec.Index, lines map[uuid.UUID]int, now time.Time) (finding
 			report("shadowed", "allows nothing, because %s denies it", name(deny))
 			continue
 		}
-		switch writes := spec.Allow & (crudx.Create | crudx.Update | crudx.Delete); {
-		case !spec.Grantee.IsEveryone() && !wholeMethod.MatchString(spec.Grantee.String()):
+		if !spec.Grantee.IsEveryone() && !wholeMethod.MatchString(spec.Grantee.String()) {
+			continue
+		}
+		writes := spec.Allow & (crudx.Create | crudx.Update | crudx.Delete)
+		switch {
 		case spec.Path.Prefix().IsAdministrative() && (spec.Allow != crudx.None || len(spec.Ext.Callbacks) > 0):
 			report("open_admin", "opens the hub's administration to everyone, since anyone can make a DID")
 		case writes != crudx.None:
@@ -92,13 +96,17 @@ func Warnings(spec *capspec.Spec, now time.Time) (warnings []string) {
 	return warnings
 }
 
-// shadow returns a deny that takes away a level of a spec for good, if every level is.
+// shadow reports whether denies take away every level that a spec allows, for as long as
+// the spec lasts, and returns the id of one of them. It asks the evaluator about an
+// example of what the spec allows, for each level and each kind of caller.
 func shadow(index *capspec.Index, spec *capspec.Spec, now time.Time) (id uuid.UUID, ok bool) {
 	for level := range spec.Allow.Levels() {
 		for _, caller := range spec.Grantee.Callers() {
 			req := capspec.Request{
-				Caller: caller, Operation: level, Path: spec.Path.Example(), Now: now, Object: &capspec.Object{Control: spec.ObjectFilters},
-				Arguments: spec.ArgumentFilters, Action: spec.ArgumentFilters.Get("action").String(),
+				Caller: caller, Operation: level, Path: spec.Path.Example(), Now: now,
+				Object:    &capspec.Object{Control: spec.ObjectFilters},
+				Arguments: spec.ArgumentFilters,
+				Action:    spec.ArgumentFilters.Get("action").String(),
 			}
 			d := decideOffline(index, &req)
 			if d.Reason != capspec.ReasonDenied {
@@ -107,10 +115,12 @@ func shadow(index *capspec.Index, spec *capspec.Spec, now time.Time) (id uuid.UU
 			// The example stands for the whole only if the deny is no narrower, in path or in time.
 			deny := index.Get(d.CapID)
 			lasts := deny.ExpiresAt.IsZero() || !spec.ExpiresAt.IsZero() && !deny.ExpiresAt.Before(spec.ExpiresAt)
-			if !lasts || deny.Path.String() != "*" && !deny.Path.Contains(spec.Path) {
+			covers := deny.Path.String() == "*" || deny.Path.Contains(spec.Path)
+			if !lasts || !covers {
 				return id, false
 			}
-			id, ok = deny.ID, true
+			id = deny.ID
+			ok = true
 		}
 	}
 	return id, ok

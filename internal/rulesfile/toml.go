@@ -25,7 +25,8 @@ func tomlToJSON(text []byte) (jsondoc.Value, error) {
 	// A date without an offset becomes a string, which is refused where a time is needed.
 	data, err := json.Marshal(tree, json.Deterministic(true))
 	if fault, ok := errors.AsType[*json.SemanticError](err); ok {
-		return nil, fmt.Errorf("line %d: JSON has no such value, so no spec can", max(tomlLines(text)[string(fault.JSONPointer)], 1))
+		line := max(tomlLines(text)[string(fault.JSONPointer)], 1)
+		return nil, fmt.Errorf("line %d: JSON has no such value, so no spec can", line)
 	}
 	if err != nil {
 		return nil, err
@@ -44,8 +45,10 @@ func tomlLines(text []byte) map[string]int {
 	w := tomlWalk{lineCounter{text: text}, map[string]int{}, map[string]int{}}
 	var parser unstable.Parser
 	parser.Reset(text)
-	for table := ""; parser.NextExpression(); {
-		switch node := parser.Expression(); node.Kind {
+	table := ""
+	for parser.NextExpression() {
+		node := parser.Expression()
+		switch node.Kind {
 		case unstable.Table, unstable.ArrayTable:
 			table = w.key("", node)
 		case unstable.KeyValue:
@@ -73,8 +76,10 @@ func (w *tomlWalk) key(pointer string, node *unstable.Node) string {
 
 func (w *tomlWalk) value(pointer string, node *unstable.Node) {
 	w.note(pointer, node)
-	for i, children := 0, node.Children(); children.Next(); i++ {
-		if child := children.Node(); node.Kind == unstable.InlineTable {
+	children := node.Children()
+	for i := 0; children.Next(); i++ {
+		child := children.Node()
+		if node.Kind == unstable.InlineTable {
 			w.value(w.key(pointer, child), child.Value())
 		} else {
 			w.value(fmt.Sprint(pointer, "/", i), child)
