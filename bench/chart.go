@@ -29,7 +29,9 @@ func chart(many, one field) []byte {
 		figures := each(f.entrants(), figure)
 		unit := longest / slices.Max(slices.Concat(figures...))
 		for i, s := range figures {
-			y, class, high := top+i*pitch, "peer", left+slices.Max(s)*unit
+			y := top + i*pitch
+			high := left + slices.Max(s)*unit
+			class := "peer"
 			if f.entrants()[i] == f.caphub {
 				class = "own"
 			}

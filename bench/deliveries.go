@@ -125,7 +125,8 @@ func (s *scene) record(ctx context.Context, st *stage, length time.Duration) err
 	if err != nil {
 		return err
 	}
-	if s.writes.add(o.rate()); s.unheard {
+	s.writes.add(o.rate())
+	if s.unheard {
 		return nil
 	}
 	stopped := time.Now()

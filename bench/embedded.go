@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"runtime"
@@ -20,9 +19,12 @@ func (lib *library) String() string { return lib.name }
 func runEmbedded(ctx context.Context, l *lab) error {
 	p := population{tenEach, 100_000}
 	questions := p.questions()
-	own, cedar, casbin := &library{name: "capspec", build: newCapspec}, &library{name: "cedar-go", build: newCedar}, &library{name: "Casbin", build: newCasbin}
+	own := &library{name: "capspec", build: newCapspec}
+	cedar := &library{name: "cedar-go", build: newCedar}
+	casbin := &library{name: "Casbin", build: newCasbin}
 	all := []*library{own, cedar, casbin}
-	if err := interleave(ctx, l.short.rounds, all, func(lib *library) error { return lib.measure(p, questions, l.short.length) }); err != nil {
+	measure := func(lib *library) error { return lib.measure(p, questions, l.short.length) }
+	if err := interleave(ctx, l.short.rounds, all, measure); err != nil {
 		return err
 	}
 
@@ -47,8 +49,12 @@ func (lib *library) measure(p population, questions []question, length time.Dura
 	ask := func(from, to int) error {
 		for n := from; n < to; n++ {
 			i := n % len(questions)
-			if allowed, err := decide(i); err != nil || allowed != questions[i].allowed {
-				return cmp.Or(err, fmt.Errorf("the answer to %s is wrong", questions[i].envelope()))
+			allowed, err := decide(i)
+			if err != nil {
+				return err
+			}
+			if allowed != questions[i].allowed {
+				return fmt.Errorf("the answer to %s is wrong", questions[i].envelope())
 			}
 		}
 		return nil
@@ -60,7 +66,8 @@ func (lib *library) measure(p population, questions []question, length time.Dura
 	}
 	runtime.GC()
 	const stride = 1000 // decisions between two looks at the clock
-	next, began := warm, time.Now()
+	next := warm
+	began := time.Now()
 	for ; next == warm || time.Since(began) < length; next += stride {
 		if err := ask(next, next+stride); err != nil {
 			return err

@@ -29,7 +29,8 @@ func newEndpoint(hangs bool) *endpoint {
 			return
 		}
 		e.mu.Lock()
-		e.seen[r.Header.Get("Webhook-Id")], e.last = true, time.Now()
+		e.seen[r.Header.Get("Webhook-Id")] = true
+		e.last = time.Now()
 		e.mu.Unlock()
 		select {
 		case e.arrival <- struct{}{}:

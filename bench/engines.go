@@ -55,7 +55,8 @@ func newCedar(p population, questions []question) (decider, error) {
 	})
 	sets := map[cedar.String]*cedar.PolicySet{}
 	for _, r := range p.rules() {
-		did, policy := cedar.String(r.grantee), new(cedar.Policy)
+		did := cedar.String(r.grantee)
+		policy := new(cedar.Policy)
 		if err := policy.UnmarshalCedar(fmt.Appendf(nil, cedarPolicy, r.collection)); err != nil {
 			return nil, err
 		}

@@ -46,7 +46,8 @@ func (l *lab) startHub(ctx context.Context) (_ *hub, err error) {
 	if service, h.serviceToken, err = newCaller(h.url()); err != nil {
 		return nil, err
 	}
-	h.root, h.owner = "/.identity/"+string(owner), &client.Client{URL: h.url(), Owner: owner, Tokens: client.Token(h.ownerToken)}
+	h.root = "/.identity/" + string(owner)
+	h.owner = &client.Client{URL: h.url(), Owner: owner, Tokens: client.Token(h.ownerToken)}
 	if h.db, h.dropDatabase, err = l.newDatabase(ctx); err != nil {
 		return nil, err
 	}
@@ -132,7 +133,8 @@ const smallRecord = `{"title":"A small record","count":1}`
 func (h *hub) writes(collection string) *load {
 	request := post(h.address, h.root+"/collections/"+collection, h.serviceToken, []byte(smallRecord))
 	stored := []byte(`"collections/` + collection + "/")
-	return &load{address: h.address, exchanges: []exchange{{request, func(answer []byte) bool { return bytes.Contains(answer, stored) }}}}
+	isRight := func(answer []byte) bool { return bytes.Contains(answer, stored) }
+	return &load{address: h.address, exchanges: []exchange{{request, isRight}}}
 }
 
 // putPaths is enough that no two connections write to one at a time.
@@ -143,8 +145,10 @@ func (h *hub) puts(collection string) *load {
 	l := &load{address: h.address}
 	for i := range putPaths {
 		path := fmt.Sprintf("collections/%s/%d", collection, i)
-		request, stored := wireRequest("PUT", h.address, h.root+"/"+path, h.serviceToken, []byte(smallRecord)), []byte(`"path":"`+path+`"`)
-		l.exchanges = append(l.exchanges, exchange{request, func(answer []byte) bool { return bytes.Contains(answer, stored) }})
+		request := wireRequest("PUT", h.address, h.root+"/"+path, h.serviceToken, []byte(smallRecord))
+		stored := []byte(`"path":"` + path + `"`)
+		isRight := func(answer []byte) bool { return bytes.Contains(answer, stored) }
+		l.exchanges = append(l.exchanges, exchange{request, isRight})
 	}
 	return l
 }

@@ -42,7 +42,8 @@ func openLab(ctx context.Context, o options) (_ *lab, err error) {
 	if err := l.install(ctx, "..", "./cmd/caphub"); err != nil {
 		return nil, err
 	}
-	if l.postgres, err = localpg.Start(ctx, localpg.Options{Dir: l.dir, MaxConnections: 200, Progress: os.Stderr}); err != nil {
+	postgres := localpg.Options{Dir: l.dir, MaxConnections: 200, Progress: os.Stderr}
+	if l.postgres, err = localpg.Start(ctx, postgres); err != nil {
 		return nil, err
 	}
 	conn, err := pgx.Connect(ctx, l.postgres.URL())
@@ -86,7 +87,8 @@ func (l *lab) newDatabase(ctx context.Context) (db database, drop func(), err er
 		return "", nil, err
 	}
 	l.databases++
-	admin, name := database(l.postgres.URL()), fmt.Sprint("bench", l.databases)
+	admin := database(l.postgres.URL())
+	name := fmt.Sprint("bench", l.databases)
 	u.Path = "/" + name
 	drop = func() {
 		if err := admin.exec(ctx, "DROP DATABASE "+name+" WITH (FORCE)"); err != nil && ctx.Err() == nil {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -94,10 +93,14 @@ func (l *load) run(ctx context.Context, connections int, length time.Duration) (
 			var took []time.Duration
 			for last := time.Since(began); last < length || took == nil; {
 				if err := l.next(w); err != nil {
-					return cmp.Or(ctx.Err(), err)
+					if ctx.Err() != nil {
+						return ctx.Err() // That closed the connection, so err is only its effect.
+					}
+					return err
 				}
 				now := time.Since(began)
-				took, last = append(took, now-last), now
+				took = append(took, now-last)
+				last = now
 			}
 			latencies[i] = took
 			return nil

@@ -32,7 +32,8 @@ func TestALoadFailsOnAnyWrongAnswer(t *testing.T) {
 			}))
 			defer server.Close()
 			address := server.Listener.Addr().String()
-			l := &load{address: address, exchanges: []exchange{{post(address, "/", "", nil), decides("allowed", question{allowed: true}, question{})}}}
+			isRight := decides("allowed", question{allowed: true}, question{})
+			l := &load{address: address, exchanges: []exchange{{post(address, "/", "", nil), isRight}}}
 			o, err := l.run(t.Context(), 2, 20*time.Millisecond)
 			if c.fault != "" {
 				require.ErrorContains(t, err, c.fault)

@@ -67,7 +67,8 @@ func run(o options, names []string) (err error) {
 		return errors.New("-chart draws the peers suite: add it to -suites")
 	}
 	// A closed terminal or pipe must stop the servers too.
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(context.Background(),
+		os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
 	defer stop()
 	l, err := openLab(ctx, o)
 	if err != nil {

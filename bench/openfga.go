@@ -35,7 +35,8 @@ func (l *lab) startOpenFGA(ctx context.Context, p population, questions []questi
 		return nil, nil, err
 	}
 	common := []string{"--datastore-engine=postgres", "--datastore-uri=" + string(db), "--log-level=error"}
-	if output, err := l.command(ctx, "openfga", append([]string{"migrate"}, common...)...).CombinedOutput(); err != nil {
+	migrate := l.command(ctx, "openfga", append([]string{"migrate"}, common...)...)
+	if output, err := migrate.CombinedOutput(); err != nil {
 		return nil, nil, fmt.Errorf("openfga migrate: %w: %s", err, output)
 	}
 	address, httpErr := freeAddress()
@@ -76,7 +77,8 @@ func populateOpenFGA(ctx context.Context, url string, p population) (store, mode
 		return "", "", err
 	}
 	store = "/stores/" + created.Store
-	if err := call(ctx, http.MethodPost, url+store+"/authorization-models", "", []byte(openFGAModel), &created); err != nil {
+	models := url + store + "/authorization-models"
+	if err := call(ctx, http.MethodPost, models, "", []byte(openFGAModel), &created); err != nil {
 		return "", "", err
 	}
 	for rules := range slices.Chunk(p.rules(), 100) {

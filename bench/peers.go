@@ -55,10 +55,16 @@ func runPeers(ctx context.Context, l *lab) error {
 
 	at := func(connections int) field {
 		enter := func(name string, l *load) *entrant { return &entrant{name: name, load: l, connections: connections} }
-		return field{enter("gin, echo only", echo), enter("caphub", caphub), enter("OPA "+opaVersion, opa), enter("OpenFGA "+openFGAVersion, openFGA)}
+		return field{
+			enter("gin, echo only", echo), enter("caphub", caphub),
+			enter("OPA "+opaVersion, opa), enter("OpenFGA "+openFGAVersion, openFGA),
+		}
 	}
-	many, one := at(busy), at(1)
-	batched := &entrant{name: fmt.Sprint("caphub, batches of ", batchSize), load: h.checks(questions, batchSize), connections: busy}
+	many := at(busy)
+	one := at(1)
+	batched := &entrant{
+		name: fmt.Sprint("caphub, batches of ", batchSize), load: h.checks(questions, batchSize), connections: busy,
+	}
 	all := slices.Concat(many.entrants(), []*entrant{batched}, one.entrants())
 	if err := interleave(ctx, l.short.rounds, all, func(e *entrant) error {
 		return e.measure(ctx, e.load, e.connections, l.short.length)

@@ -34,8 +34,12 @@ func (l *lab) insertRate(ctx context.Context, length time.Duration) (float64, er
 	if err := db.exec(ctx, floorTable); err != nil {
 		return 0, err
 	}
-	output, err := exec.CommandContext(ctx, l.postgres.Tool("pgbench"), "--no-vacuum", "--protocol=prepared", "--file", script,
-		"--client", strconv.Itoa(busy), "--jobs", strconv.Itoa(runtime.NumCPU()), "--time", strconv.Itoa(max(int(length.Seconds()), 1)), string(db)).CombinedOutput()
+	seconds := max(int(length.Seconds()), 1)
+	pgbench := exec.CommandContext(ctx, l.postgres.Tool("pgbench"),
+		"--no-vacuum", "--protocol=prepared", "--file", script,
+		"--client", strconv.Itoa(busy), "--jobs", strconv.Itoa(runtime.NumCPU()),
+		"--time", strconv.Itoa(seconds), string(db))
+	output, err := pgbench.CombinedOutput()
 	if err != nil {
 		return 0, fmt.Errorf("pgbench: %w: %s", err, output)
 	}

@@ -40,7 +40,8 @@ func runScale(ctx context.Context, l *lab) error {
 	section("Scale", "One owner on a server for each row, %d connections; rounds: %s from 100,000 specs, %s below. Each round restarts the server and times its first check. "+
 		"A grant is timed with the check that proves it, %d times a round. Heap is the growth of the live heap, after collection, when the server's rule cache "+
 		"loads the owner from the same database inside the benchmark. Peak is the server's highest resident memory in a round.", busy, l.long, l.short, grantsPerRound)
-	table("specs", "checks a second", "p99, ms", "grant and check, ms", "first check, ms", "heap a spec, bytes", "peak, MiB")
+	table("specs", "checks a second", "p99, ms", "grant and check, ms",
+		"first check, ms", "heap a spec, bytes", "peak, MiB")
 	for _, t := range slices.Concat(pairs...) {
 		row(t, t.rate, t.p99, t.grant, t.firstCheck, number(t.heap), t.peak)
 	}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -25,7 +24,9 @@ func (l *lab) setStage(ctx context.Context, s *scene) (*stage, error) {
 	subscribe := func(collection string, hangs bool) *endpoint {
 		e := newEndpoint(hangs)
 		st.endpoints = append(st.endpoints, e)
-		err = cmp.Or(err, h.grant(ctx, e.spec(len(st.endpoints), collection)))
+		if err == nil { // The first error is kept, and returned below.
+			err = h.grant(ctx, e.spec(len(st.endpoints), collection))
+		}
 		return e
 	}
 	if !s.unheard {

@@ -80,7 +80,8 @@ func (p population) questions() []question {
 	var all []question
 	for n, i := range random.Perm(p.size)[:min(p.size, 100_000)] {
 		refused := p.read(i)
-		switch refused.allowed = false; {
+		refused.allowed = false
+		switch {
 		case n%2 == 0:
 			refused.operation = "delete"
 		case p.shape == tenEach:
