@@ -5,7 +5,8 @@ import { form } from "./form.js";
 import { announce, sentence, warning } from "./notice.js";
 import { actions, button } from "./widgets.js";
 
-// Without a field to start in, the focus is on the title: Enter then confirms nothing unread.
+// open shows a dialog with the focus on its first field. If it has none, the focus is on
+// the title and not on a button, so that Enter cannot confirm what the user has not read.
 function open(title, ...content) {
   const heading = h("h2", { id: newID(), tabindex: -1 }, title);
   const dialog = h("dialog", { "aria-labelledby": heading.id, onclose: () => dialog.remove() }, heading, content);

@@ -6,10 +6,12 @@ import { fill, h, hasHidden, newID } from "./dom.js";
 import { format, parse } from "./json.js";
 import { LEVELS } from "./spec.js";
 
-// assemble adds the hint and the place for errors. state returns the field as the user has it.
+// assemble makes a field of a control, and adds its hint and a place for its errors.
+// state returns what the control holds now, and read turns that into the field's value.
 function assemble({ name, hint }, node, control, state, read) {
   const initial = state();
-  const [help, error] = [h("p.hint", { id: newID() }, hint), h("p.error", { id: newID() })];
+  const help = h("p.hint", { id: newID() }, hint);
+  const error = h("p.error", { id: newID() });
   node.append(error, help);
   control.setAttribute("aria-describedby", `${error.id} ${help.id}`);
   return {
@@ -36,7 +38,7 @@ const VERBATIM = { autocomplete: "off", autocapitalize: "off", spellcheck: "fals
 
 export function textField({ type = "text", placeholder, list, read = (text) => text.trim(), ...options }) {
   const field = labelled(options, h("input", { type, placeholder, list, ...VERBATIM }), read);
-  // An input obeys hidden characters, so they are spelt out below it.
+  // An input does not show hidden characters, and lets them reorder its text, so they are spelt out below it.
   const spelt = h("p.hint");
   const spell = () => fill(spelt, type !== "password" && hasHidden(field.control.value) && ["With its hidden characters: ", h("code", field.control.value)]);
   field.control.addEventListener("input", spell);

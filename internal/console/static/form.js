@@ -6,7 +6,8 @@ import { actions } from "./widgets.js";
 
 export const valuesOf = (fields) => Object.fromEntries(fields.map((field) => [field.name, field.value()]));
 
-// changesOf has only what the user touched, so the rest never passes through a control.
+// changesOf returns the values of only those fields that the user changed. The others keep
+// their stored values, which a control might round or reformat.
 export const changesOf = (fields) => valuesOf(fields.filter((field) => field.changed()));
 
 export const nodesOf = (fields) => fields.map((field) => field.node);

@@ -14,7 +14,8 @@ export function announce(text) {
   fading = setTimeout(() => fill(status), SHOWN_MS);
 }
 
-// sentence closes one of the hub's details. Its start stays as it is, since that may be a name.
+// sentence turns a detail from the hub into a sentence with a full stop. It capitalizes the
+// first word only if that is all lower-case letters, since any other may be a name.
 export const sentence = (text) => text.replace(/^[a-z]+ /, (word) => word[0].toUpperCase() + word.slice(1)).replace(/(?<![.?])$/, ".");
 
 export const count = (n, one, many = `${one}s`) => `${n.toLocaleString()} ${n === 1 ? one : many}`;

@@ -20,7 +20,8 @@ export function panel(needs) {
 
   async function load(draw) {
     latest?.abort();
-    const { signal } = (latest = new AbortController());
+    latest = new AbortController();
+    const { signal } = latest;
     node.ariaBusy = "true";
     const content = await draw(signal).catch((error) => failure(error, needs));
     if (signal.aborted) return;

@@ -37,7 +37,9 @@ function approveOne(request, done) {
     intro: [h("p", h("code", request.requester), " gets what is below. Change it to grant less."), warnings(request)],
     async submit(noted) {
       // A member that is left out stays as it was asked for, so an emptied one is sent as empty.
-      const body = Object.fromEntries(Object.entries(changesOf(fields)).map(([name, value]) => [name, value ?? (name === "allow" ? 0 : {})]));
+      const emptied = (name) => (name === "allow" ? 0 : {});
+      const changes = Object.entries(changesOf(fields));
+      const body = Object.fromEntries(changes.map(([name, value]) => [name, value ?? emptied(name)]));
       noted(await call("POST", ["requests", request.id, "approve"], { body }));
       return "Request approved.";
     },

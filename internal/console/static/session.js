@@ -31,7 +31,7 @@ export function end(why) {
   onEnd(why);
 }
 
-// watch has listener told why, whenever the user is signed out.
+// watch calls listener with the reason whenever the user is signed out.
 export function watch(listener) {
   onEnd = listener;
   watchExpiry();

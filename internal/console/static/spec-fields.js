@@ -3,9 +3,9 @@
 import { levelsField, objectField, pathField, timeField } from "./fields.js";
 import { more } from "./form.js";
 
-// With mustExpire the expiry can be moved but not removed.
+// specFields returns the fields, filled from spec. With mustExpire the expiry can be moved but not removed.
 export function specFields(spec, { mustExpire = false } = {}) {
-  // The examples are hints: as placeholders they could pass for filters that are in force.
+  // The examples stand in the hints. As placeholders, they could be taken for filters that are in force.
   const conditions = [
     objectField({ name: "object_filters", label: "Object filters", value: spec.object_filters, hint: `What the asset's control object must equal, such as {"schema": "Patient"}.` }),
     objectField({ name: "argument_filters", label: "Argument filters", value: spec.argument_filters, hint: `What the request's arguments must equal, such as {"ward": "east"}.` }),

@@ -9,7 +9,8 @@ export const LEVELS = Object.entries({ C: "create", R: "read", U: "update", D: "
 
 export const granteeName = (did) => (typeof did === "string" ? did : format(did));
 
-// grantee takes the levels that it is named for, since "*" is wider in a deny than in an allow.
+// grantee shows who a spec is about. It needs the spec's levels to explain "*", which
+// means every caller in a deny, but only a caller with a token in an allow.
 export function grantee(did, { allow, deny } = {}) {
   if (typeof did !== "string") return h("details", h("summary", "Inline DID document"), h("pre", format(did, 2)));
   if (did !== "*" && did !== "anyone") return copyable(did);

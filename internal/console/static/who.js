@@ -46,7 +46,8 @@ function limits({ object, arguments: args, omit, locked, expires_at, min_size, m
   ].filter(Boolean);
 }
 
-// A grantee has one holder for each spec, and a single one without limits is enough.
+// isFree reports whether a grantee may do an operation without limits. The hub lists one
+// holder for each of the grantee's specs, and one without limits is enough.
 const isFree = (holders) => holders.some((holder) => limits(holder).length === 0);
 
 // notes lists a row's limits, each once, with the operations that it is about.
