@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/internal/urlpath"
 )
 
 // call is one request below the owner.
@@ -39,16 +41,6 @@ func segmentsCall(method string, segments ...string) call {
 	return c
 }
 
-// escapeSegment escapes one segment of a path. A hub leaves the escapes in what looks
-// like a DID, unless one is "%25". So "did:a:b c" must not go out as "did:a:b%20c".
-func escapeSegment(segment string) string {
-	escaped := url.PathEscape(segment)
-	if strings.HasPrefix(segment, "did:") && escaped != segment && !strings.Contains(segment, "%") {
-		return strings.ReplaceAll(escaped, ":", "%3A")
-	}
-	return escaped
-}
-
 // send returns the body and the headers of a successful response.
 func (c *Client) send(ctx context.Context, call call) ([]byte, http.Header, error) {
 	if call.err != nil {
@@ -58,7 +50,7 @@ func (c *Client) send(ctx context.Context, call call) ([]byte, http.Header, erro
 	target := hub + "/.identity/" + url.PathEscape(string(c.Owner))
 	if call.path != "" {
 		for segment := range strings.SplitSeq(call.path, "/") {
-			target += "/" + escapeSegment(segment)
+			target += "/" + urlpath.EncodeSegment(segment)
 		}
 	}
 	if query := strings.Trim(call.query.Encode()+"&"+call.rawQuery, "&"); query != "" {

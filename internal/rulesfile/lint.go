@@ -114,9 +114,8 @@ func shadow(index *capspec.Index, spec *capspec.Spec, now time.Time) (id uuid.UU
 			}
 			// The example stands for the whole only if the deny is no narrower, in path or in time.
 			deny := index.Get(d.CapID)
-			lasts := deny.ExpiresAt.IsZero() || !spec.ExpiresAt.IsZero() && !deny.ExpiresAt.Before(spec.ExpiresAt)
 			covers := deny.Path.String() == "*" || deny.Path.Contains(spec.Path)
-			if !lasts || !covers {
+			if !deny.Outlasts(spec) || !covers {
 				return id, false
 			}
 			id = deny.ID
