@@ -35,8 +35,9 @@ func TestTheTrailHasEveryChangeAndRefusalAndNoSecret(t *testing.T) {
 	h.Stop() // which writes the last batch
 	owner = owner.At(h.Another())
 
-	require.ElementsMatch(t, []string{"spec.created", "spec.updated", "spec.deleted", "decision.refused", "request.created", "request.rejected"},
-		owner.List("audit", "kind"))
+	require.ElementsMatch(t, []string{
+		"spec.created", "spec.updated", "spec.deleted", "decision.refused", "request.created", "request.rejected",
+	}, owner.List("audit", "kind"))
 	require.NotContains(t, string(owner.Do("GET", "audit", "").Body), "hush")
 	changed := owner.Do("GET", "audit?kind=spec.updated&cap_id="+id, "").Is(200)
 	require.Equal(t, []string{string(owner.DID), "-R---", "-RU--"},

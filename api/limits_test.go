@@ -10,6 +10,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/caphub/caphub/internal/hubtest"
 )
 
 func TestEveryLimitAtItsBoundary(t *testing.T) {
@@ -65,8 +67,9 @@ func TestJSONIsReadAsPeopleSaveIt(t *testing.T) {
 }
 
 func TestSlowClientsAreTimedOut(t *testing.T) {
-	h, owner, _ := start(t)
-	answers := make(chan string)
+	h := hubtest.Start(t)
+	owner := h.NewOwner()
+	answers := make(chan string, 2)
 	for _, sent := range []string{"GET /healthz HTTP/1.1\r\n", "POST /.identity/" + string(owner.DID) + "/check HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\n{"} {
 		conn, err := net.Dial("tcp", strings.TrimPrefix(h.PublicURL, "http://"))
 		require.NoError(t, err)
@@ -79,5 +82,6 @@ func TestSlowClientsAreTimedOut(t *testing.T) {
 			answers <- fmt.Sprintf("%.12s %v", answer, err)
 		}()
 	}
+	t.Parallel() // Only now, so that the hub's timeouts pass while other tests run.
 	require.ElementsMatch(t, []string{" <nil>", "HTTP/1.1 408 <nil>"}, []string{<-answers, <-answers})
 }

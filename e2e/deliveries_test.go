@@ -20,7 +20,6 @@ import (
 )
 
 func TestDeliveriesSurviveKills(t *testing.T) {
-	t.Parallel()
 	const assets, kills = 2000, 5
 	s := newServer(t, "--database-url", pgtest.URL(t), "--retry-schedule", "100ms,100ms,100ms,100ms,100ms,100ms,100ms,100ms")
 	start(s)
@@ -43,6 +42,7 @@ func TestDeliveriesSurviveKills(t *testing.T) {
 	stopRefusals()
 	stored := w.requireStored()
 
+	t.Parallel() // Only now, so that the leases of the killed servers run out while other tests run.
 	awaitNonePending(t, owner)
 	s.stopCleanly()
 	subscriber.mu.Lock()

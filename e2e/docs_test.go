@@ -72,6 +72,7 @@ func TestTheManualsExamples(t *testing.T) {
 			continue
 		}
 		t.Run(filepath.Base(page), func(t *testing.T) {
+			t.Parallel()
 			s := newServer(t, "--allow-outbound", "127.0.0.0/8")
 			if !strings.Contains(string(text), "caphub backup") {
 				s.flags = append(s.flags, "--database-url", pgtest.URL(t))

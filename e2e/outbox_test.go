@@ -46,7 +46,6 @@ func TestARetryKeepsItsTimeThroughAKill(t *testing.T) {
 }
 
 func TestPullsSurviveKills(t *testing.T) {
-	t.Parallel()
 	s := newServer(t, "--database-url", pgtest.URL(t))
 	start(s)
 	owner, key := s.localOwner(), newKey(t)
@@ -87,6 +86,7 @@ func TestPullsSurviveKills(t *testing.T) {
 	stored := w.requireStored()
 
 	// What a kill cut off on its way comes again when its minute is over.
+	t.Parallel() // Only now, so that the minute passes while other tests run.
 	awaitNonePending(t, owner)
 	stopPulling()
 	require.Equal(t, stored, heard)
