@@ -89,6 +89,7 @@ type dockerRegistry struct {
 }
 
 func startRegistry(t *testing.T) *dockerRegistry {
+	pgtest.SkipIfShort(t)
 	program := installed(t, "docker-registry")
 	r := &dockerRegistry{t: t, skopeoProgram: installed(t, "skopeo"), address: freeAddress(t), image: buildImage(t), helperDir: t.TempDir()}
 	require.NoError(t, os.Symlink(binary, filepath.Join(r.helperDir, "docker-credential-caphub")))
