@@ -48,11 +48,11 @@ func tomlLines(text []byte) map[string]int {
 	table := ""
 	for parser.NextExpression() {
 		node := parser.Expression()
-		switch node.Kind {
-		case unstable.Table, unstable.ArrayTable:
-			table = w.key("", node)
-		case unstable.KeyValue:
+		if node.Kind == unstable.KeyValue {
 			w.value(w.key(table, node), node.Value())
+		}
+		if node.Kind == unstable.Table || node.Kind == unstable.ArrayTable {
+			table = w.key("", node)
 		}
 	}
 	return w.lines
