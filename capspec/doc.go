@@ -42,6 +42,16 @@
 // object, an allow that filters on it does not apply and a deny does. The
 // [Decision] lists the facts that were missing, so that a caller can fetch them
 // and ask again.
+//
+// # Files
+//
+//	model_*.go   specs, envelopes and their parts: types, parsing and writing.
+//	             model_members.go is the one list of a spec's members.
+//	eval_*.go    the evaluator. eval_decide.go has the table above, eval_deny.go
+//	             matches denies, and eval_allow.go allows.
+//	index*.go    finds the few specs that may apply. It decides nothing.
+//	query_*.go   questions about the rules, such as who may do this, and why not.
+//	             They find candidates, and leave each decision to the evaluator.
 package capspec
 
 import "github.com/caphub/caphub/internal/problem"

@@ -5,8 +5,6 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/google/uuid"
-
 	"github.com/caphub/caphub/crudx"
 )
 
@@ -17,18 +15,34 @@ const MaxChain = 8
 // a parent is gone or no longer delegable, or there are too many.
 func (ix *Index) chain(spec *Spec) iter.Seq[*Spec] {
 	return func(yield func(*Spec) bool) {
-		for length := 1; yield(spec) && spec != nil && spec.Parent != uuid.Nil; length++ {
-			spec = ix.Get(spec.Parent)
-			if spec != nil && (length == MaxChain || !spec.Delegable || spec.Grantee.kind != granteeDID) {
+		for length := 1; ; length++ {
+			if !yield(spec) {
+				return
+			}
+			if spec == nil || !spec.isDelegation() {
+				return
+			}
+			spec = ix.delegableParent(spec)
+			if length == MaxChain {
 				spec = nil
 			}
 		}
 	}
 }
 
+// delegableParent returns the parent of a delegation, or nil if that is gone or cannot delegate.
+func (ix *Index) delegableParent(spec *Spec) *Spec {
+	parent := ix.Get(spec.Parent)
+	if parent == nil || !parent.Delegable || parent.Grantee.kind != granteeDID {
+		return nil
+	}
+	return parent
+}
+
 // testChain returns the first test that an allow or its ancestors fail, or "".
 func (e *evaluation) testChain(spec *Spec, object *Object) Test {
-	if failed := e.testAllow(spec, object); failed != "" || spec.Parent == uuid.Nil {
+	failed := e.testAllow(spec, object)
+	if failed != "" || !spec.isDelegation() {
 		return failed
 	}
 	for link := range e.ix.chain(spec) {
@@ -42,15 +56,17 @@ func (e *evaluation) testChain(spec *Spec, object *Object) Test {
 	return ""
 }
 
-// probesHiddenSize reports whether a link of a whole chain filters on a size that
-// its issuers may not see. With one delegation for each size they could find it out.
+// probesHiddenSize reports whether a link of an unbroken chain filters on a size
+// that its issuers may not see. Such a link allows nothing: with one delegation for
+// each size, they could tell the size from the one that a check names.
 func (e *evaluation) probesHiddenSize(spec *Spec) bool {
 	if e.req.Operation == crudx.Create {
 		return false
 	}
 	for link := range e.ix.chain(spec) {
-		if link.Parent != uuid.Nil && !link.ObjectFilters.Get("size").IsZero() {
-			return !e.issuersSeeAll(link) // which asks the same of the links above
+		if link.isDelegation() && !link.ObjectFilters.Get("size").IsZero() {
+			// One link is enough: issuersSeeAll tests the chain above it, and so comes back here.
+			return !e.issuersSeeAll(link)
 		}
 	}
 	return false
@@ -64,38 +80,40 @@ func (e *evaluation) issuersSeeAll(spec *Spec) bool {
 	}
 	reading := evaluation{ix: e.ix, req: read, path: e.path, missing: e.missing}
 	allowed := reading.testChain(e.ix.Get(spec.Parent), read.Object) == ""
-	denied := reading.deniesOfIssuers(spec)
+	denied := reading.issuerDenials(spec)
 	e.missing = reading.missing
 	hides := func(f FieldDeny) bool { return f.Levels.Has(crudx.Read) }
 	return allowed && denied.deny == nil && !slices.ContainsFunc(denied.fields, hides)
 }
 
-// chainReaches reports whether a delegation and the specs above it pass all tests but their object filters.
-func (e *evaluation) chainReaches(spec *Spec) bool {
+// chainPassesWithoutObject reports whether a delegation and the specs above it pass
+// all tests but their object filters.
+func (e *evaluation) chainPassesWithoutObject(spec *Spec) bool {
 	for link := range e.ix.chain(spec) {
-		if link == nil || e.req.Path.IsAdministrative() || e.reach(link) != "" {
+		if link == nil || e.req.Path.IsAdministrative() || e.testWithoutObject(link) != "" {
 			return false
 		}
 	}
 	return true
 }
 
-// filtersCouldProbe reports whether issuers have added object filters to a whole
-// chain, about a stored asset on which nothing is allowed yet. If the reason of a
-// refusal showed whether those match, it would tell a denied issuer the asset's keys.
+// filtersCouldProbe reports whether a refusal could tell an issuer about a stored
+// asset that it may not read. That takes a delegation with object filters, which
+// the issuer chose, and a request that has not been allowed anything yet: Updated
+// and Touches are set only once it has. The chain must be unbroken.
 func (e *evaluation) filtersCouldProbe(spec *Spec) bool {
 	if !e.req.Stored || e.req.Updated != nil || e.req.Touches != nil {
 		return false
 	}
 	for link := range e.ix.chain(spec) {
-		if link.Parent != uuid.Nil && !link.ObjectFilters.IsZero() {
+		if link.isDelegation() && !link.ObjectFilters.IsZero() {
 			return true
 		}
 	}
 	return false
 }
 
-// withinQuota is for a spec whose chain is whole.
+// withinQuota reports whether the store stays within the bounds of every link of an unbroken chain.
 func (e *evaluation) withinQuota(spec *Spec) bool {
 	if e.req.StoreBytes == nil {
 		return true
@@ -108,19 +126,16 @@ func (e *evaluation) withinQuota(spec *Spec) bool {
 	return true
 }
 
-// deniesOfIssuers gathers what is denied to those who passed on a spec whose
-// chain is whole. Each holds its own spec by its exact DID, so a mere doubt about
-// its handle does not stop it.
-func (e *evaluation) deniesOfIssuers(spec *Spec) (all bars) {
+// issuerDenials gathers what is denied to those who passed a spec on. Nobody can
+// give what it may not do itself, so all of it binds the spec's grantee too.
+func (e *evaluation) issuerDenials(spec *Spec) denials {
+	var all denials
 	for caller := range e.ix.Issuers(spec) {
-		issuer := newParty(&caller, e.req.Accounts)
-		b := e.denies(&issuer)
-		if b.deny == nil && issuer.unasked {
-			b.deny = b.doubt
-		}
-		all.outright = first(all.outright, b.outright)
-		all.deny = cmp.Or(all.outright, first(all.deny, b.deny))
-		all.fields = append(all.fields, b.fields...)
+		issuer := newPrincipal(&caller, e.req.Accounts)
+		d := e.exactDenials(&issuer)
+		all.unconditional = preferred(all.unconditional, d.unconditional)
+		all.deny = cmp.Or(all.unconditional, preferred(all.deny, d.deny))
+		all.fields = append(all.fields, d.fields...)
 	}
 	return all
 }

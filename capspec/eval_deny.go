@@ -1,101 +1,141 @@
 package capspec
 
-import (
-	"github.com/caphub/caphub/crudx"
-)
+import "github.com/caphub/caphub/crudx"
 
-// bars is what the denies of one party come to.
-type bars struct {
-	deny     *Spec // refuses the request
-	outright *Spec // refuses it whatever the asset holds
-	doubt    *Spec // would refuse it, if the party's unknown handle or PDS matched
-	fields   []FieldDeny
+// denials is what the denies that cover one principal come to, for one request.
+type denials struct {
+	// deny refuses the request.
+	deny *Spec
+	// unconditional refuses it whatever the asset holds. If it is set, so is deny.
+	unconditional *Spec
+	// possible would refuse it if the principal's handle or PDS, which is unknown, matched.
+	possible *Spec
+	// fields are hidden or locked.
+	fields []FieldDeny
 }
 
-func (e *evaluation) denies(p *party) bars {
-	var b bars
+// denials matches the denies of the index against a principal and the request.
+// The index yields candidates, [evaluation.covers] tests the grantee of each, and
+// [evaluation.testDeny] all the rest.
+func (e *evaluation) denials(p *principal) denials {
+	var d denials
 	p.candidates(e.ix, denying, &e.path, func(spec *Spec) bool {
 		if !e.covers(p, spec) {
 			return true
 		}
-		whole, field, _ := e.testDeny(spec)
-		e.bindField(&b, spec, field)
-		if whole {
-			b.deny = first(b.deny, spec)
+		match := e.testDeny(spec)
+		e.addField(&d, spec, match.field)
+		if match.whole {
+			d.deny = preferred(d.deny, spec)
 		}
-		if whole && spec.ObjectFilters.IsZero() && spec.Path.field == "" {
-			b.outright = first(b.outright, spec)
+		if match.whole && spec.ObjectFilters.IsZero() && spec.Path.field == "" {
+			d.unconditional = preferred(d.unconditional, spec)
 		}
 		return true
 	})
-	for _, way := range [...]shelf{anyHandle, anyPDS} {
-		if b.outright != nil || !p.lacks(way) {
-			continue
+	for _, by := range accountLookups {
+		if d.unconditional == nil && p.lacks(by) {
+			e.addPossibleDenies(&d, p, by)
 		}
-		e.ix.probe(denying+way, "", &e.path, func(spec *Spec) bool {
-			whole, field, failed := e.testDeny(spec)
-			if failed == "" {
-				e.missing.want(p)
-			}
-			e.bindField(&b, spec, field)
-			if whole {
-				b.doubt = first(b.doubt, spec)
-			}
-			// Before the lookup, one such deny is enough to know that it is needed.
-			return !whole || !p.unasked || len(b.fields) > 0
-		})
 	}
-	return b
+	return d
+}
+
+// addPossibleDenies adds the denies for any handle, or any PDS, to those of a
+// principal whose own is unknown. Their fields count as denied.
+func (e *evaluation) addPossibleDenies(d *denials, p *principal, by lookup) {
+	e.ix.probe(bucketOf(denying, by), "", &e.path, func(spec *Spec) bool {
+		match := e.testDeny(spec)
+		if match.failed == "" {
+			e.missing.addAccount(p)
+		}
+		e.addField(d, spec, match.field)
+		if match.whole {
+			d.possible = preferred(d.possible, spec)
+		}
+		// Before the lookup, one such deny is enough to know that it is needed.
+		enough := match.whole && p.needsLookup && len(d.fields) == 0
+		return !enough
+	})
+}
+
+// exactDenials is like [evaluation.denials] for someone who acts through a spec for
+// its exact name: an issuer or a subscriber. A possible deny stops it only until
+// the lookup has been tried, since such a spec holds even if the lookup fails.
+func (e *evaluation) exactDenials(p *principal) denials {
+	d := e.denials(p)
+	if d.deny == nil && p.needsLookup {
+		d.deny = d.possible
+	}
+	return d
 }
 
 // covers reports whether a deny is about p.
-func (e *evaluation) covers(p *party, deny *Spec) bool {
-	if !p.deniedAs(&deny.Grantee) {
+func (e *evaluation) covers(p *principal, deny *Spec) bool {
+	if !p.matchesDeny(&deny.Grantee) {
 		return false
 	}
-	if deny.Spares.IsRoot() || p.allowedAs(&deny.Grantee) {
+	if deny.Spares.IsRoot() || p.matchesAllow(&deny.Grantee) {
 		return true
 	}
-	rank := newEvaluation(e.ix, &Request{Operation: crudx.Execute, Path: deny.Spares, Now: e.req.Now})
-	rank.missing = e.missing
-	var found search
-	rank.searchAll(p, &found)
-	e.missing.Accounts = rank.missing.Accounts
-	return !found.allowed()
+	// The deny is for a key, and reaches p only because p signs with that key.
+	return !e.holdsExecute(p, deny.Spares)
 }
 
-// bindField adds the deny of a field, if there is one. It refuses a write that touches the field.
-func (e *evaluation) bindField(b *bars, spec *Spec, field FieldDeny) {
+// holdsExecute reports whether a spec allows p X on the path, whatever is denied to p.
+func (e *evaluation) holdsExecute(p *principal, path Path) bool {
+	nested := newEvaluation(e.ix, &Request{Operation: crudx.Execute, Path: path, Now: e.req.Now})
+	nested.missing = e.missing
+	var found allows
+	nested.findAllows(p, &found)
+	e.missing.Accounts = nested.missing.Accounts
+	return found.allowed()
+}
+
+// addField adds the deny of a field, if there is one. It refuses a write that touches the field.
+func (e *evaluation) addField(d *denials, spec *Spec, field FieldDeny) {
 	if field.Levels == crudx.None {
 		return
 	}
-	b.fields = append(b.fields, field)
-	switch {
-	case field.Levels&lockingLevels(e.req.Operation) == crudx.None:
-	case e.req.Touches == nil:
+	d.fields = append(d.fields, field)
+	if field.Levels&lockingLevels(e.req.Operation) == crudx.None {
+		return
+	}
+	if e.req.Touches == nil {
 		e.missing.Touches = true
-	case e.req.Touches(field):
-		b.deny = first(b.deny, spec)
+	} else if e.req.Touches(field) {
+		d.deny = preferred(d.deny, spec)
 	}
 }
 
-// testDeny says whether a deny refuses the whole request, or binds one field. If
-// it does neither, failed is the first test that it failed.
-func (e *evaluation) testDeny(spec *Spec) (whole bool, field FieldDeny, failed Test) {
+// denyMatch is how a deny meets a request. Exactly one of its fields is set.
+type denyMatch struct {
+	// whole says that it refuses the request.
+	whole bool
+	// field is what it hides or locks.
+	field FieldDeny
+	// failed is the first test that it failed.
+	failed Test
+}
+
+// testDeny matches a deny against the request, apart from its grantee.
+func (e *evaluation) testDeny(spec *Spec) denyMatch {
 	switch {
 	case !spec.Path.matchInDeny(e.req.Path):
-		return false, field, TestPath
+		return denyMatch{failed: TestPath}
 	case spec.Expired(e.req.Now):
-		return false, field, TestExpiry
-	case e.lifts(spec):
-		return true, field, ""
+		return denyMatch{failed: TestExpiry}
+	case e.updateEscapes(spec):
+		// This comes before the levels: a deny of any level keeps the caller from
+		// editing the asset's keys so that the deny no longer applies.
+		return denyMatch{whole: true}
 	}
 	levels := spec.Deny
 	if spec.Path.field == "" {
 		levels &= e.req.Operation
 	}
 	if levels == crudx.None {
-		return false, field, TestOperation
+		return denyMatch{failed: TestOperation}
 	}
 	for level := range levels.Levels() {
 		if !e.argumentsDeny(spec, level) && !e.argumentsDeny(spec, e.req.Operation) {
@@ -104,26 +144,31 @@ func (e *evaluation) testDeny(spec *Spec) (whole bool, field FieldDeny, failed T
 	}
 	switch {
 	case levels == crudx.None:
-		return false, field, TestArgumentFilters
-	case !e.objectDenies(spec, e.req.Object) && (e.req.Updated == nil || !e.objectDenies(spec, e.req.Updated)):
-		return false, field, TestObjectFilters
-	case spec.Path.field == "" || e.coversAll(levels):
-		return true, field, ""
+		return denyMatch{failed: TestArgumentFilters}
+	case !e.eitherObjectDenies(spec):
+		return denyMatch{failed: TestObjectFilters}
+	case spec.Path.field == "" || e.fieldIsWholeAsset(levels):
+		return denyMatch{whole: true}
 	}
-	return false, FieldDeny{spec.Path.field, levels}, ""
+	return denyMatch{field: FieldDeny{spec.Path.field, levels}}
 }
 
-// lifts reports whether an update would take the asset out of a deny's filters.
-func (e *evaluation) lifts(spec *Spec) bool {
+// eitherObjectDenies reports whether a deny's filters match the asset before or after the request.
+func (e *evaluation) eitherObjectDenies(spec *Spec) bool {
+	return e.objectDenies(spec, e.req.Object) || e.req.Updated != nil && e.objectDenies(spec, e.req.Updated)
+}
+
+// updateEscapes reports whether an update would take the asset out of a deny's filters.
+func (e *evaluation) updateEscapes(spec *Spec) bool {
 	if e.req.Operation != crudx.Update || !e.objectDenies(spec, e.req.Object) {
 		return false
 	}
 	return e.req.Updated != nil && !e.objectDenies(spec, e.req.Updated)
 }
 
-// coversAll reports whether a field deny refuses the request because the asset
-// has no fields.
-func (e *evaluation) coversAll(levels crudx.Set) bool {
+// fieldIsWholeAsset reports whether a field deny of these levels refuses the
+// request, because the asset is no JSON object and so has no fields to tell apart.
+func (e *evaluation) fieldIsWholeAsset(levels crudx.Set) bool {
 	if levels&(e.req.Operation|lockingLevels(e.req.Operation)) == crudx.None {
 		return false
 	}

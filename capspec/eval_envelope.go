@@ -26,12 +26,14 @@ func (e *Envelope) Request(caller Caller, now time.Time) Request {
 	return req
 }
 
-// created lets the envelope's "object" say anything of the new asset but who wrote it.
+// created returns the object that a create would store. The envelope's "object" may
+// say anything about it but who wrote it, so the writer is set last.
 func (e *Envelope) created(writer Caller, now time.Time) *Object {
 	at := Text(formatTime(now))
 	known := map[string]Value{"version": Int(1), "created_at": at, "updated_at": at}
 	if len(e.Data) > 0 {
-		known["content_type"], known["size"] = Text("application/json"), Int(int64(len(e.Data)))
+		known["content_type"] = Text("application/json")
+		known["size"] = Int(int64(len(e.Data)))
 	}
 	control := NewValues(known)
 	if e.Object != nil {
@@ -41,5 +43,6 @@ func (e *Envelope) created(writer Caller, now time.Time) *Object {
 	if writer.Name() != "" {
 		name = Text(writer.Name())
 	}
-	return &Object{Control: control.With("author", name).With("updated_by", name), Opaque: len(e.Data) > 0 && e.Data[0] != '{'}
+	control = control.With("author", name).With("updated_by", name)
+	return &Object{Control: control, Opaque: len(e.Data) > 0 && e.Data[0] != '{'}
 }

@@ -62,7 +62,8 @@ func commonFields(lists [][]FieldDeny, op crudx.Set) []FieldDeny {
 
 // intersectFields returns what both of two field denies forbid in an operation.
 func intersectFields(a, b FieldDeny, op crudx.Set) []FieldDeny {
-	tokensA, tokensB := a.Field.Tokens(), b.Field.Tokens()
+	tokensA := a.Field.Tokens()
+	tokensB := b.Field.Tokens()
 	switch {
 	case slices.Equal(tokensA, tokensB):
 		return []FieldDeny{{min(a.Field, b.Field), a.Levels & b.Levels}}
@@ -104,7 +105,7 @@ func levelsAtDepth(deny FieldDeny, depth int) crudx.Set {
 	return deny.Levels
 }
 
-// entersLists reports whether a token that meets a list applies to each element.
+// entersLists reports whether a token that meets a list applies to each element: see [Field].
 func entersLists(token string) bool { return token != "*" && !jsondoc.IsIndex(token) }
 
 // coversField reports whether all that inner names lies at or inside what outer
@@ -116,7 +117,9 @@ func coversField(outer, inner []string, top bool) bool {
 	case outer[0] != "*" && outer[0] != inner[0]:
 		return false
 	case outer[0] == "*" && entersLists(inner[0]) && !top && !coversField(outer[1:], inner, false):
-		return false // in a list, the "*" is spent on an element while the name is still to come
+		// Should the value be a list, outer's "*" stands for an element and inner's name
+		// for a member of one. So the rest of outer has to cover all of inner too.
+		return false
 	}
 	return coversField(outer[1:], inner[1:], false)
 }

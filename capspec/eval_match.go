@@ -27,9 +27,9 @@ const (
 	TestCapability Test = "capability"
 )
 
-// reach makes the tests of an allow that need neither the caller nor the
-// control object, and returns the first that fails, or "".
-func (e *evaluation) reach(spec *Spec) Test {
+// testWithoutObject makes the tests of an allow that need neither the caller nor
+// the control object, and returns the first that fails, or "".
+func (e *evaluation) testWithoutObject(spec *Spec) Test {
 	switch {
 	case !spec.Path.Match(e.req.Path) || spec.Path.field != "" || spec.unknown != nil:
 		return TestPath
@@ -43,14 +43,14 @@ func (e *evaluation) reach(spec *Spec) Test {
 	return ""
 }
 
-// isLive is the part of reach that looks at no text.
+// isLive makes those tests of [evaluation.testWithoutObject] that compare no text. It is only a quick way out.
 func (e *evaluation) isLive(spec *Spec) bool {
 	return spec.Allow.Has(e.req.Operation) && spec.Path.field == "" && spec.unknown == nil && !spec.Expired(e.req.Now)
 }
 
 // testAllow returns the first test that an allow fails for the object, or "".
 func (e *evaluation) testAllow(spec *Spec, object *Object) Test {
-	if failed := e.reach(spec); failed != "" {
+	if failed := e.testWithoutObject(spec); failed != "" {
 		return failed
 	}
 	if !e.objectAllows(spec, object) {
@@ -99,19 +99,21 @@ func (e *evaluation) controlKey(object *Object, name string) Value {
 	return object.Control.Get(name)
 }
 
+// objectAllows tests the object filters of an allow. An unknown object fails them.
 func (e *evaluation) objectAllows(spec *Spec, object *Object) bool {
 	for _, filter := range spec.ObjectFilters.members {
 		if object == nil {
 			e.missing.Object = true
 			return false
 		}
-		if value := e.controlKey(object, filter.name); !filter.value.equals(value) && !value.holds(filter.value.equals) {
+		if !matchesInAllow(filter.value, e.controlKey(object, filter.name)) {
 			return false
 		}
 	}
 	return true
 }
 
+// objectDenies tests the object filters of a deny. An unknown object passes them.
 func (e *evaluation) objectDenies(spec *Spec, object *Object) bool {
 	for _, filter := range spec.ObjectFilters.members {
 		if object == nil {
@@ -125,6 +127,12 @@ func (e *evaluation) objectDenies(spec *Spec, object *Object) bool {
 	return true
 }
 
+// matchesInAllow reports whether a control key equals a filter, or is a list that holds it.
+func matchesInAllow(filter, value Value) bool {
+	return filter.equals(value) || value.holds(filter.equals)
+}
+
+// matchesInDeny is like [matchesInAllow], and also takes a scalar and its text as the same.
 func matchesInDeny(filter, value Value) bool {
 	return filter.resembles(value) || value.holds(filter.resembles)
 }

@@ -2,53 +2,58 @@ package capspec
 
 import "slices"
 
-// party is someone whom specs are matched against: the caller, the issuer of a
+// principal is someone whom specs are matched against: the caller, the issuer of a
 // delegation or a subscriber, with what is known of its account.
-type party struct {
+type principal struct {
 	Caller
 	account Account
-	// unasked says that the account is unknown because nobody has looked it up.
-	unasked bool
+	// needsLookup says that the account is unknown because nobody has looked it up.
+	needsLookup bool
 }
 
-func newParty(caller *Caller, accounts map[DID]Account) party {
-	p := party{Caller: *caller}
+func newPrincipal(caller *Caller, accounts map[DID]Account) principal {
+	p := principal{Caller: *caller}
 	if p.standIn != nil && p.standIn.kind == granteePDS {
 		p.account.PDS = p.standIn.name()
 	}
-	if p.DID != "" && !p.DID.isKey() && p.standIn == nil {
-		var asked bool
-		if p.account, asked = accounts[p.DID]; !asked {
-			p.account, p.unasked = Account{HandleUnknown: true, PDSUnknown: true}, true
+	mayHaveAccount := p.DID != "" && !p.DID.isKey() && p.standIn == nil
+	if mayHaveAccount {
+		account, lookedUp := accounts[p.DID]
+		if !lookedUp {
+			account = Account{HandleUnknown: true, PDSUnknown: true}
 		}
+		p.account = account
+		p.needsLookup = !lookedUp
 	}
 	if p.Handle != "" {
-		p.account.Handle, p.account.HandleUnknown = p.Handle, false
+		p.account.Handle = p.Handle
+		p.account.HandleUnknown = false
 	}
 	return p
 }
 
-// key returns the party's key, which a did:key or did:jwk has without a token.
+// key returns the principal's key, which a did:key or did:jwk has without a token.
 // Decoding one is slow, so it waits until a spec names a key.
-func (p *party) key() DID {
+func (p *principal) key() DID {
 	if p.Key == "" {
 		p.Key = p.DID.key()
 	}
 	return p.Key
 }
 
-// unsure reports whether it is unknown if the grantee is p.
-func (p *party) unsure(g *Grantee) bool {
-	way, ok := g.accountWay()
-	return ok && p.lacks(way)
+// mayMatch reports whether it takes p's handle or PDS, which is unknown, to tell if the grantee is p.
+func (p *principal) mayMatch(g *Grantee) bool {
+	by, needsAccount := g.accountLookup()
+	return needsAccount && p.lacks(by)
 }
 
-func (p *party) lacks(way shelf) bool {
-	return way == anyHandle && p.account.HandleUnknown || way == anyPDS && p.account.PDSUnknown
+// lacks reports whether the part of p's account that one of [accountLookups] stands for is unknown.
+func (p *principal) lacks(by lookup) bool {
+	return by == anyHandle && p.account.HandleUnknown || by == anyPDS && p.account.PDSUnknown
 }
 
-// allowedAs reports whether an allow for the grantee is one for p.
-func (p *party) allowedAs(g *Grantee) bool {
+// matchesAllow reports whether an allow for the grantee is one for p.
+func (p *principal) matchesAllow(g *Grantee) bool {
 	switch g.kind {
 	case granteeAnyone:
 		return true
@@ -68,15 +73,16 @@ func (p *party) allowedAs(g *Grantee) bool {
 		return g.hasHandle(p.account.Handle)
 	case granteePDS:
 		return !p.account.PDSUnknown && p.account.PDS == g.name()
+	case granteeNone:
 	}
 	return false
 }
 
-// deniedAs reports whether a deny for the grantee is one for p. It is wider than
-// allowedAs, so that no deny is shed by dropping a token, renaming a key or
+// matchesDeny reports whether a deny for the grantee is one for p. It is wider than
+// matchesAllow, so that no deny is shed by dropping a token, renaming a key or
 // breaking a handle.
-func (p *party) deniedAs(g *Grantee) bool {
-	if p.allowedAs(g) {
+func (p *principal) matchesDeny(g *Grantee) bool {
+	if p.matchesAllow(g) {
 		return true
 	}
 	switch g.kind {
@@ -88,6 +94,8 @@ func (p *party) deniedAs(g *Grantee) bool {
 		return slices.ContainsFunc(p.account.Claimed, g.hasHandle)
 	case granteePDS:
 		return p.account.PDS == g.name()
+	case granteeNone, granteeAnyone, granteeDIDPattern, granteeDocument, granteeUser, granteeGroup:
+		// A deny for these reaches no further than an allow.
 	}
 	return false
 }

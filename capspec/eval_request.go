@@ -91,8 +91,8 @@ type Missing struct {
 	Accounts []DID
 }
 
-func (m *Missing) want(p *party) {
-	if p.unasked && !slices.Contains(m.Accounts, p.DID) {
+func (m *Missing) addAccount(p *principal) {
+	if p.needsLookup && !slices.Contains(m.Accounts, p.DID) {
 		m.Accounts = append(m.Accounts, p.DID)
 	}
 }

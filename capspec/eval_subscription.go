@@ -14,7 +14,7 @@ import (
 func (ix *Index) Subscriptions(event *Request) []*Spec {
 	var specs []*Spec
 	e := newEvaluation(ix, event)
-	ix.probe(subscribing, "", &e.path, func(spec *Spec) bool {
+	ix.probe(callbackBucket, "", &e.path, func(spec *Spec) bool {
 		if e.fires(spec) == "" {
 			specs = append(specs, spec)
 		}
@@ -62,7 +62,9 @@ func (ix *Index) decideDelivery(id uuid.UUID, event *Request, current *Object, a
 		return Decision{Allowed: true, Reason: ReasonOwner, CapID: id}
 	}
 	read := *event
-	read.Operation, read.Action, read.Updated = crudx.Read, "", nil
+	read.Operation = crudx.Read
+	read.Action = ""
+	read.Updated = nil
 	e.req = &read
 	objects := []*Object{event.Object}
 	if current != nil {
@@ -70,19 +72,19 @@ func (ix *Index) decideDelivery(id uuid.UUID, event *Request, current *Object, a
 	}
 	var fields []FieldDeny
 	for _, caller := range append(spec.Grantee.Callers(), also...) {
-		subscriber := newParty(&caller, event.Accounts)
-		if read.Object = nil; current == nil {
-			e.denies(&subscriber) // only to learn what it misses
+		subscriber := newPrincipal(&caller, event.Accounts)
+		if current == nil {
+			// Without an object, this notes in e.missing whether a deny would read the current one.
+			read.Object = nil
+			e.denials(&subscriber)
 		}
-		for _, read.Object = range objects {
-			b := e.denies(&subscriber)
-			if b.deny == nil && subscriber.unasked {
-				b.deny = b.doubt
+		for _, object := range objects {
+			read.Object = object
+			denied := e.exactDenials(&subscriber)
+			if denied.deny != nil {
+				return Decision{Reason: ReasonDenied, CapID: denied.deny.ID, Missing: e.missing}
 			}
-			if b.deny != nil {
-				return Decision{Reason: ReasonDenied, CapID: b.deny.ID, Missing: e.missing}
-			}
-			fields = append(fields, b.fields...)
+			fields = append(fields, denied.fields...)
 		}
 	}
 	return Decision{Allowed: true, Reason: ReasonGranted, CapID: id, Fields: mergeFields(fields), Missing: e.missing}

@@ -11,13 +11,15 @@ import (
 // Index holds the specs of one owner, filed by grantee and path. It is immutable
 // and safe for concurrent use.
 type Index struct {
-	owner  DID
-	seed   maphash.Seed
-	len    int
-	bytes  int
-	byID   table
-	filed  table
-	shapes [shelfCount][]shapeUse
+	owner DID
+	seed  maphash.Seed
+	len   int
+	bytes int
+	byID  trie
+	// byKey holds each spec under a [shape.key] for each of its buckets.
+	byKey trie
+	// shapes has, for each bucket, the shapes of the patterns that are filed there.
+	shapes [bucketCount][]shapeUse
 
 	// subjectFilters counts the filters on arguments that look like a subject. It is
 	// shared with the index before, until a change makes it this one's own.
@@ -39,62 +41,81 @@ func NewIndex(owner DID, specs ...*Spec) *Index {
 // those in put replace any with the same id. The two indexes share their memory,
 // so the cost is that of the change.
 func (ix *Index) With(put []*Spec, remove []uuid.UUID) *Index {
-	next, e := *ix, edit{}
+	next := *ix
 	next.ownsSubjectFilters = false
-	for on := range next.shapes {
-		next.shapes[on] = slices.Clone(next.shapes[on])
+	for in := range next.shapes {
+		next.shapes[in] = slices.Clone(next.shapes[in])
 	}
+	e := edit{}
 	for _, id := range remove {
 		next.remove(e, id)
 	}
 	for _, spec := range put {
 		next.remove(e, spec.ID)
-		next.len, next.bytes = next.len+1, next.bytes+spec.footprint()
-		next.byID.root.insert(e, 0, slot{key: next.idKey(spec.ID), spec: spec})
-		next.file(spec, 1, func(key uint64) { next.filed.root.insert(e, 0, slot{key: key, spec: spec}) })
+		next.add(e, spec)
 	}
 	return &next
 }
 
-func (ix *Index) remove(e edit, id uuid.UUID) {
-	if spec := ix.Get(id); spec != nil {
-		ix.len, ix.bytes = ix.len-1, ix.bytes-spec.footprint()
-		ix.byID.root.remove(e, 0, slot{key: ix.idKey(id), spec: spec})
-		ix.file(spec, -1, func(key uint64) { ix.filed.root.remove(e, 0, slot{key: key, spec: spec}) })
-	}
+func (ix *Index) add(e edit, spec *Spec) {
+	ix.len++
+	ix.bytes += spec.footprint()
+	ix.byID.root.insert(e, 0, slot{key: ix.idKey(spec.ID), spec: spec})
+	ix.file(spec, 1, func(key uint64) { ix.byKey.root.insert(e, 0, slot{key: key, spec: spec}) })
 }
 
-// file calls change with each key of spec, and counts its shape in or out.
+func (ix *Index) remove(e edit, id uuid.UUID) {
+	spec := ix.Get(id)
+	if spec == nil {
+		return
+	}
+	ix.len--
+	ix.bytes -= spec.footprint()
+	ix.byID.root.remove(e, 0, slot{key: ix.idKey(id), spec: spec})
+	ix.file(spec, -1, func(key uint64) { ix.byKey.root.remove(e, 0, slot{key: key, spec: spec}) })
+}
+
+// file calls change with each key of spec. Delta is 1 to count the spec in, and -1 to count it out.
 func (ix *Index) file(spec *Spec, delta int, change func(key uint64)) {
 	ix.countSubjectFilters(spec, delta)
 	s, start, tail := spec.Path.shape()
-	spec.shelves(func(on shelf, name string) {
-		change(s.key(ix.seed, on, maphash.String(ix.seed, name), start, tail))
-		uses := ix.shapes[on]
-		at := slices.IndexFunc(uses, func(use shapeUse) bool { return use.shape == s })
-		if at < 0 {
-			at, uses = len(uses), append(uses, shapeUse{shape: s})
-		}
-		if uses[at].uses += delta; uses[at].uses == 0 {
-			uses = slices.Delete(uses, at, at+1)
-		}
-		ix.shapes[on] = uses
+	spec.buckets(func(in bucket, name string) {
+		change(s.key(ix.seed, in, maphash.String(ix.seed, name), start, tail))
+		ix.countShape(in, s, delta)
 	})
 }
 
-// probe visits the specs that are filed on a shelf under name and may match path,
+func (ix *Index) countShape(in bucket, s shape, delta int) {
+	shapes := ix.shapes[in]
+	at := slices.IndexFunc(shapes, func(use shapeUse) bool { return use.shape == s })
+	if at < 0 {
+		at = len(shapes)
+		shapes = append(shapes, shapeUse{shape: s})
+	}
+	shapes[at].uses += delta
+	if shapes[at].uses == 0 {
+		shapes = slices.Delete(shapes, at, at+1)
+	}
+	ix.shapes[in] = shapes
+}
+
+func (ix *Index) isEmpty(in bucket) bool { return len(ix.shapes[in]) == 0 }
+
+// probe visits the specs that are filed in a bucket under name and may match path,
 // until visit returns false. It reports whether it came to the end.
-func (ix *Index) probe(on shelf, name string, path *segments, visit func(*Spec) bool) bool {
-	if len(ix.shapes[on]) == 0 {
+func (ix *Index) probe(in bucket, name string, path *segments, visit func(*Spec) bool) bool {
+	if ix.isEmpty(in) {
 		return true
 	}
 	hash := maphash.String(ix.seed, name)
-	for _, use := range ix.shapes[on] {
-		if start, tail, ok := path.parts(use.shape); ok {
-			for _, s := range ix.filed.find(use.key(ix.seed, on, hash, start, tail)) {
-				if !visit(s.spec) {
-					return false
-				}
+	for _, use := range ix.shapes[in] {
+		start, tail, ok := path.parts(use.shape)
+		if !ok {
+			continue
+		}
+		for _, s := range ix.byKey.find(use.key(ix.seed, in, hash, start, tail)) {
+			if !visit(s.spec) {
+				return false
 			}
 		}
 	}

@@ -6,87 +6,112 @@ import (
 	"github.com/caphub/caphub/crudx"
 )
 
-// A shelf is a part of the index: one effect, and one way to find a grantee.
-type shelf uint8
+// A bucket is the part of the index for one effect and one lookup. Within it, a
+// spec is filed under a name, such as its grantee's DID, and its pattern's [shape].
+type bucket uint8
 
-// The ways to find a grantee. Added to an effect, each gives a shelf.
+// An effect is what a spec does. One spec can have all three.
+type effect uint8
+
 const (
-	byEveryone shelf = iota
+	allowing effect = iota
+	denying
+	subscribing
+)
+
+// A lookup is the fact about a caller by which a spec is found.
+type lookup uint8
+
+const (
+	byEveryone lookup = iota
 	byDID
 	byKey
 	byUser
 	byGroup
 	byHandle
 	byPDS
-	byDIDSuffix    // patterns, under their literal end
-	byHandleSuffix // likewise
-	anyHandle      // every handle rule once more, for a caller whose handle is not known
-	anyPDS         // likewise
-	wayCount
+	byDIDSuffix    // DID patterns, under their literal end
+	byHandleSuffix // handle patterns, under their literal end
+	anyHandle      // every spec for a handle once more, for a caller whose handle is unknown
+	anyPDS         // every spec for a PDS once more, for a caller whose PDS is unknown
+	lookupCount
 )
 
-// The effects, and the one shelf for callbacks, which anyone's operation fires.
+// accountLookups find the specs that a caller's account could match.
+var accountLookups = [...]lookup{anyHandle, anyPDS}
+
 const (
-	allowing    = 0 * wayCount
-	denying     = 1 * wayCount
-	subscribing = 2 * wayCount
-	shelfCount  = subscribing + 1
+	// callbackBucket holds all subscriptions, since anyone's operation fires them.
+	callbackBucket = bucket(subscribing) * bucket(lookupCount)
+	bucketCount    = callbackBucket + 1
 )
 
-// shelves lists where the spec is filed. [party.candidates] is its mirror.
-func (s *Spec) shelves(file func(on shelf, name string)) {
+func bucketOf(e effect, by lookup) bucket { return bucket(e)*bucket(lookupCount) + bucket(by) }
+
+// buckets calls file for each place where the spec is filed. [principal.candidates]
+// must look in each of them, or the spec is never found.
+func (s *Spec) buckets(file func(in bucket, name string)) {
+	by, needsAccount := s.Grantee.accountLookup()
 	if s.Allow != crudx.None {
-		s.Grantee.shelves(allowing, file)
-		if way, ok := s.Grantee.accountWay(); ok {
+		s.Grantee.buckets(allowing, file)
+		if needsAccount {
 			for level := range s.Allow.Levels() {
-				file(allowing+way, level.Name())
+				file(bucketOf(allowing, by), level.Name())
 			}
 		}
 	}
 	if s.Deny != crudx.None {
-		s.Grantee.shelves(denying, file)
-		if way, ok := s.Grantee.accountWay(); ok {
-			file(denying+way, "")
+		s.Grantee.buckets(denying, file)
+		if needsAccount {
+			file(bucketOf(denying, by), "")
 		}
 	}
 	if len(s.Ext.Callbacks) > 0 {
-		file(subscribing, "")
+		file(callbackBucket, "")
 	}
 }
 
-func (g *Grantee) shelves(effect shelf, file func(on shelf, name string)) {
-	switch g.kind {
-	case granteeAuthenticated, granteeAnyone:
-		file(effect+byEveryone, "")
-	case granteeDID:
-		file(effect+byDID, g.text)
-	case granteeDIDPattern:
-		file(effect+byDIDSuffix, literalSuffix(g.text))
-	case granteeUser:
-		file(effect+byUser, g.name())
-	case granteeGroup:
-		file(effect+byGroup, g.name())
-	case granteeHandle:
-		file(effect+byHandle, g.name())
-	case granteeHandlePattern:
-		file(effect+byHandleSuffix, literalSuffix(g.text))
-	case granteePDS:
-		file(effect+byPDS, g.name())
-	}
-	if g.kind == granteeDocument || effect == denying {
+func (g *Grantee) buckets(e effect, file func(in bucket, name string)) {
+	fileKeys := func() {
 		for _, key := range g.Keys() {
-			file(effect+byKey, string(key))
+			file(bucketOf(e, byKey), string(key))
 		}
 	}
+	switch g.kind {
+	case granteeAuthenticated, granteeAnyone:
+		file(bucketOf(e, byEveryone), "")
+	case granteeDID:
+		file(bucketOf(e, byDID), g.text)
+		if e == denying { // The deny of a did:key follows that key to any DID.
+			fileKeys()
+		}
+	case granteeDocument:
+		fileKeys()
+	case granteeDIDPattern:
+		file(bucketOf(e, byDIDSuffix), literalSuffix(g.text))
+	case granteeUser:
+		file(bucketOf(e, byUser), g.name())
+	case granteeGroup:
+		file(bucketOf(e, byGroup), g.name())
+	case granteeHandle:
+		file(bucketOf(e, byHandle), g.name())
+	case granteeHandlePattern:
+		file(bucketOf(e, byHandleSuffix), literalSuffix(g.text))
+	case granteePDS:
+		file(bucketOf(e, byPDS), g.name())
+	case granteeNone:
+	}
 }
 
-// accountWay tells the grantees that only a lookup of the caller's account can match.
-func (g *Grantee) accountWay() (way shelf, ok bool) {
+// accountLookup returns one of [accountLookups] for a grantee that only the caller's account can match.
+func (g *Grantee) accountLookup() (by lookup, needsAccount bool) {
 	switch g.kind {
 	case granteeHandle, granteeHandlePattern:
 		return anyHandle, true
 	case granteePDS:
 		return anyPDS, true
+	case granteeNone, granteeDID, granteeDIDPattern, granteeAuthenticated, granteeAnyone, granteeDocument,
+		granteeUser, granteeGroup:
 	}
 	return 0, false
 }
@@ -99,22 +124,22 @@ func literalSuffix(pattern string) string {
 
 // candidates visits every spec with the given effect whose grantee may be p and
 // whose pattern may match path. A spec can come more than once.
-func (p *party) candidates(ix *Index, effect shelf, path *segments, visit func(*Spec) bool) {
-	probe := func(way shelf, name string) {
+func (p *principal) candidates(ix *Index, e effect, path *segments, visit func(*Spec) bool) {
+	probe := func(by lookup, name string) {
 		if name != "" {
-			ix.probe(effect+way, name, path, visit)
+			ix.probe(bucketOf(e, by), name, path, visit)
 		}
 	}
-	probeSuffixes := func(way shelf, name string) {
-		for name != "" && len(ix.shapes[effect+way]) > 0 {
+	probeSuffixes := func(by lookup, name string) {
+		for name != "" && !ix.isEmpty(bucketOf(e, by)) {
 			_, name, _ = strings.Cut(name, ".")
-			ix.probe(effect+way, name, path, visit)
+			ix.probe(bucketOf(e, by), name, path, visit)
 		}
 	}
-	ix.probe(effect+byEveryone, "", path, visit)
+	ix.probe(bucketOf(e, byEveryone), "", path, visit)
 	probe(byDID, string(p.DID))
 	probeSuffixes(byDIDSuffix, string(p.DID))
-	if len(ix.shapes[effect+byKey]) > 0 {
+	if !ix.isEmpty(bucketOf(e, byKey)) { // Working out a key is slow.
 		probe(byKey, string(p.key()))
 	}
 	probe(byUser, p.User)
@@ -124,7 +149,7 @@ func (p *party) candidates(ix *Index, effect shelf, path *segments, visit func(*
 	probe(byPDS, p.account.PDS)
 	probe(byHandle, p.account.Handle)
 	probeSuffixes(byHandleSuffix, p.account.Handle)
-	if effect == denying {
+	if e == denying {
 		for _, handle := range p.account.Claimed {
 			probe(byHandle, handle)
 			probeSuffixes(byHandleSuffix, handle)

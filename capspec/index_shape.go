@@ -8,6 +8,8 @@ import (
 // A shape says which parts of a path some patterns fix. Patterns are filed under
 // the hash of those parts, so a request costs one probe for each shape in use,
 // however many patterns have it. The bounds keep the number of shapes small.
+//
+// For "docs/2030/plan-*/notes", lead is 2, head is 5 ("plan-") and tail is 4.
 type shape struct {
 	lead uint8 // whole segments at the start
 	head uint8 // bytes at the start of the next segment
@@ -22,17 +24,20 @@ const (
 // shape returns the pattern's shape, and the text of the parts that it fixes.
 func (p *Pattern) shape() (s shape, start, tail string) {
 	lead := splitPath(p.lead)
-	s.lead, start = lead.count, p.lead[:lead.end(lead.count)]
+	s.lead = lead.count
+	start = p.lead[:lead.end(lead.count)]
 	if len(p.rest) == 0 || s.lead == maxShapeSegments {
 		return s, start, ""
 	}
 	head := p.rest[0].head
-	if s.head = uint8(min(len(head), maxShapeHead)); s.head > 0 {
+	s.head = uint8(min(len(head), maxShapeHead))
+	if s.head > 0 {
 		start = strings.TrimPrefix(start+"/", "/") + head[:s.head]
 	}
 	for i, segment := range p.rest[:min(len(p.rest), int(maxShapeSegments-s.lead))] {
 		if segment.glob == nil {
-			s.tail, tail = s.lead+uint8(i)+1, segment.head
+			s.tail = s.lead + uint8(i) + 1
+			tail = segment.head
 		}
 	}
 	return s, start, tail
@@ -77,7 +82,8 @@ func (s *segments) parts(of shape) (start, tail string, ok bool) {
 	}
 	end := s.end(of.lead)
 	if of.head > 0 {
-		if end = s.after(of.lead) + int(of.head); end > len(s.text) {
+		end = s.after(of.lead) + int(of.head)
+		if end > len(s.text) {
 			return "", "", false
 		}
 	}
@@ -87,11 +93,12 @@ func (s *segments) parts(of shape) (start, tail string, ok bool) {
 	return s.text[:end], tail, true
 }
 
-// key is where specs of one shelf, grantee, shape and fixed text are filed. Equal
+// key is where specs of one bucket, grantee, shape and fixed text are filed. Equal
 // keys only make candidates, so a collision costs time and nothing else.
-func (s shape) key(seed maphash.Seed, on shelf, name uint64, start, tail string) uint64 {
+func (s shape) key(seed maphash.Seed, in bucket, name uint64, start, tail string) uint64 {
 	const odd = 0x9E3779B97F4A7C15
-	key := (name+uint64(on)<<24+uint64(s.lead)<<16+uint64(s.head)<<8+uint64(s.tail))*odd + maphash.String(seed, start)
+	place := uint64(in)<<24 + uint64(s.lead)<<16 + uint64(s.head)<<8 + uint64(s.tail)
+	key := (name+place)*odd + maphash.String(seed, start)
 	if tail != "" {
 		key = key*odd + maphash.String(seed, tail)
 	}

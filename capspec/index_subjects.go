@@ -28,7 +28,8 @@ func (ix *Index) countSubjectFilters(spec *Spec, delta int) {
 		if !ix.ownsSubjectFilters {
 			own := map[string]int{}
 			maps.Copy(own, ix.subjectFilters)
-			ix.subjectFilters, ix.ownsSubjectFilters = own, true
+			ix.subjectFilters = own
+			ix.ownsSubjectFilters = true
 		}
 		ix.subjectFilters[filter.name] += delta
 		if ix.subjectFilters[filter.name] == 0 {

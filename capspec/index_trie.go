@@ -5,10 +5,10 @@ import (
 	"slices"
 )
 
-// table is a persistent multimap from a hash to specs: a hash array mapped trie.
+// trie is a persistent multimap from a hash to specs: a hash array mapped trie.
 // A change copies only the slots on its way, so that older versions stay valid
 // for their readers and a change costs the same however many specs there are.
-type table struct{ root slot }
+type trie struct{ root slot }
 
 // slot is one of three things. They share a struct so that each level of a lookup
 // costs one cache miss, which is most of what a decision among many specs costs.
@@ -34,8 +34,9 @@ func (s *slot) locate(key uint64, shift uint) (bit uint64, at int) {
 }
 
 // find returns a leaf for each spec under key.
-func (t *table) find(key uint64) []slot {
-	for branch, shift := &t.root, uint(0); ; shift += branchBits {
+func (t *trie) find(key uint64) []slot {
+	branch := &t.root
+	for shift := uint(0); ; shift += branchBits {
 		bit, at := branch.locate(key, shift)
 		if branch.key&bit == 0 {
 			return nil
@@ -53,7 +54,8 @@ func (t *table) find(key uint64) []slot {
 	}
 }
 
-// own makes s.below this edit's, with room for more slots.
+// own makes s.below safe to change in place, with room for more slots. It copies
+// the array unless this edit has made it, since older indexes still read the others.
 func (e edit) own(s *slot, more int) {
 	if len(s.below) > 0 && e[&s.below[0]] {
 		if cap(s.below) >= len(s.below)+more {
@@ -70,7 +72,8 @@ func (s *slot) insert(e edit, shift uint, leaf slot) {
 	bit, at := s.locate(leaf.key, shift)
 	if s.key&bit == 0 {
 		e.own(s, 1)
-		s.key, s.below = s.key|bit, slices.Insert(s.below, at, leaf)
+		s.key |= bit
+		s.below = slices.Insert(s.below, at, leaf)
 		return
 	}
 	e.own(s, 0)
@@ -107,7 +110,8 @@ func (s *slot) remove(e edit, shift uint, leaf slot) {
 		return
 	}
 	if child.spec != nil || child.key == 0 {
-		s.key, s.below = s.key&^bit, slices.Delete(s.below, at, at+1)
+		s.key &^= bit
+		s.below = slices.Delete(s.below, at, at+1)
 	}
 }
 

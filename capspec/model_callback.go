@@ -38,16 +38,19 @@ func (c Callback) Target() string {
 	return cmp.Or(c.URI, string(c.DID))
 }
 
+// callbackMembers are offered in place of a misspelt one.
+var callbackMembers = []string{"events", "uri", "did", "pull", "headers"}
+
 func parseCallback(v jsondoc.Value) (Callback, error) {
 	c := Callback{Headers: valuesOf(v.Member("headers")), Pull: string(v.Member("pull")) == "true"}
-	targets := slices.DeleteFunc([]bool{v.Member("uri") != nil, v.Member("did") != nil, c.Pull}, func(given bool) bool { return !given })
-	if len(targets) != 1 {
+	if !exactlyOne(v.Member("uri") != nil, v.Member("did") != nil, c.Pull) {
 		return c, errors.New(`a callback needs exactly one of "uri", "did" and "pull": true`)
 	}
 	if c.Pull && !c.Headers.IsZero() {
 		return c, problem.Invalidf("/headers", "a notification that is pulled has no headers: leave them out")
 	}
-	if (v.Member("events") == nil) == (v.Member("event") == nil) {
+	events := v.Member("events")
+	if !exactlyOne(events != nil, v.Member("event") != nil) {
 		return c, problem.Invalidf("/events", `a callback needs exactly one of "events" and "event"`)
 	}
 	err := cmp.Or(
@@ -55,13 +58,24 @@ func parseCallback(v jsondoc.Value) (Callback, error) {
 		jsondoc.Optional(v, "did", &c.DID, ParseDID),
 		jsondoc.Optional(v, "event", &c.Events, crudx.ParseEvent),
 	)
-	if events := v.Member("events"); err == nil && events != nil {
-		c.Events, err = parseEvents(events)
-		err = problem.At("/events", err)
+	if err != nil {
+		return c, err
 	}
-	return c, cmp.Or(err, problem.At("/headers", c.checkHeaders()))
+	if events != nil {
+		c.Events, err = parseEvents(events)
+		if err != nil {
+			return c, problem.At("/events", err)
+		}
+	}
+	return c, problem.At("/headers", c.checkHeaders())
 }
 
+func exactlyOne(given ...bool) bool {
+	at := slices.Index(given, true)
+	return at >= 0 && !slices.Contains(given[at+1:], true)
+}
+
+// parseEvents reads a list of events, one event, or levels such as "CU".
 func parseEvents(v jsondoc.Value) (events crudx.Set, err error) {
 	for i, element := range v.Elements() {
 		event, err := jsondoc.Parse(element, crudx.ParseEvent)
@@ -71,14 +85,27 @@ func parseEvents(v jsondoc.Value) (events crudx.Set, err error) {
 		events |= event
 	}
 	if v.Kind() != jsondoc.Array {
-		if events, err = crudx.ParseEvent(v.Text()); err != nil && events.UnmarshalJSON(v) != nil {
-			return 0, fmt.Errorf("%w, or letters out of CRUDX", err)
+		events, err = parseEventOrLevels(v)
+		if err != nil {
+			return 0, err
 		}
 	}
 	if events == crudx.None {
 		return 0, errors.New("a callback needs at least one event")
 	}
 	return events, nil
+}
+
+func parseEventOrLevels(v jsondoc.Value) (crudx.Set, error) {
+	event, eventErr := crudx.ParseEvent(v.Text())
+	if eventErr == nil {
+		return event, nil
+	}
+	var levels crudx.Set
+	if err := levels.UnmarshalJSON(v); err != nil {
+		return 0, fmt.Errorf("%w, or letters out of CRUDX", eventErr)
+	}
+	return levels, nil
 }
 
 func parseEndpoint(s string) (string, error) {
@@ -106,7 +133,8 @@ var hubHeaders = []string{"authorization", "if-match", "if-none-match"}
 func (c Callback) checkHeaders() error {
 	seen := map[string]bool{}
 	for name, value := range c.Headers.All() {
-		lower, pointer := strings.ToLower(name), jsondoc.Pointer(name)
+		lower := strings.ToLower(name)
+		pointer := jsondoc.Pointer(name)
 		switch {
 		case !httpguts.ValidHeaderFieldName(name):
 			return problem.Invalidf(pointer, "%q is not the name of a header", name)

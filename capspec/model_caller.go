@@ -54,10 +54,3 @@ type Account struct {
 	// PDSUnknown says that the document could not be fetched.
 	PDSUnknown bool
 }
-
-const (
-	handlePrefix = "handle:"
-	pdsPrefix    = "pds:"
-	userPrefix   = "user:"
-	groupPrefix  = "group:"
-)

@@ -21,7 +21,8 @@ func ParseCapability(s string) (Capability, error) {
 	id, fragment, narrowed := strings.Cut(s, "#")
 	c := Capability{named: true, narrowed: narrowed}
 	var err error
-	if c.id, err = ParseID(id); err == nil && narrowed {
+	c.id, err = ParseID(id)
+	if err == nil && narrowed {
 		c.levels, err = crudx.Parse(fragment)
 	}
 	return c, err

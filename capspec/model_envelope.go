@@ -61,7 +61,9 @@ func ParseEnvelopes(owner DID, data []byte) (envelopes []Envelope, isArray bool,
 		envelope, err := parseEnvelope(owner, v)
 		return []Envelope{envelope}, false, err
 	}
-	envelopes, err = jsondoc.Each(v, maxEnvelopes, "envelopes", func(v jsondoc.Value) (Envelope, error) { return parseEnvelope(owner, v) })
+	envelopes, err = jsondoc.Each(v, maxEnvelopes, "envelopes", func(v jsondoc.Value) (Envelope, error) {
+		return parseEnvelope(owner, v)
+	})
 	return envelopes, true, err
 }
 
@@ -80,9 +82,7 @@ func parseEnvelope(owner DID, v jsondoc.Value) (Envelope, error) {
 		case "path":
 			e.Path, err = jsondoc.Parse(value, func(s string) (Path, error) { return ParsePath(owner, s) })
 		case actionName:
-			if e.Action, err = jsondoc.Parse(value, jsondoc.AnyText); err == nil && e.Action == "" {
-				err = fmt.Errorf("%q is empty: name an action, or leave it out", actionName)
-			}
+			e.Action, err = jsondoc.Parse(value, parseAction)
 		case "data":
 			e.Data = json.RawMessage(value)
 		case "object":
@@ -104,6 +104,13 @@ func parseEnvelope(owner DID, v jsondoc.Value) (Envelope, error) {
 	var err error
 	e.Operation, err = ResolveOperation(e.Operation, e.Action)
 	return e, err
+}
+
+func parseAction(s string) (string, error) {
+	if s == "" {
+		return "", fmt.Errorf("%q is empty: name an action, or leave it out", actionName)
+	}
+	return s, nil
 }
 
 func parseObject(v jsondoc.Value) (*Values, error) {

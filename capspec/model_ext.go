@@ -76,7 +76,8 @@ func (e *Ext) json() jsondoc.Value {
 	if e.MaxSize != nil {
 		out.Add("max_size", Int(*e.MaxSize).json())
 	}
-	if e.Other.addTo(&out); out.Empty() {
+	e.Other.addTo(&out)
+	if out.Empty() {
 		return nil
 	}
 	return out.Value()

@@ -12,6 +12,8 @@ import (
 	"github.com/caphub/caphub/internal/keys"
 )
 
+// granteeKind is the form of a grantee. Every switch on it names all kinds, and the
+// linter holds them to that, so that a new kind cannot be passed over in silence.
 type granteeKind uint8
 
 const (
@@ -26,6 +28,14 @@ const (
 	granteePDS
 	granteeUser
 	granteeGroup
+)
+
+const (
+	didPrefix    = "did:"
+	handlePrefix = "handle:"
+	pdsPrefix    = "pds:"
+	userPrefix   = "user:"
+	groupPrefix  = "group:"
 )
 
 const maxNameBytes = 1024
@@ -57,23 +67,24 @@ func parseStoredGrantee(s string) (Grantee, error) {
 		return parseInlineDocument(s)
 	}
 	prefix, name, _ := strings.Cut(s, ":")
+	prefix += ":"
 	switch {
 	case s == "*":
 		return Authenticated(), nil
 	case s == "anyone":
 		return Anyone(), nil
-	case prefix == "did" && strings.ContainsAny(s, "*?"):
+	case prefix == didPrefix && strings.ContainsAny(s, "*?"):
 		return parseDIDPattern(s)
-	case prefix == "did":
+	case prefix == didPrefix:
 		did, err := ParseDID(s)
 		return did.Grantee(), err
-	case prefix+":" == handlePrefix:
+	case prefix == handlePrefix:
 		return parseHandleGrantee(name)
-	case prefix+":" == pdsPrefix:
+	case prefix == pdsPrefix:
 		return parseStoredPDS(name)
-	case prefix+":" == userPrefix:
+	case prefix == userPrefix:
 		return Grantee{kind: granteeUser, text: s}, checkName(name)
-	case prefix+":" == groupPrefix:
+	case prefix == groupPrefix:
 		return Grantee{kind: granteeGroup, text: s}, checkName(name)
 	}
 	return Grantee{}, fmt.Errorf(`%.100q is not a grantee: use a DID, a DID pattern, "*", "anyone", a DID document, or handle:, pds:, user: or group: with a name`, s)
@@ -197,14 +208,20 @@ func (g Grantee) Keys() []DID {
 // Names reports whether the grantee is exactly the caller: its DID, its OIDC user
 // or a document with its key, rather than a pattern, a group or everyone.
 func (g Grantee) Names(caller Caller) bool {
-	return (g.kind == granteeDID || g.kind == granteeDocument || g.kind == granteeUser) && g.Covers(caller)
+	switch g.kind {
+	case granteeDID, granteeDocument, granteeUser:
+		return g.Covers(caller)
+	case granteeNone, granteeDIDPattern, granteeAuthenticated, granteeAnyone,
+		granteeHandle, granteeHandlePattern, granteePDS, granteeGroup:
+	}
+	return false
 }
 
 // Covers reports whether an allow for the grantee is one for the caller, as far
 // as can be told without looking up its account.
 func (g Grantee) Covers(caller Caller) bool {
-	p := newParty(&caller, nil)
-	return p.allowedAs(&g)
+	p := newPrincipal(&caller, nil)
+	return p.matchesAllow(&g)
 }
 
 // IsEveryone reports whether the grantee is "*" or "anyone".

@@ -45,7 +45,9 @@ func ParseSpecs(owner DID, base Path, data []byte) (specs []*Spec, isArray bool,
 		spec, err := ParseSpec(owner, base, v)
 		return []*Spec{spec}, false, err
 	}
-	specs, err = jsondoc.Each(v, maxSpecs, "specs", func(v jsondoc.Value) (*Spec, error) { return ParseSpec(owner, base, v) })
+	specs, err = jsondoc.Each(v, maxSpecs, "specs", func(v jsondoc.Value) (*Spec, error) {
+		return ParseSpec(owner, base, v)
+	})
 	return specs, true, err
 }
 
@@ -54,7 +56,7 @@ func parseInput(owner DID, base Path, v jsondoc.Value) (*Spec, error) {
 	if long && (v.Member("cap_id") == nil || len(v) > maxShownBytes) {
 		return nil, errSpecTooLong(v)
 	}
-	if err := validate(v); err != nil {
+	if err := validateSchema(v); err != nil {
 		return nil, err
 	}
 	if v.Member("source") != nil {
@@ -84,9 +86,9 @@ func (s *Spec) checkCombination(hasDeny bool) error {
 		return problem.Invalidf("/path", `a field is allowed only in a spec that just denies: allow the whole asset in another spec, or write "\#" for the character`)
 	case s.Delegable && s.Grantee.kind != granteeDID:
 		return problem.Invalidf("/delegable", `only a grantee that is an exact DID can delegate: name one, or leave "delegable" out`)
-	case s.Parent == uuid.Nil && s.IssuerKey != "":
+	case !s.isDelegation() && s.IssuerKey != "":
 		return problem.Invalidf("/issuer_key", `only a delegation has an "issuer_key": leave it out`)
-	case s.Parent == uuid.Nil:
+	case !s.isDelegation():
 		return nil
 	case s.Deny != crudx.None:
 		return problem.Invalidf("/deny", `a delegation cannot deny: narrow its "path" or "allow" instead`)
@@ -115,7 +117,9 @@ func (s *Spec) UnmarshalJSON(data []byte) error {
 // which saves a cache miss among many specs.
 func (s *Spec) packText() {
 	both := s.Grantee.text + s.Path.text
-	s.Grantee.text, s.Path.text = both[:len(s.Grantee.text)], both[len(s.Grantee.text):]
+	split := len(s.Grantee.text)
+	s.Grantee.text = both[:split]
+	s.Path.text = both[split:]
 	if strings.HasPrefix(s.Path.text, s.Path.lead) {
 		s.Path.lead = s.Path.text[:len(s.Path.lead)]
 	}
@@ -214,7 +218,8 @@ func ParseTime(s string) (time.Time, error) {
 		return time.Time{}, fmt.Errorf(`%.100q is not an RFC 3339 time: write it with its offset, as in "2030-01-31T12:00:00Z"`, s)
 	}
 	// The first instant of year 1 is Go's zero time, which would read as "never".
-	if t = t.UTC(); t.Year() < 2 || t.Year() > 9999 {
+	t = t.UTC()
+	if t.Year() < 2 || t.Year() > 9999 {
 		return time.Time{}, fmt.Errorf("the year of %q is out of range: give a real time, or leave the member out", s)
 	}
 	return t, nil

@@ -62,7 +62,8 @@ func (p Path) IsAdministrative() bool { return within(p.text, hubFolder) }
 // InAssetTree reports whether p is where a hub holds assets: "profile", or at or
 // below "collections", "stores" or "extensions". Rules can be about any path.
 func (p Path) InAssetTree() bool {
-	return p.text == "profile" || within(p.text, "collections") || within(p.text, "stores") || within(p.text, "extensions")
+	return p.text == "profile" ||
+		within(p.text, "collections") || within(p.text, "stores") || within(p.text, "extensions")
 }
 
 // MarshalText writes the path.
@@ -117,7 +118,8 @@ func checkText(s string) error {
 func dropOwner(owner DID, s string) (string, error) {
 	first, rest, _ := strings.Cut(s, "/")
 	if owner != "" && first == string(owner) {
-		if s = rest; s == "" {
+		s = rest
+		if s == "" {
 			return "", errors.New(`the path names only the owner: add what lies below, or "/*" in a spec for everything`)
 		}
 		first, _, _ = strings.Cut(s, "/")

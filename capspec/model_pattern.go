@@ -14,15 +14,15 @@ type Pattern struct {
 	wildcards
 	text  string // as it was written, without the field
 	field Field
-	// slashed says that it was typed with a slash at its end, which is dropped.
-	slashed bool
+	// trailingSlash says that it was typed with a slash at its end, which is dropped.
+	trailingSlash bool
 }
 
 // ParsePattern reads a pattern of the given owner. Below a base that is not the
 // root, s is relative to it even if it starts with a DID, and "." is the base.
 func ParsePattern(owner DID, base Path, s string) (Pattern, error) {
 	text, fragment, hasField := cutField(s)
-	p := Pattern{slashed: strings.HasSuffix(text, "/")}
+	p := Pattern{trailingSlash: strings.HasSuffix(text, "/")}
 	var err error
 	if hasField {
 		if p.field, err = parseField(fragment); err != nil {
@@ -43,7 +43,8 @@ func ParsePattern(owner DID, base Path, s string) (Pattern, error) {
 	if p.wildcards, err = compileWildcards(p.text, "/"); err != nil {
 		return Pattern{}, err
 	}
-	if _, err := dropOwner("", p.lead); err != nil { // a DID that hid behind an escape
+	// With its escapes taken out, the first segment may turn out to be a DID.
+	if _, err := dropOwner("", p.lead); err != nil {
 		return Pattern{}, err
 	}
 	return p, nil
@@ -89,7 +90,8 @@ func (p Path) Literal() Pattern {
 // Below returns the pattern that matches everything below p, but not p itself.
 func (p Path) Below() Pattern {
 	below := p.Literal()
-	below.text, below.deep = strings.TrimPrefix(below.text+"/*", "/"), true
+	below.text = strings.TrimPrefix(below.text+"/*", "/")
+	below.deep = true
 	return below
 }
 
@@ -112,7 +114,10 @@ func (p Pattern) Example() Path {
 	for i := 0; i < len(p.text); i++ {
 		if c := p.text[i : i+1]; c != `\` {
 			path.WriteString(anonymize(c))
-		} else if i++; i < len(p.text) {
+			continue
+		}
+		i++ // The escaped character stands for itself.
+		if i < len(p.text) {
 			path.WriteByte(p.text[i])
 		}
 	}

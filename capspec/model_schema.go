@@ -18,15 +18,18 @@ var specSchema = sync.OnceValues(func() (*gojsonschema.Schema, error) {
 	return gojsonschema.NewSchema(gojsonschema.NewStringLoader(schemas.Spec))
 })
 
-// validate checks the shape of a spec against its JSON Schema.
-func validate(v jsondoc.Value) error {
+// validateSchema checks the shape of a spec against its JSON Schema.
+func validateSchema(v jsondoc.Value) error {
 	schema, err := specSchema()
 	if err != nil {
 		return fmt.Errorf("compiling the schema of specs: %w", err)
 	}
-	result, err := schema.Validate(gojsonschema.NewRawLoader(tree(v)))
-	if err != nil || result.Valid() {
-		return err
+	result, err := schema.Validate(gojsonschema.NewRawLoader(schemaInput(v)))
+	if err != nil {
+		return fmt.Errorf("validating a spec: %w", err)
+	}
+	if result.Valid() {
+		return nil
 	}
 	// The library reports in the order of a map. A misspelt member explains most
 	// other faults, so it comes first.
@@ -46,7 +49,7 @@ func explainFault(fault gojsonschema.ResultError, topLevel bool) error {
 	switch fault.(type) {
 	case *gojsonschema.AdditionalPropertyNotAllowedError:
 		if !topLevel {
-			return jsondoc.UnknownMember(name, []string{"events", "uri", "did", "pull", "headers"})
+			return jsondoc.UnknownMember(name, callbackMembers)
 		}
 		return jsondoc.UnknownMember(name, []string{
 			"cap_id", "did", "path", "base", "allow", "deny", "object_filters", "argument_filters", "ext", "expires_at", "delegable", "parent",
@@ -62,19 +65,19 @@ func explainFault(fault gojsonschema.ResultError, topLevel bool) error {
 	return fmt.Errorf("the value %s", strings.ToLower(fault.Description()))
 }
 
-// tree returns a user's JSON in the form that the schema library walks.
-func tree(v jsondoc.Value) any {
+// schemaInput returns a user's JSON in the form that the schema library walks.
+func schemaInput(v jsondoc.Value) any {
 	switch v.Kind() {
 	case jsondoc.Object:
 		object := map[string]any{}
 		for name, value := range v.Members() {
-			object[string(name)] = tree(value)
+			object[string(name)] = schemaInput(value)
 		}
 		return object
 	case jsondoc.Array:
 		array := []any{}
 		for _, element := range v.Elements() {
-			array = append(array, tree(element))
+			array = append(array, schemaInput(element))
 		}
 		return array
 	case jsondoc.Number:
@@ -88,6 +91,7 @@ func tree(v jsondoc.Value) any {
 		return v.Text()
 	case jsondoc.Bool:
 		return v[0] == 't'
+	case jsondoc.Absent, jsondoc.Null:
 	}
 	return nil
 }

@@ -60,6 +60,8 @@ func (s *Spec) Outlasts(other *Spec) bool {
 	return !other.ExpiresAt.IsZero() && !other.ExpiresAt.After(s.ExpiresAt)
 }
 
+func (s *Spec) isDelegation() bool { return s.Parent != uuid.Nil }
+
 // footprint estimates the memory that the spec takes in an index.
 func (s *Spec) footprint() int { return 400 + 2*int(s.jsonBytes) }
 

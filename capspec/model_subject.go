@@ -43,7 +43,9 @@ func (c *Caller) decode(v jsondoc.Value) error {
 		case "user":
 			c.User, err = jsondoc.Parse(value, parseName)
 		case "groups":
-			c.Groups, err = jsondoc.Each(value, maxGroups, "groups", func(v jsondoc.Value) (string, error) { return jsondoc.Parse(v, parseName) })
+			c.Groups, err = jsondoc.Each(value, maxGroups, "groups", func(v jsondoc.Value) (string, error) {
+				return jsondoc.Parse(v, parseName)
+			})
 		default:
 			return jsondoc.UnknownMember(string(name), []string{"did", "handle", "user", "groups"})
 		}

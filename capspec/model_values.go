@@ -47,7 +47,8 @@ func (v Value) IsNull() bool { return v.kind == jsondoc.Null }
 
 // IsFlat reports whether the value is a scalar or a list of scalars.
 func (v Value) IsFlat() bool {
-	return v.kind < jsondoc.Array || v.kind == jsondoc.Array && !v.holds(func(item Value) bool { return item.kind >= jsondoc.Array })
+	nests := func(v Value) bool { return v.kind == jsondoc.Array || v.kind == jsondoc.Object }
+	return v.kind != jsondoc.Object && !v.holds(nests)
 }
 
 func (v Value) json() jsondoc.Value {
@@ -56,6 +57,7 @@ func (v Value) json() jsondoc.Value {
 		return nil
 	case jsondoc.String:
 		return jsondoc.Quote(v.text)
+	case jsondoc.Null, jsondoc.Bool, jsondoc.Number, jsondoc.Array, jsondoc.Object:
 	}
 	return jsondoc.Value(v.text)
 }

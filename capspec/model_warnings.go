@@ -20,7 +20,7 @@ type Warning struct {
 	Detail string
 }
 
-// Warnings returns the doubts about a spec that can be had from it alone.
+// Warnings returns what is probably a mistake in a spec, as far as the spec alone shows it.
 func (s *Spec) Warnings(now time.Time) (warnings []Warning) {
 	add := func(kind string, details ...string) {
 		for _, detail := range details {
@@ -32,15 +32,15 @@ func (s *Spec) Warnings(now time.Time) (warnings []Warning) {
 	if s.Expired(now) {
 		add("expired", fmt.Sprintf("expired on %s, so it does nothing", s.ExpiresAt.UTC().Format(time.DateOnly)))
 	}
-	add("folder", s.Path.folderDoubt())
-	add("path", s.Path.textDoubt(), s.Path.adminDoubt())
-	add("field", s.fieldDoubt())
-	add("grantee", s.Grantee.doubt())
-	add("filter", s.filterDoubts()...)
+	add("folder", s.Path.folderWarning())
+	add("path", s.Path.textWarning(), s.Path.adminWarning())
+	add("field", s.fieldWarning())
+	add("grantee", s.Grantee.warning())
+	add("filter", s.filterWarnings()...)
 	if both := s.Allow & s.Deny; both != crudx.None {
 		add("levels", fmt.Sprintf("both allows and denies %s, and the deny wins", both))
 	}
-	add("ignored", s.extDoubts()...)
+	add("ignored", s.extWarnings()...)
 	if err := s.checkUsable(); err != nil {
 		add("invalid", fmt.Sprintf("would be refused today (%v)", err))
 	}
@@ -50,8 +50,8 @@ func (s *Spec) Warnings(now time.Time) (warnings []Warning) {
 // bareFolders are the paths at which there is never anything but what lies below.
 var bareFolders = []string{"collections", "stores", "extensions", hubFolder, hubFolder + "/holds"}
 
-func (p Pattern) folderDoubt() string {
-	if p.deep || !p.slashed && !slices.Contains(bareFolders, p.text) {
+func (p Pattern) folderWarning() string {
+	if p.deep || !p.trailingSlash && !slices.Contains(bareFolders, p.text) {
 		return ""
 	}
 	return fmt.Sprintf("covers that one path and nothing below it: write %q for what is in the folder", p.withField(p.text+"/*"))
@@ -62,7 +62,7 @@ var (
 	percentEscape = regexp.MustCompile(`%[0-9A-Fa-f]{2}`)
 )
 
-func (p Pattern) textDoubt() string {
+func (p Pattern) textWarning() string {
 	for segment := range strings.SplitSeq(p.text, "/") {
 		switch {
 		case hasUnseenText(segment):
@@ -79,13 +79,15 @@ func (p Pattern) textDoubt() string {
 // hasUnseenText reports whether a name has something that a person would not see in it.
 // Joiners are left alone, since some scripts and emoji need them.
 func hasUnseenText(name string) bool {
-	invisible := func(r rune) bool { return r == '\u00a0' || unicode.Is(unicode.Cf, r) && r != '\u200c' && r != '\u200d' }
+	invisible := func(r rune) bool {
+		return r == '\u00a0' || unicode.Is(unicode.Cf, r) && r != '\u200c' && r != '\u200d'
+	}
 	return strings.TrimSpace(name) != name || strings.ContainsFunc(name, invisible)
 }
 
 var adminNames = []string{"capabilities", "requests", "check", "events", "deliveries", "audit", "holds"}
 
-func (p Pattern) adminDoubt() string {
+func (p Pattern) adminWarning() string {
 	rest, ok := strings.CutPrefix(p.lead, hubFolder+"/")
 	name, _, _ := strings.Cut(rest, "/")
 	switch {
@@ -104,12 +106,15 @@ func (p Pattern) adminDoubt() string {
 
 var listStep = regexp.MustCompile(`\[[0-9*]*\]$|^-[0-9]*$`)
 
-func (s *Spec) fieldDoubt() string {
+func (s *Spec) fieldWarning() string {
 	field := string(s.Path.field)
 	if field == "" {
 		return ""
 	}
-	if steps := strings.FieldsFunc(strings.TrimPrefix(field, "$."), func(r rune) bool { return strings.ContainsRune(".[]", r) }); field[0] != '/' && len(steps) > 0 && steps[0] != field {
+	// "a.b", "$.a" and "a[0]" are how JSONPath would write a nested field.
+	separatesSteps := func(r rune) bool { return strings.ContainsRune(".[]", r) }
+	steps := strings.FieldsFunc(strings.TrimPrefix(field, "$."), separatesSteps)
+	if field[0] != '/' && len(steps) > 0 && steps[0] != field {
 		return fmt.Sprintf(`denies one member whose whole name is %q: write "#/%s" for a nested field, or "#%s" if that is the name`,
 			field, strings.Join(steps, "/"), jsondoc.Pointer(field))
 	}
@@ -136,10 +141,11 @@ func (s *Spec) fieldDoubt() string {
 
 var anotherGrantee = regexp.MustCompile(`[,;| ]\s*(user|group|did|handle|pds):`)
 
-func (g Grantee) doubt() string {
+func (g Grantee) warning() string {
 	if g.kind == granteeDID && g.DID().Method() == "web" {
 		host, _, _ := strings.Cut(strings.TrimPrefix(g.text, "did:web:"), ":")
-		if host, _, _ = strings.Cut(host, "%"); host != strings.ToLower(host) {
+		host, _, _ = strings.Cut(host, "%")
+		if host != strings.ToLower(host) {
 			return "is for a DID that nobody can sign in as: write the host of a did:web in lower case"
 		}
 	}
@@ -160,26 +166,27 @@ func (g Grantee) doubt() string {
 	return ""
 }
 
-func (s *Spec) filterDoubts() (doubts []string) {
+func (s *Spec) filterWarnings() (details []string) {
 	for _, filters := range []Values{s.ObjectFilters, s.ArgumentFilters} {
 		for name, value := range filters.All() {
 			if value.kind == jsondoc.String && strings.Contains(value.text, "*") {
-				doubts = append(doubts, fmt.Sprintf("needs %q to be exactly %q, since filters take no pattern: write one spec for each value", name, value.text))
+				details = append(details, fmt.Sprintf("needs %q to be exactly %q, since filters take no pattern: write one spec for each value", name, value.text))
 			}
 			if value.kind == jsondoc.String && hasUnseenText(value.text) {
-				doubts = append(doubts, fmt.Sprintf("needs %q to be %+q, with a space at its end or an invisible character: remove that", name, value.text))
+				details = append(details, fmt.Sprintf("needs %q to be %+q, with a space at its end or an invisible character: remove that", name, value.text))
 			}
 		}
 	}
-	if action := s.ArgumentFilters.Get(actionName); !action.IsZero() && s.Path.field == "" && !takesAction(s.Allow|s.Deny, action.String()) {
-		doubts = append(doubts, fmt.Sprintf("needs the action %q, which none of its levels has: only execute takes an action of its own", action.String()))
+	action := s.ArgumentFilters.Get(actionName)
+	if !action.IsZero() && s.Path.field == "" && !takesAction(s.Allow|s.Deny, action.String()) {
+		details = append(details, fmt.Sprintf("needs the action %q, which none of its levels has: only execute takes an action of its own", action.String()))
 	}
 	for _, name := range []string{"size", "version"} {
 		if s.ObjectFilters.Get(name).kind == jsondoc.String && s.Allow != crudx.None {
-			doubts = append(doubts, fmt.Sprintf("needs %q to be text, but the hub sets it to a number: leave the quotes out", name))
+			details = append(details, fmt.Sprintf("needs %q to be text, but the hub sets it to a number: leave the quotes out", name))
 		}
 	}
-	return doubts
+	return details
 }
 
 func takesAction(levels crudx.Set, action string) bool {
@@ -195,15 +202,15 @@ func takesAction(levels crudx.Set, action string) bool {
 var lookAlikes = strings.Fields(`exp expires expiry expiration expire expiresin notafter validuntil until ttl nbf startsat validfrom
 	objectfilter argumentfilter filter filters conditions condition callback quota maxbytes`)
 
-func (s *Spec) extDoubts() (doubts []string) {
+func (s *Spec) extWarnings() (details []string) {
 	for name := range s.Ext.Other.All() {
 		if slices.Contains(lookAlikes, foldName(name)) {
-			doubts = append(doubts, fmt.Sprintf(`has %q in "ext", which the hub keeps but does not read: it restricts nothing`, name))
+			details = append(details, fmt.Sprintf(`has %q in "ext", which the hub keeps but does not read: it restricts nothing`, name))
 		}
 	}
 	hasQuota := s.Ext.MinSize != nil || s.Ext.MaxSize != nil
 	if hasQuota && !s.Path.mayOverlap(Path{"stores"}.Below()) {
-		doubts = append(doubts, `has a quota, which counts only below "stores/"`)
+		details = append(details, `has a quota, which counts only below "stores/"`)
 	}
-	return doubts
+	return details
 }

@@ -32,7 +32,9 @@ func compileWildcards(text, separator string) (wildcards, error) {
 	parts := strings.Split(text, separator)
 	count := 0
 	if last := parts[len(parts)-1]; last == "*" || last == "**" {
-		w.deep, parts, count = true, parts[:len(parts)-1], 1
+		w.deep = true
+		parts = parts[:len(parts)-1]
+		count = 1
 	}
 	var lead []string
 	for _, part := range parts {
@@ -46,7 +48,8 @@ func compileWildcards(text, separator string) (wildcards, error) {
 			w.rest = append(w.rest, s)
 		}
 	}
-	if w.lead = strings.Join(lead, separator); strings.HasPrefix(text, w.lead) {
+	w.lead = strings.Join(lead, separator)
+	if strings.HasPrefix(text, w.lead) {
 		w.lead = text[:len(w.lead)] // share the memory
 	}
 	return w, nil
@@ -70,7 +73,8 @@ func compileSegment(text string, count *int) (segment, error) {
 	for i := 0; i < len(text); i++ {
 		switch c := text[i]; c {
 		case '\\':
-			if i++; i == len(text) {
+			i++
+			if i == len(text) {
 				return s, errors.New(`a segment ends in "\": write "\\" for a backslash; a slash cannot be escaped`)
 			}
 			run.WriteByte(text[i])
@@ -78,7 +82,8 @@ func compileSegment(text string, count *int) (segment, error) {
 			if strings.HasPrefix(text[i:], "**") {
 				return s, errors.New(`"**" is allowed only as the whole last segment: use "*" within a segment`)
 			}
-			if *count++; *count > maxWildcards {
+			*count++
+			if *count > maxWildcards {
 				return s, fmt.Errorf("a pattern may have at most %d wildcards", maxWildcards)
 			}
 			endRun()
@@ -104,7 +109,8 @@ func (w *wildcards) match(s string, separator byte) bool {
 	more := true // s holds at least one more segment
 	if w.lead != "" {
 		rest, ok := strings.CutPrefix(s, w.lead)
-		if more = rest != ""; !ok || more && rest[0] != separator {
+		more = rest != ""
+		if !ok || more && rest[0] != separator {
 			return false
 		}
 		s = rest[min(1, len(rest)):]
@@ -115,7 +121,8 @@ func (w *wildcards) match(s string, separator byte) bool {
 		}
 		part := s
 		end := strings.IndexByte(s, separator)
-		if more = end >= 0; more {
+		more = end >= 0
+		if more {
 			part, s = s[:end], s[end+1:]
 		}
 		if !w.rest[i].match(part) {

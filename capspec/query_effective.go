@@ -4,8 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/google/uuid"
-
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/jsondoc"
 )
@@ -17,7 +15,7 @@ const withinMember = "within"
 // an object filter may be a list of values that must all be there, and what one
 // pattern cannot say of the path is in [Spec.Within].
 func (ix *Index) Effective(spec *Spec) *Spec {
-	if spec.Parent == uuid.Nil {
+	if !spec.isDelegation() {
 		return spec
 	}
 	effective := *spec
@@ -55,7 +53,7 @@ func (s *Spec) Within() (patterns []string) {
 // reports whether anything is still allowed.
 func (s *Spec) narrowTo(other *Spec) bool {
 	s.Allow &= other.Allow
-	if !other.ExpiresAt.IsZero() && (s.ExpiresAt.IsZero() || other.ExpiresAt.Before(s.ExpiresAt)) {
+	if !other.Outlasts(s) {
 		s.ExpiresAt = other.ExpiresAt
 	}
 	if bound := other.Ext.MinSize; bound != nil && (s.Ext.MinSize == nil || *bound > *s.Ext.MinSize) {
@@ -94,7 +92,8 @@ func (v Value) including(scalar Value) Value {
 // intersect returns a pattern for the paths that both match. Where two segments
 // with wildcards differ it keeps p's, and is not exact.
 func (p Pattern) intersect(other Pattern) (both Pattern, exact, overlaps bool) {
-	ours, theirs := p.fixedSegments(), other.fixedSegments()
+	ours := p.fixedSegments()
+	theirs := other.fixedSegments()
 	deep := p.deep && other.deep
 	switch {
 	case len(ours) < len(theirs) && p.deep:

@@ -14,8 +14,8 @@ func (ix *Index) Restricting(req *Request) (denies []*Spec) {
 	trial := *req
 	e := newEvaluation(ix, &trial)
 	restricts := func(deny *Spec) bool {
-		whole, field, _ := e.testDeny(deny)
-		return whole || field.Levels&(crudx.Read|lockingLevels(req.Operation)) != crudx.None
+		match := e.testDeny(deny)
+		return match.whole || match.field.Levels&(crudx.Read|lockingLevels(req.Operation)) != crudx.None
 	}
 	for deny := range ix.All() {
 		if deny.Deny == crudx.None || !deny.Path.matchInDeny(req.Path) {
@@ -62,22 +62,25 @@ type Exception struct {
 // did not settle. The trial is a request through spec, by a caller who stands for the grantee.
 // It is Stored if the hub holds the asset.
 func (ix *Index) Exceptions(denies []*Spec, spec *Spec, grantee Grantee, trial *Request) (exceptions []Exception) {
-	caller := newParty(&trial.Caller, trial.Accounts)
-	var issuers []party
+	caller := newPrincipal(&trial.Caller, trial.Accounts)
+	var issuers []principal
 	for issuer := range ix.Issuers(spec) {
-		issuers = append(issuers, newParty(&issuer, trial.Accounts))
+		issuers = append(issuers, newPrincipal(&issuer, trial.Accounts))
 	}
 	for _, deny := range denies {
 		possible, open := argumentsLeaveOpen(deny, trial)
 		if !possible {
 			continue
 		}
-		// A stored object is what it is, but who updates it is open for a grantee with many members.
+		// A deny is open if the trial left something unsaid that its filters look at. A
+		// stored object is known, but not who will update it if the grantee is many callers.
 		objectFixed := trial.Stored && (trial.Operation != crudx.Update || grantee.isOne())
 		open = open || !deny.ObjectFilters.IsZero() && !objectFixed
 
-		covered := caller.deniedAs(&deny.Grantee)
-		at := slices.IndexFunc(issuers, func(issuer party) bool { return issuer.deniedAs(&deny.Grantee) || issuer.unsure(&deny.Grantee) })
+		covered := caller.matchesDeny(&deny.Grantee)
+		at := slices.IndexFunc(issuers, func(issuer principal) bool {
+			return issuer.matchesDeny(&deny.Grantee) || issuer.mayMatch(&deny.Grantee)
+		})
 		switch {
 		case open && at >= 0: // which binds every member, so it comes first
 			exceptions = append(exceptions, Exception{Deny: deny, Issuer: issuers[at].DID})
@@ -104,21 +107,35 @@ func argumentsLeaveOpen(deny *Spec, trial *Request) (possible, open bool) {
 	return true, open
 }
 
-func (g *Grantee) isOne() bool { return g.kind == granteeDID || g.kind == granteeUser }
+// isOne reports whether the grantee is one caller, who always writes under the same name.
+func (g *Grantee) isOne() bool {
+	switch g.kind {
+	case granteeDID, granteeUser:
+		return true
+	case granteeNone, granteeDIDPattern, granteeAuthenticated, granteeAnyone, granteeDocument,
+		granteeHandle, granteeHandlePattern, granteePDS, granteeGroup:
+	}
+	return false
+}
 
 // mayAlsoBe reports whether some caller could be both g and another grantee, although
 // member, who is g or stands for its members, is not known to be.
-func (g *Grantee) mayAlsoBe(member *party, other *Grantee) bool {
+func (g *Grantee) mayAlsoBe(member *principal, other *Grantee) bool {
+	if other.kind == granteeGroup {
+		return true // Any token or subject can bring a group.
+	}
 	hasKeys := len(other.Keys()) > 0
-	switch {
-	case other.kind == granteeGroup:
-		return true // any token or subject can bring a group
-	case g.kind == granteeUser:
+	switch g.kind {
+	case granteeUser:
 		return false
-	case g.kind == granteeDID:
-		return member.unsure(other) || hasKeys && member.maySignWithAnotherKey()
-	case g.kind == granteeDIDPattern && other.kind == granteeDID && !hasKeys:
-		return g.Covers(Caller{DID: other.DID()})
+	case granteeDID:
+		return member.mayMatch(other) || hasKeys && member.maySignWithAnotherKey()
+	case granteeDIDPattern:
+		if other.kind == granteeDID && !hasKeys {
+			return g.Covers(Caller{DID: other.DID()})
+		}
+	case granteeNone, granteeAuthenticated, granteeAnyone, granteeDocument,
+		granteeHandle, granteeHandlePattern, granteePDS, granteeGroup:
 	}
 	return true
 }

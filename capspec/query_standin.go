@@ -2,9 +2,10 @@ package capspec
 
 import "strings"
 
-// Callers returns a caller for each identity that the grantee names. For a
-// pattern, a PDS or "*" they are stand-ins for its members, whom only those specs
-// match that cover such members in general.
+// Callers returns a caller for each identity that the grantee names. A pattern, a
+// PDS or "*" has members that cannot be listed, and gets a stand-in instead: a
+// made-up member that only specs for all such members match. The stand-in of
+// "handle:*.example.com" is matched by "*", and not by "handle:kim.example.com".
 func (g Grantee) Callers() []Caller {
 	switch g.kind {
 	case granteeDID:
@@ -31,6 +32,7 @@ func (g Grantee) Callers() []Caller {
 			callers = append(callers, Caller{DID: DID(anonymize(g.text + ":*")), standIn: &g})
 		}
 		return callers
+	case granteeNone, granteeAuthenticated, granteePDS:
 	}
 	return []Caller{{standIn: &g}}
 }

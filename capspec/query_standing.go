@@ -21,14 +21,15 @@ type Standing struct {
 // caller, and the denies that reach it through those who delegated to it. Only
 // Caller, Accounts and Now of the request count.
 func (ix *Index) Standing(req *Request) (s Standing) {
-	caller := newParty(&req.Caller, req.Accounts)
+	caller := newPrincipal(&req.Caller, req.Accounts)
 	type issuerName struct{ did, key DID }
+	// delegated has, for each issuer, the paths that it has passed on to the caller.
 	delegated := map[issuerName][]Pattern{}
 	var otherDenies []*Spec
 	for spec := range ix.All() {
 		switch {
 		case !ix.inForce(spec, req) || spec.Unreadable() != "" && spec.Deny == crudx.None:
-		case caller.allowedAs(&spec.Grantee):
+		case caller.matchesAllow(&spec.Grantee):
 			if effective := ix.Effective(spec); effective != nil {
 				s.Specs = append(s.Specs, effective)
 				for issuer := range ix.Issuers(spec) {
@@ -36,22 +37,23 @@ func (ix *Index) Standing(req *Request) (s Standing) {
 					delegated[name] = append(delegated[name], effective.Path)
 				}
 			}
-		case spec.Deny != crudx.None && caller.deniedAs(&spec.Grantee):
+		case spec.Deny != crudx.None && caller.matchesDeny(&spec.Grantee):
 			s.Specs = append(s.Specs, spec.onlyDeny())
-		case caller.unsure(&spec.Grantee):
+		case caller.mayMatch(&spec.Grantee):
 			s.Unsure = true
-			s.Missing.want(&caller)
+			s.Missing.addAccount(&caller)
 		case spec.Deny != crudx.None:
 			otherDenies = append(otherDenies, spec)
 		}
 	}
+	// Someone else's deny counts if it covers an issuer on a delegated path, or a key that may be the caller's.
 	for _, deny := range otherDenies {
 		reaches := false
 		for name, paths := range delegated {
-			issuer := newParty(&Caller{DID: name.did, Key: name.key}, req.Accounts)
-			if issuer.unsure(&deny.Grantee) {
-				s.Missing.want(&issuer)
-			} else if !issuer.deniedAs(&deny.Grantee) {
+			issuer := newPrincipal(&Caller{DID: name.did, Key: name.key}, req.Accounts)
+			if issuer.mayMatch(&deny.Grantee) {
+				s.Missing.addAccount(&issuer)
+			} else if !issuer.matchesDeny(&deny.Grantee) {
 				continue
 			}
 			reaches = reaches || slices.ContainsFunc(paths, deny.Path.mayOverlap)
@@ -74,9 +76,11 @@ func (p Pattern) mayOverlap(other Pattern) bool {
 // onlyDeny returns the spec without what it gives, for someone whom only its deny covers.
 func (s *Spec) onlyDeny() *Spec {
 	deny := *s
-	deny.Allow, deny.Delegable, deny.Ext.Callbacks = crudx.None, false, nil
+	deny.Allow = crudx.None
+	deny.Delegable = false
+	deny.Ext.Callbacks = nil
 	return &deny
 }
 
 // maySignWithAnotherKey reports whether p is a DID whose keys its name does not tell.
-func (p *party) maySignWithAnotherKey() bool { return p.DID != "" && !p.DID.isKey() && p.Key == "" }
+func (p *principal) maySignWithAnotherKey() bool { return p.DID != "" && !p.DID.isKey() && p.Key == "" }

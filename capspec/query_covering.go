@@ -1,0 +1,60 @@
+package capspec
+
+import "slices"
+
+// Covering asks whether one direct grant of the request's caller plainly holds
+// all that wanted would allow. It may say no where several grants together do.
+// Only Caller, Accounts and Now of the request count.
+func (ix *Index) Covering(req *Request, wanted *Spec) Decision {
+	refusal := Decision{Reason: ReasonNoGrant}
+	if len(wanted.Ext.Callbacks) > 0 {
+		return refusal
+	}
+	sample := Request{
+		Caller: req.Caller, Accounts: req.Accounts, Now: req.Now,
+		Path: wanted.Path.Example(), Object: &Object{Control: wanted.ObjectFilters},
+		Arguments: wanted.ArgumentFilters, Action: wanted.ArgumentFilters.Get(actionName).String(),
+	}
+	// One request that wanted would allow shows whether a deny stands in the way.
+	for level := range wanted.Allow.Levels() {
+		sample.Operation = level
+		if d := ix.Decide(&sample); d.Reason != ReasonGranted || len(d.Missing.Accounts) > 0 {
+			return d
+		}
+	}
+	var found *Spec
+	caller := newPrincipal(&req.Caller, req.Accounts)
+	path := splitPath(sample.Path.text)
+	caller.candidates(ix, allowing, &path, func(spec *Spec) bool {
+		if caller.matchesAllow(&spec.Grantee) && spec.holdsAllOf(wanted) && !spec.Expired(req.Now) {
+			found = preferred(found, spec)
+		}
+		return true
+	})
+	if found == nil {
+		return refusal
+	}
+	return Decision{Allowed: true, Reason: ReasonGranted, CapID: found.ID}
+}
+
+// holdsAllOf reports whether s is a direct grant with no restriction that other lacks.
+func (s *Spec) holdsAllOf(other *Spec) bool {
+	return !s.isDelegation() &&
+		s.Allow.Has(other.Allow) &&
+		s.Path.Contains(other.Path) &&
+		s.Outlasts(other) &&
+		s.Ext.admitsAllOf(&other.Ext) &&
+		s.ObjectFilters.subsetOf(other.ObjectFilters) &&
+		s.ArgumentFilters.subsetOf(other.ArgumentFilters)
+}
+
+// admitsAllOf reports whether every total within other's quota is within e's.
+func (e *Ext) admitsAllOf(other *Ext) bool {
+	upwards := e.MaxSize == nil || other.MaxSize != nil && *other.MaxSize <= *e.MaxSize
+	downwards := e.MinSize == nil || other.MinSize != nil && *other.MinSize >= *e.MinSize
+	return upwards && downwards
+}
+
+func (vs Values) subsetOf(other Values) bool {
+	return !slices.ContainsFunc(vs.members, func(m member) bool { return !m.value.equals(other.Get(m.name)) })
+}
