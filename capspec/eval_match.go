@@ -31,7 +31,7 @@ const (
 // the control object, and returns the first that fails, or "".
 func (e *evaluation) testWithoutObject(spec *Spec) Test {
 	switch {
-	case !spec.Path.Match(e.req.Path) || spec.Path.field != "" || spec.unknown != nil:
+	case !spec.Path.Match(e.req.Path) || spec.Path.field != "" || spec.inert != nil:
 		return TestPath
 	case spec.Expired(e.req.Now):
 		return TestExpiry
@@ -45,7 +45,7 @@ func (e *evaluation) testWithoutObject(spec *Spec) Test {
 
 // isLive makes those tests of [evaluation.testWithoutObject] that compare no text. It is only a quick way out.
 func (e *evaluation) isLive(spec *Spec) bool {
-	return spec.Allow.Has(e.req.Operation) && spec.Path.field == "" && spec.unknown == nil && !spec.Expired(e.req.Now)
+	return spec.Allow.Has(e.req.Operation) && spec.Path.field == "" && spec.inert == nil && !spec.Expired(e.req.Now)
 }
 
 // testAllow returns the first test that an allow fails for the object, or "".

@@ -26,7 +26,7 @@ func (ix *Index) Subscriptions(event *Request) []*Spec {
 // fires returns why a spec has no callback for the event, or "".
 func (e *evaluation) fires(spec *Spec) Reason {
 	switch {
-	case spec == nil || spec.unknown != nil:
+	case spec == nil || spec.inert != nil:
 		return ReasonUnknownCapability
 	case spec.Expired(e.req.Now):
 		return ReasonExpired

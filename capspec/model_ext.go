@@ -23,8 +23,10 @@ func (e *Ext) admits(storeBytes int64) bool {
 	return (e.MinSize == nil || storeBytes >= *e.MinSize) && (e.MaxSize == nil || storeBytes <= *e.MaxSize)
 }
 
-func parseExt(v jsondoc.Value) (Ext, error) {
-	var e Ext
+// extMembers are the members of "ext" that the hub reads.
+var extMembers = []string{"callbacks", "min_size", "max_size"}
+
+func (e *Ext) read(v jsondoc.Value) error {
 	other := map[string]Value{}
 	for key, value := range v.Members() {
 		var err error
@@ -40,16 +42,16 @@ func parseExt(v jsondoc.Value) (Ext, error) {
 			other[name] = valueOf(value)
 		}
 		if err != nil {
-			return e, problem.At(jsondoc.Pointer(name), err)
+			return problem.At(jsondoc.Pointer(name), err)
 		}
 	}
 	if e.MinSize != nil && !e.admits(*e.MinSize) {
-		return e, problem.Invalidf("/min_size", `"min_size" is above "max_size", so no write could pass`)
+		return problem.Invalidf("/min_size", `"min_size" is above "max_size", so no write could pass`)
 	}
 	if len(other) > 0 {
 		e.Other = NewValues(other)
 	}
-	return e, nil
+	return nil
 }
 
 func parseSize(v jsondoc.Value) (*int64, error) {

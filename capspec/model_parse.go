@@ -1,7 +1,6 @@
 package capspec
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -63,7 +62,10 @@ func parseInput(owner DID, base Path, v jsondoc.Value) (*Spec, error) {
 		return nil, problem.Invalidf("/source", `the spec is derived from a crew record or a rules file: change it there, or leave "source" and "cap_id" out to store a copy`)
 	}
 	s := &Spec{}
-	if err := s.decode(owner, base, v); err != nil {
+	if err := s.readMembers(v, true); err != nil {
+		return nil, err
+	}
+	if err := s.readPath(owner, base, v); err != nil {
 		return nil, err
 	}
 	if long && len(s.rule()) > maxRuleBytes {
@@ -72,13 +74,17 @@ func parseInput(owner DID, base Path, v jsondoc.Value) (*Spec, error) {
 	if v.Member("allow") == nil && v.Member("deny") == nil && len(s.Ext.Callbacks) == 0 {
 		return nil, problem.Invalidf("/allow", `the spec does nothing: give it "allow", "deny" or "ext.callbacks"`)
 	}
-	return s, cmp.Or(s.checkCombination(v.Member("deny") != nil), s.checkUsable())
+	if err := s.checkCombination(v.Member("deny") != nil); err != nil {
+		return s, err
+	}
+	return s, s.checkUsable()
 }
 
 func errSpecTooLong(v jsondoc.Value) error {
 	return problem.New(problem.TooLarge, "the spec is %d bytes long, and the limit is 64 KiB", len(v))
 }
 
+// checkCombination refuses members that are each valid, but not together.
 func (s *Spec) checkCombination(hasDeny bool) error {
 	subscribes := len(s.Ext.Callbacks) > 0
 	switch {
@@ -107,10 +113,15 @@ func (s *Spec) UnmarshalJSON(data []byte) error {
 	if err != nil {
 		return err
 	}
-	*s = Spec{Issuer: v.Member("issuer").Text(), Source: v.Member("source").Text()}
-	err = cmp.Or(s.decode("", Path{}, v), jsondoc.Optional(v, "created_at", &s.CreatedAt, ParseTime))
+	*s = Spec{}
+	if err := s.readMembers(v, false); err != nil {
+		return err
+	}
+	if err := s.readPath("", Path{}, v); err != nil {
+		return err
+	}
 	s.packText()
-	return err
+	return nil
 }
 
 // packText moves the two texts that every decision reads into one allocation,
@@ -125,63 +136,40 @@ func (s *Spec) packText() {
 	}
 }
 
-// decode reads the members that a user may set.
-func (s *Spec) decode(owner DID, base Path, v jsondoc.Value) error {
-	var path, statedBase jsondoc.Value
+// readMembers reads all of a spec but its path. IsInput says that a user sent it.
+func (s *Spec) readMembers(v jsondoc.Value, isInput bool) error {
 	s.jsonBytes = uint32(len(v))
 	for name, value := range v.Members() {
-		var err error
-		switch string(name) {
-		case "cap_id":
-			s.ID, err = jsondoc.Parse(value, parseSpecID)
-		case "did":
-			err = s.Grantee.UnmarshalJSON(value)
-		case "path":
-			path = value
-		case "base":
-			statedBase = value
-		case "allow":
-			err = s.Allow.UnmarshalJSON(value)
-		case "deny":
-			err = s.Deny.UnmarshalJSON(value)
-		case "object_filters":
-			s.ObjectFilters, err = valuesOf(value), value.Expect(jsondoc.Object)
-		case "argument_filters":
-			s.ArgumentFilters, err = valuesOf(value), value.Expect(jsondoc.Object)
-		case "ext":
-			s.Ext, err = parseExt(value)
-		case "expires_at":
-			s.ExpiresAt, err = jsondoc.Parse(value, ParseTime)
-		case "delegable":
-			s.Delegable = string(value) == "true"
-		case "parent":
-			s.Parent, err = jsondoc.Parse(value, parseSpecID)
-		case "issuer_key":
-			s.IssuerKey, err = jsondoc.Parse(value, parseKey)
-		case "spares":
-			err = s.Spares.UnmarshalText([]byte(value.Text()))
-		case "created_at", "issuer", "source":
-		default:
-			unknown := cmp.Or(s.unknown, &Values{}).With(string(name), valueOf(value))
-			s.unknown = &unknown
+		member := findSpecMember(name)
+		if member == nil {
+			inert := s.makeInert()
+			inert.unknown = inert.unknown.With(string(name), valueOf(value))
+			continue
 		}
-		if err != nil {
-			return problem.At(jsondoc.Pointer(string(name)), err)
+		if member.read == nil || isInput && member.ignoredOnInput {
+			continue
+		}
+		if err := member.read(s, value); err != nil {
+			return problem.At(jsondoc.Pointer(member.name), err)
 		}
 	}
-	if statedBase != nil {
-		stated, err := jsondoc.Parse(statedBase, func(text string) (Path, error) { return ParseBase(owner, text) })
-		if err == nil && !base.IsRoot() && stated != base {
-			err = fmt.Errorf("the spec is relative to %q but the request to %q: leave one of them out", stated, base)
-		}
+	return nil
+}
+
+// readPath reads "path", which is relative to "base" if the spec has one, and else to base.
+func (s *Spec) readPath(owner DID, base Path, v jsondoc.Value) error {
+	if member := v.Member("base"); member != nil {
+		stated, err := jsondoc.Parse(member, func(text string) (Path, error) { return ParseBase(owner, text) })
 		if err != nil {
 			return problem.At("/base", err)
 		}
+		if !base.IsRoot() && stated != base {
+			return problem.Invalidf("/base", "the spec is relative to %q but the request to %q: leave one of them out", stated, base)
+		}
 		base = stated
 	}
-	var err error
-	s.Path, err = jsondoc.Parse(path, func(text string) (Pattern, error) { return ParsePattern(owner, base, text) })
-	return problem.At("/path", err)
+	parse := func(text string) (Pattern, error) { return ParsePattern(owner, base, text) }
+	return problem.At("/path", readText(&s.Path, v.Member("path"), parse))
 }
 
 // ParseID reads a UUID in its usual form of 36 characters, in any letter case.

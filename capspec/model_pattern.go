@@ -130,16 +130,19 @@ func (p Pattern) Field() Field { return p.field }
 // String returns the pattern, relative to the owner's root.
 func (p Pattern) String() string { return p.withField(p.text) }
 
+// liesIn reports whether the pattern lies at or below a base other than the root.
+func (p Pattern) liesIn(base Path) bool { return !base.IsRoot() && within(p.lead, base.text) }
+
 // relativeTo writes the pattern as it reads below base, if it lies there.
-func (p Pattern) relativeTo(base Path) (string, bool) {
-	if base.IsRoot() || !within(p.lead, base.text) {
-		return p.String(), false
+func (p Pattern) relativeTo(base Path) string {
+	if !p.liesIn(base) {
+		return p.String()
 	}
 	text := p.text
 	for range strings.Count(base.text, "/") + 1 {
 		_, text, _ = strings.Cut(text, "/")
 	}
-	return p.withField(cmp.Or(text, ".")), true
+	return p.withField(cmp.Or(text, "."))
 }
 
 func (p Pattern) withField(text string) string {

@@ -51,9 +51,7 @@ func explainFault(fault gojsonschema.ResultError, topLevel bool) error {
 		if !topLevel {
 			return jsondoc.UnknownMember(name, callbackMembers)
 		}
-		return jsondoc.UnknownMember(name, []string{
-			"cap_id", "did", "path", "base", "allow", "deny", "object_filters", "argument_filters", "ext", "expires_at", "delegable", "parent",
-		})
+		return jsondoc.UnknownMember(name, usersSpecMembers())
 	case *gojsonschema.RequiredError:
 		return problem.Invalidf(jsondoc.Pointer(name), "%q is missing: every spec needs a grantee and a path", name)
 	case *gojsonschema.InvalidTypeError:

@@ -10,6 +10,8 @@ import (
 )
 
 // Spec is a CapabilitySpecification. It must not be changed once it is in an [Index].
+//
+// The table specMembers, in model_members.go, reads and writes its JSON.
 type Spec struct {
 	// ID is the "cap_id". It is zero until one is assigned.
 	ID      uuid.UUID
@@ -35,16 +37,33 @@ type Spec struct {
 	// Spares, unless it is the root, keeps a deny of a key from following that key
 	// to a DID that holds X on this path. Only a hub sets it, and does not show it.
 	Spares Path
-	// unknown holds members of a later version, which may narrow the spec. They
-	// are written back as they came, and the spec allows nothing here.
-	unknown *Values
-	Ext     Ext
+	// inert is nil unless the spec allows nothing and fires no callback, whatever it says.
+	inert *inertSpec
+	Ext   Ext
 
 	// CreatedAt, Issuer and Source are set by the hub. Source names the crew
 	// record or the rules file that the spec is derived from.
 	CreatedAt time.Time
 	Issuer    string
 	Source    string
+}
+
+// inertSpec is why a spec cannot be taken at its word. Such a spec still denies.
+type inertSpec struct {
+	// unknown holds members of a later version, which may narrow the spec. They
+	// are written back as they came.
+	unknown Values
+	// unreadable is [Spec.Unreadable], and within is [Spec.Within].
+	unreadable string
+	within     []string
+}
+
+// makeInert is for a spec that is being built.
+func (s *Spec) makeInert() *inertSpec {
+	if s.inert == nil {
+		s.inert = new(inertSpec)
+	}
+	return s.inert
 }
 
 // Expired reports whether the spec has stopped doing anything by now.
@@ -71,49 +90,26 @@ func (s *Spec) SameRule(other *Spec) bool {
 	return jsondoc.Equal(s.rule(), other.rule())
 }
 
-func (s *Spec) rule() jsondoc.Value {
-	rule := *s
-	rule.ID, rule.CreatedAt = uuid.Nil, time.Time{}
-	rule.Issuer, rule.IssuerKey, rule.Source = "", "", ""
-	return rule.MarshalUnder(Path{})
-}
+// rule returns the spec's JSON without its bookkeeping.
+func (s *Spec) rule() jsondoc.Value { return s.marshal(Path{}, false) }
 
 // MarshalJSON writes the spec with its path relative to the owner's root.
 func (s Spec) MarshalJSON() ([]byte, error) { return s.MarshalUnder(Path{}), nil }
 
 // MarshalUnder returns the spec's JSON with its path relative to base, and with
 // "base" itself. A spec that does not lie at or below base is written in full.
-func (s *Spec) MarshalUnder(base Path) []byte {
+func (s *Spec) MarshalUnder(base Path) []byte { return s.marshal(base, true) }
+
+func (s *Spec) marshal(base Path, withBookkeeping bool) jsondoc.Value {
 	var out jsondoc.Builder
-	out.AddText("cap_id", formatID(s.ID))
-	out.Add("did", s.Grantee.json())
-	path, relative := s.Path.relativeTo(base)
-	if out.Add("path", jsondoc.Quote(path)); relative {
-		out.AddText("base", base.text)
+	for i := range specMembers {
+		member := &specMembers[i]
+		if withBookkeeping || !member.bookkeeping {
+			out.Add(member.name, member.write(s, base))
+		}
 	}
-	// A spec without any effect still needs one member that says so.
-	idle := s.Allow|s.Deny == crudx.None && len(s.Ext.Callbacks) == 0
-	if s.Allow != crudx.None || idle && s.Path.field == "" {
-		out.AddText("allow", s.Allow.String())
-	}
-	if s.Deny != crudx.None || idle && s.Path.field != "" {
-		out.AddText("deny", s.Deny.String())
-	}
-	out.Add("object_filters", s.ObjectFilters.jsonIfAny())
-	out.Add("argument_filters", s.ArgumentFilters.jsonIfAny())
-	out.Add("ext", s.Ext.json())
-	out.AddText("expires_at", formatTime(s.ExpiresAt))
-	if s.Delegable {
-		out.Add("delegable", jsondoc.Value("true"))
-	}
-	out.AddText("parent", formatID(s.Parent))
-	out.AddText("created_at", formatTime(s.CreatedAt))
-	out.AddText("issuer", s.Issuer)
-	out.AddText("issuer_key", string(s.IssuerKey))
-	out.AddText("spares", s.Spares.text)
-	out.AddText("source", s.Source)
-	if s.unknown != nil {
-		s.unknown.addTo(&out)
+	if s.inert != nil {
+		s.inert.unknown.addTo(&out)
 	}
 	return out.Value()
 }

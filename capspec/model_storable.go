@@ -32,6 +32,7 @@ func (s *Spec) CheckStorable() error {
 	return nil
 }
 
+// checkUsable refuses a spec that could not do what it says.
 func (s *Spec) checkUsable() error {
 	if s.Grantee.kind == granteePDS {
 		if _, err := PDSOrigin(s.Grantee.name()); err != nil {
@@ -56,23 +57,19 @@ var separators = strings.NewReplacer("_", "", "-", "", " ", "")
 // foldName makes "max_size", "maxSize" and "Max-Size" the same.
 func foldName(name string) string { return strings.ToLower(separators.Replace(name)) }
 
-// The members that a stray one in "ext" may have been meant as, by their folded names.
-var (
-	extMembers   = map[string]string{"callbacks": "callbacks", "minsize": "min_size", "maxsize": "max_size"}
-	restrictions = map[string]string{
-		"deny": "deny", "expiresat": "expires_at", "objectfilters": "object_filters", "argumentfilters": "argument_filters",
-	}
-)
-
 // checkNotMisspelt refuses "maxSize", a stray "expires_at" and their like, which
 // would be kept as foreign members while the restriction silently did not hold.
 func checkNotMisspelt(name string) error {
 	folded := foldName(name)
-	if meant, ok := extMembers[folded]; ok {
-		return fmt.Errorf("%q would be ignored: write %q", name, meant)
+	for _, meant := range extMembers {
+		if foldName(meant) == folded {
+			return fmt.Errorf("%q would be ignored: write %q", name, meant)
+		}
 	}
-	if meant, ok := restrictions[folded]; ok {
-		return fmt.Errorf(`%q would be ignored inside "ext": write %q beside it`, name, meant)
+	for _, meant := range specMembers {
+		if meant.restricts && foldName(meant.name) == folded {
+			return fmt.Errorf(`%q would be ignored inside "ext": write %q beside it`, name, meant.name)
+		}
 	}
 	if folded == "notbefore" {
 		return fmt.Errorf(`%q would be ignored inside "ext", and the spec would hold at once: store it when it is to start`, name)

@@ -11,15 +11,13 @@ import (
 	"github.com/caphub/caphub/internal/jsondoc"
 )
 
-const unreadableMember = "unreadable"
-
 // Unreadable says why the stored form of a spec cannot be read, and is empty for
 // any other spec. See [ReadStored].
 func (s *Spec) Unreadable() string {
-	if s.unknown == nil {
+	if s.inert == nil {
 		return ""
 	}
-	return s.unknown.Get(unreadableMember).String()
+	return s.inert.unreadable
 }
 
 // ReadStored reads the stored spec with the given id, and never fails: one bad
@@ -38,17 +36,14 @@ func ReadStored(id uuid.UUID, document []byte) *Spec {
 	}
 	if err != nil {
 		spec = salvage(document)
-		spec.unknown = new(Values{}.With(unreadableMember, Text(err.Error())))
+		spec.makeInert().unreadable = err.Error()
 	}
 	spec.ID = id
 	return spec
 }
 
-// salvagedMembers are kept of an unreadable spec, each if it can be read by itself.
-var salvagedMembers = []string{
-	"did", "path", "deny", "object_filters", "argument_filters", "expires_at", "delegable", "parent", "created_at", "issuer", "source",
-}
-
+// salvage starts from a spec about everyone and everything, and narrows it by each
+// salvaged member of the document that can be read by itself.
 func salvage(document []byte) *Spec {
 	spec := &Spec{Grantee: Authenticated(), Path: Path{}.Below()}
 	var members jsondoc.Value
@@ -58,12 +53,12 @@ func salvage(document []byte) *Spec {
 	if members.Member("deny") != nil || members == nil && bytes.Contains(document, []byte(`"deny"`)) {
 		spec.Deny = crudx.All
 	}
-	for _, name := range salvagedMembers {
-		value := members.Member(name)
-		if value == nil {
+	for _, member := range specMembers {
+		value := members.Member(member.name)
+		if !member.salvaged || value == nil {
 			continue
 		}
-		withMember := jsondoc.Value(spec.MarshalUnder(Path{})).With([]string{name}, value)
+		withMember := jsondoc.Value(spec.MarshalUnder(Path{})).With([]string{member.name}, value)
 		read := new(Spec)
 		if read.UnmarshalJSON(withMember) == nil {
 			spec = read

@@ -8,8 +8,6 @@ import (
 	"github.com/caphub/caphub/internal/jsondoc"
 )
 
-const withinMember = "within"
-
 // Effective returns a delegation as far as the specs above it let it go, or nil if
 // that is nowhere. Any other spec is returned as it is. The result is for showing:
 // an object filter may be a list of values that must all be there, and what one
@@ -21,7 +19,7 @@ func (ix *Index) Effective(spec *Spec) *Spec {
 	effective := *spec
 	var within []string
 	for link := range ix.chain(spec) {
-		if link == nil || link.unknown != nil || !effective.narrowTo(link) {
+		if link == nil || link.inert != nil || !effective.narrowTo(link) {
 			return nil
 		}
 		path, exact, overlaps := effective.Path.intersect(link.Path)
@@ -34,19 +32,17 @@ func (ix *Index) Effective(spec *Spec) *Spec {
 		}
 	}
 	if within != nil {
-		effective.unknown = new(Values{}.With(withinMember, valueOf(jsondoc.List(within, jsondoc.Quote))))
+		effective.inert = &inertSpec{within: within}
 	}
 	return &effective
 }
 
 // Within returns the further patterns that a path must match, for a spec from [Index.Effective].
 func (s *Spec) Within() (patterns []string) {
-	if s.unknown != nil {
-		for _, pattern := range s.unknown.Get(withinMember).json().Elements() {
-			patterns = append(patterns, pattern.Text())
-		}
+	if s.inert == nil {
+		return nil
 	}
-	return patterns
+	return slices.Clone(s.inert.within)
 }
 
 // narrowTo takes over the restrictions of another spec, apart from its path, and
