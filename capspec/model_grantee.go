@@ -28,6 +28,7 @@ const (
 	granteePDS
 	granteeUser
 	granteeGroup
+	granteeKindCount
 )
 
 const (

@@ -39,7 +39,8 @@ func (ix *Index) Covering(req *Request, wanted *Spec) Decision {
 
 // holdsAllOf reports whether s is a direct grant with no restriction that other lacks.
 func (s *Spec) holdsAllOf(other *Spec) bool {
-	return !s.isDelegation() &&
+	return s.inert == nil &&
+		!s.isDelegation() &&
 		s.Allow.Has(other.Allow) &&
 		s.Path.Contains(other.Path) &&
 		s.Outlasts(other) &&
