@@ -36,12 +36,12 @@ type Config struct {
 
 type server struct {
 	Config
-	// arriving covers bodies while they are read, and working what is made of
-	// them. They are apart so that slow senders cannot starve finished ones.
-	arriving, working *budget.Budget
-	inFlight          atomic.Int64
-	engine            *gin.Engine
-	outageLog         rate.Sometimes // an outage fails every request alike
+	// bodyMemory bounds the bodies that are being read, and workMemory what is made
+	// of them. They are apart so that slow senders cannot starve finished ones.
+	bodyMemory, workMemory *budget.Budget
+	inFlight               atomic.Int64
+	engine                 *gin.Engine
+	outageLog              rate.Sometimes // an outage fails every request alike
 }
 
 // releaseMode silences gin, whose mode is one setting for the whole process.
@@ -50,10 +50,17 @@ var releaseMode = sync.OnceFunc(func() { gin.SetMode(gin.ReleaseMode) })
 // New returns the handler of all routes.
 func New(config Config) http.Handler {
 	releaseMode()
-	s := &server{Config: config, arriving: budget.New(64<<20, 0), working: budget.New(96<<20, 5*time.Second), engine: gin.New()}
+	s := &server{
+		Config:     config,
+		bodyMemory: budget.New(64<<20, 0),
+		workMemory: budget.New(96<<20, 5*time.Second),
+		engine:     gin.New(),
+	}
 	// Paths are matched as they were sent, and decoded here, once.
-	s.engine.UseRawPath, s.engine.UnescapePathValues = true, false
-	s.engine.RedirectTrailingSlash, s.engine.HandleMethodNotAllowed = false, true
+	s.engine.UseRawPath = true
+	s.engine.UnescapePathValues = false
+	s.engine.RedirectTrailingSlash = false
+	s.engine.HandleMethodNotAllowed = true
 	s.outageLog.Interval = time.Second
 	s.routes()
 	return s

@@ -39,7 +39,12 @@ func (r *request) target(own ...string) (hub.Target, error) {
 		delete(arguments, name)
 	}
 	path, err := r.pathAfter(0)
-	return hub.Target{Path: path, Action: r.query["action"], Arguments: capspec.NewValues(arguments), Conditions: r.conditions()}, err
+	if err != nil {
+		return hub.Target{}, err
+	}
+	return hub.Target{
+		Path: path, Action: r.query["action"], Arguments: capspec.NewValues(arguments), Conditions: r.conditions(),
+	}, nil
 }
 
 func getAsset(r *request) error {
@@ -86,8 +91,11 @@ func asciiJSON(data []byte) string {
 
 func listAssets(r *request) error {
 	folder, err := r.target("limit", "cursor")
-	paging, pagingErr := r.paging()
-	if err := cmp.Or(err, pagingErr); err != nil {
+	if err != nil {
+		return err
+	}
+	paging, err := r.paging()
+	if err != nil {
 		return err
 	}
 	page, err := r.Hub.List(r.ctx, &r.call, &folder, paging)
@@ -107,11 +115,17 @@ func createBelow(r *request) error {
 
 // write completes w from the request, and carries it out. With an id, it goes below the URL's path.
 func (r *request) write(w *hub.Write) (err error) {
-	if w.Target, err = r.target(); err == nil && w.ID != uuid.Nil {
-		w.Path, err = capspec.ParsePath(r.call.Owner, w.Path.String()+"/"+w.ID.String())
-		err = malformed("the URL's path", err)
+	w.Target, err = r.target()
+	if err != nil {
+		return err
 	}
-	if err := cmp.Or(err, r.readKeys(w)); err != nil {
+	if w.ID != uuid.Nil {
+		w.Path, err = capspec.ParsePath(r.call.Owner, w.Path.String()+"/"+w.ID.String())
+		if err != nil {
+			return malformed("the URL's path", err)
+		}
+	}
+	if err := r.readKeys(w); err != nil {
 		return err
 	}
 	if err := r.readContent(w); err != nil {
@@ -126,16 +140,20 @@ func (r *request) write(w *hub.Write) (err error) {
 
 func (r *request) readKeys(w *hub.Write) error {
 	keys, given, err := r.header(objectHeader)
-	if given && err == nil {
-		err = malformed("the "+objectHeader+" header", w.Keys.UnmarshalJSON([]byte(keys)))
+	if err != nil {
+		return err
 	}
-	return err
+	if !given {
+		return nil
+	}
+	return malformed("the "+objectHeader+" header", w.Keys.UnmarshalJSON([]byte(keys)))
 }
 
 func (r *request) readContent(w *hub.Write) (err error) {
 	w.ContentType = cmp.Or(r.http.Header.Get("Content-Type"), "application/octet-stream")
 	mediaType, _, err := mime.ParseMediaType(w.ContentType)
-	if err != nil || len(w.ContentType) > 255 || strings.ContainsFunc(w.ContentType, func(c rune) bool { return c > '~' }) {
+	isASCII := !strings.ContainsFunc(w.ContentType, func(c rune) bool { return c > '~' })
+	if err != nil || len(w.ContentType) > 255 || !isASCII {
 		return problem.New(problem.Malformed, `the Content-Type header is not a media type of up to 255 characters, such as "image/png"`)
 	}
 	copies := int64(hub.ContentCopies)
@@ -148,9 +166,10 @@ func (r *request) readContent(w *hub.Write) (err error) {
 	switch {
 	case w.Patch:
 		patch, err := jsondoc.Read(w.Content)
-		if w.Content = patch; err != nil {
+		if err != nil {
 			return err
 		}
+		w.Content = patch
 		return patch.Expect(jsondoc.Object)
 	case mediaType == jsonType || strings.HasSuffix(mediaType, "+json"):
 		return jsondoc.CheckSyntax(w.Content)
@@ -159,8 +178,10 @@ func (r *request) readContent(w *hub.Write) (err error) {
 }
 
 func (r *request) sendAsset(asset *hub.Asset, data jsondoc.Value) error {
-	body, status := assetView(asset), http.StatusOK
-	if body.Data = data; asset.Created {
+	body := assetView(asset)
+	body.Data = data
+	status := http.StatusOK
+	if asset.Created {
 		status = http.StatusCreated
 		r.setHeader("Location", r.urlOf(asset.Path.String()))
 	}

@@ -45,7 +45,10 @@ func listAudit(r *request) error {
 	var filter hub.AuditFilter
 	var order string
 	paging, err := r.paging()
-	if err := cmp.Or(err,
+	if err != nil {
+		return err
+	}
+	err = cmp.Or(
 		parameter(r, "kind", &filter.Kind, parseAuditKind),
 		parameter(r, "did", &filter.Who, label(2048)),
 		parameter(r, "path", &filter.Under, r.parsePath),
@@ -53,7 +56,8 @@ func listAudit(r *request) error {
 		parameter(r, "since", &filter.Since, capspec.ParseTime),
 		parameter(r, "until", &filter.Until, capspec.ParseTime),
 		parameter(r, "order", &order, oneOf[string]("newest", "oldest")),
-	); err != nil {
+	)
+	if err != nil {
 		return err
 	}
 	filter.OldestFirst = order == "oldest"

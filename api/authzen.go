@@ -15,6 +15,15 @@ import (
 
 const authzenRoot = "access/v1/"
 
+type metadataBody struct {
+	PDP         string `json:"policy_decision_point"`
+	Evaluation  string `json:"access_evaluation_endpoint"`
+	Evaluations string `json:"access_evaluations_endpoint"`
+	Subjects    string `json:"search_subject_endpoint"`
+	Resources   string `json:"search_resource_endpoint"`
+	Actions     string `json:"search_action_endpoint"`
+}
+
 func authzenMetadata(r *request) error {
 	if err := r.identify(); err != nil {
 		return err
@@ -22,14 +31,14 @@ func authzenMetadata(r *request) error {
 	// A client compares this with the URL that it started from, so the DID is spelt as it was there.
 	pdp := r.PublicURL + strings.TrimPrefix(r.http.URL.RawPath, "/.well-known/authzen-configuration")
 	root := pdp + "/" + authzenRoot
-	return sendJSON(r, http.StatusOK, struct {
-		PDP         string `json:"policy_decision_point"`
-		Evaluation  string `json:"access_evaluation_endpoint"`
-		Evaluations string `json:"access_evaluations_endpoint"`
-		Subjects    string `json:"search_subject_endpoint"`
-		Resources   string `json:"search_resource_endpoint"`
-		Actions     string `json:"search_action_endpoint"`
-	}{pdp, root + "evaluation", root + "evaluations", root + "search/subject", root + "search/resource", root + "search/action"})
+	return sendJSON(r, http.StatusOK, metadataBody{
+		PDP:         pdp,
+		Evaluation:  root + "evaluation",
+		Evaluations: root + "evaluations",
+		Subjects:    root + "search/subject",
+		Resources:   root + "search/resource",
+		Actions:     root + "search/action",
+	})
 }
 
 type evaluationBody struct {
@@ -44,6 +53,19 @@ type evaluationBody struct {
 			Message string `json:"message"`
 		} `json:"error,omitzero"`
 	} `json:"context"`
+}
+
+func evaluationView(d *capspec.Decision, item *authzen.Item) evaluationBody {
+	body := evaluationBody{Decision: d.Allowed}
+	body.Context.Reason = d.Reason
+	body.Context.CapID = d.CapID
+	body.Context.Omit = d.Omit()
+	body.Context.Locked = d.Locked(item.Envelope.Operation)
+	if item.Err != nil {
+		body.Context.Error.Status = http.StatusBadRequest
+		body.Context.Error.Message = item.Err.Error()
+	}
+	return body
 }
 
 func evaluate(parse func(capspec.DID, []byte) (*authzen.Batch, error)) func(*request) error {
@@ -62,12 +84,7 @@ func evaluate(parse func(capspec.DID, []byte) (*authzen.Batch, error)) func(*req
 		}
 		answers := make([]evaluationBody, len(decisions))
 		for i, d := range decisions {
-			context := &answers[i].Context
-			answers[i].Decision, context.Reason, context.CapID, context.Omit = d.Allowed, d.Reason, d.CapID, d.Omit()
-			context.Locked = d.Locked(batch.Items[i].Envelope.Operation)
-			if err := batch.Items[i].Err; err != nil {
-				context.Error.Status, context.Error.Message = http.StatusBadRequest, err.Error()
-			}
+			answers[i] = evaluationView(&d, &batch.Items[i])
 		}
 		if batch.Single {
 			return sendJSON(r, http.StatusOK, answers[0])
@@ -105,7 +122,8 @@ func search(entity authzen.Entity) func(*request) error {
 		if err != nil {
 			return err
 		}
-		found, err := r.Hub.Search(r.ctx, &r.call, s, hub.Paging{Cursor: s.Token, Limit: min(cmp.Or(s.Limit, defaultLimit), maxLimit)})
+		paging := hub.Paging{Cursor: s.Token, Limit: min(cmp.Or(s.Limit, defaultLimit), maxLimit)}
+		found, err := r.Hub.Search(r.ctx, &r.call, s, paging)
 		if err != nil {
 			return err
 		}
@@ -115,8 +133,10 @@ func search(entity authzen.Entity) func(*request) error {
 			}
 			return entityBody{Type: s.Type, ID: name}
 		})}
-		answer.Page.NextToken, answer.Page.Count = found.Next, len(found.Items)
-		if answer.Context.Complete = len(found.Unlisted) == 0; !answer.Context.Complete {
+		answer.Page.NextToken = found.Next
+		answer.Page.Count = len(found.Items)
+		answer.Context.Complete = len(found.Unlisted) == 0
+		if !answer.Context.Complete {
 			answer.Context.Unlisted = found.Unlisted[:min(len(found.Unlisted), defaultLimit)]
 			answer.Context.Reason = fmt.Sprintf("more may be allowed through %d patterns or groups, whose members cannot be listed: evaluate each one that you know of", len(found.Unlisted))
 		}

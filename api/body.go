@@ -33,7 +33,8 @@ func (r *request) body(limit, copies int64) ([]byte, error) {
 	expected := r.http.ContentLength
 	if expected > limit {
 		return nil, errBodyTooLarge(limit)
-	} else if expected < 0 {
+	}
+	if expected < 0 {
 		expected = limit
 	}
 	if expected > onePacket {
@@ -55,7 +56,7 @@ func (r *request) body(limit, copies int64) ([]byte, error) {
 			return nil, problem.New(problem.Malformed, "the body was cut off: %v", err)
 		case len(data) == cap(data):
 			size := min(4*int64(len(data)), expected)
-			if err := r.arrived.Hold(r.ctx, size, 1); err != nil {
+			if err := r.bodyLease.Hold(r.ctx, size, 1); err != nil {
 				return nil, err
 			}
 			r.allowTimeFor(size)

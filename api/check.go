@@ -20,9 +20,11 @@ func check(r *request) error {
 	if err != nil {
 		return err
 	}
-	if explain, err := r.flag("explain"); err != nil {
+	explain, err := r.flag("explain")
+	if err != nil {
 		return err
-	} else if explain {
+	}
+	if explain {
 		return r.explain(envelopes, isArray)
 	}
 	decisions, err := r.Hub.Check(r.ctx, &r.call, envelopes)
@@ -42,16 +44,25 @@ func check(r *request) error {
 	return r.send(http.StatusOK, jsonType, append(out, ']'))
 }
 
-// appendDecision is by hand because this is the hub's hottest path.
+// appendDecision writes JSON without reflection, because this is the hub's hottest path.
 func appendDecision(out []byte, d *capspec.Decision, op crudx.Set) []byte {
-	out = strconv.AppendBool(append(out, `{"allowed":`...), d.Allowed)
-	out = append(append(append(out, `,"reason":"`...), d.Reason...), '"')
+	out = append(out, `{"allowed":`...)
+	out = strconv.AppendBool(out, d.Allowed)
+	out = appendWord(out, `,"reason":`, string(d.Reason))
 	if d.CapID != uuid.Nil {
-		out = append(append(append(out, `,"cap_id":"`...), d.CapID.String()...), '"')
+		out = appendWord(out, `,"cap_id":`, d.CapID.String())
 	}
 	out = appendFields(out, `,"omit":`, d.Omit())
 	out = appendFields(out, `,"locked":`, d.Locked(op))
 	return append(out, '}')
+}
+
+// appendWord appends a member whose text needs no escapes.
+func appendWord(out []byte, member, word string) []byte {
+	out = append(out, member...)
+	out = append(out, '"')
+	out = append(out, word...)
+	return append(out, '"')
 }
 
 func appendFields(out []byte, member string, fields []capspec.Field) []byte {
@@ -59,5 +70,6 @@ func appendFields(out []byte, member string, fields []capspec.Field) []byte {
 		return out
 	}
 	list := jsondoc.List(fields, func(f capspec.Field) jsondoc.Value { return jsondoc.Quote(string(f)) })
-	return append(append(out, member...), list...)
+	out = append(out, member...)
+	return append(out, list...)
 }

@@ -1,7 +1,6 @@
 package api
 
 import (
-	"cmp"
 	"net/http"
 	"strings"
 
@@ -27,7 +26,7 @@ func consoleFile(r *request) error {
 	return r.send(http.StatusOK, contentType, content)
 }
 
-func handOff(r *request) error {
+func createHandoff(r *request) error {
 	_, token, _ := strings.Cut(r.http.Header.Get("Authorization"), " ")
 	code, err := r.Hub.CreateHandoff(r.ctx, &r.call, strings.TrimSpace(token))
 	if err != nil {
@@ -39,10 +38,13 @@ func handOff(r *request) error {
 	}{code, int(hub.HandoffLife.Seconds())})
 }
 
-func claimHandoff(r *request) error {
+func redeemHandoff(r *request) error {
 	body, err := r.object("code")
+	if err != nil {
+		return err
+	}
 	var code string
-	if err := cmp.Or(err, jsondoc.Required(body, "code", &code, jsondoc.AnyText)); err != nil {
+	if err := jsondoc.Required(body, "code", &code, jsondoc.AnyText); err != nil {
 		return err
 	}
 	token, err := r.Hub.RedeemHandoff(r.ctx, &r.call, code)

@@ -53,10 +53,14 @@ func deliveryView(d *hub.Delivery) deliveryBody {
 func listDeliveries(r *request) error {
 	var filter hub.DeliveryFilter
 	paging, err := r.paging()
-	if err := cmp.Or(err,
+	if err != nil {
+		return err
+	}
+	err = cmp.Or(
 		parameter(r, "cap_id", &filter.CapID, capspec.ParseID),
 		parameter(r, "status", &filter.Status, oneOf[hub.DeliveryStatus]("pending", "delivered", "failed", "cancelled")),
-	); err != nil {
+	)
+	if err != nil {
 		return err
 	}
 	page, err := r.Hub.Deliveries(r.ctx, &r.call, filter, paging)
@@ -76,9 +80,16 @@ func replayOne(r *request) error {
 
 func replayFailed(r *request) error {
 	body, err := r.object("cap_id", "since")
+	if err != nil {
+		return err
+	}
 	var capID uuid.UUID
 	var since time.Time
-	if err := cmp.Or(err, jsondoc.Optional(body, "cap_id", &capID, capspec.ParseID), jsondoc.Optional(body, "since", &since, capspec.ParseTime)); err != nil {
+	err = cmp.Or(
+		jsondoc.Optional(body, "cap_id", &capID, capspec.ParseID),
+		jsondoc.Optional(body, "since", &since, capspec.ParseTime),
+	)
+	if err != nil {
 		return err
 	}
 	return r.sendReplayed(r.Hub.ReplayFailed(r.ctx, &r.call, capID, since))

@@ -13,13 +13,17 @@ import (
 
 func reportEvent(r *request) error {
 	body, err := r.object("id", "event", "path", "actor", "object")
+	if err != nil {
+		return err
+	}
 	var e hub.Event
-	if err := cmp.Or(err,
+	err = cmp.Or(
 		jsondoc.Required(body, "id", &e.ID, label(255)),
 		jsondoc.Required(body, "event", &e.Operation, crudx.ParseEvent),
 		jsondoc.Required(body, "path", &e.Path, r.parsePath),
 		jsondoc.Optional(body, "actor", &e.Actor, label(2048)),
-	); err != nil {
+	)
+	if err != nil {
 		return err
 	}
 	if e.ID == "" {

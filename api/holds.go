@@ -16,11 +16,7 @@ import (
 // forHold hands a route the hold in its URL.
 func forHold(serve func(*request, crew.Hold) error) func(*request) error {
 	return func(r *request) error {
-		name, err := urlpath.DecodeSegment(r.gin.Param("hold"))
-		var hold crew.Hold
-		if err == nil {
-			hold, err = crew.NewHold(r.call.Owner, name)
-		}
+		hold, err := r.hold()
 		if err != nil {
 			return problem.Invalidf("/hold", "the hold's name: %v", err)
 		}
@@ -28,13 +24,27 @@ func forHold(serve func(*request, crew.Hold) error) func(*request) error {
 	}
 }
 
-// forRecord hands a route the record in its URL. A list's has no key of its own.
+func (r *request) hold() (crew.Hold, error) {
+	name, err := urlpath.DecodeSegment(r.gin.Param("hold"))
+	if err != nil {
+		return crew.Hold{}, err
+	}
+	return crew.NewHold(r.call.Owner, name)
+}
+
+// recordKey returns the rkey in the URL. A route without one gets the captain's, which a list ignores.
+func (r *request) recordKey() (string, error) {
+	key, err := urlpath.DecodeSegment(cmp.Or(r.gin.Param("rkey"), crew.CaptainKey))
+	if err != nil {
+		return "", err
+	}
+	return crew.ParseKey(key)
+}
+
+// forRecord hands a route the record in its URL.
 func forRecord(kind crew.Kind, serve func(*request, crew.Ref) error) func(*request) error {
 	return forHold(func(r *request, hold crew.Hold) error {
-		key, err := urlpath.DecodeSegment(cmp.Or(r.gin.Param("rkey"), crew.CaptainKey))
-		if err == nil {
-			key, err = crew.ParseKey(key)
-		}
+		key, err := r.recordKey()
 		if err != nil {
 			return problem.Invalidf("/rkey", "the rkey: %v", err)
 		}
@@ -71,7 +81,9 @@ func listRecords(r *request, ref crew.Ref) error {
 		Synced bool          `json:"synced"`
 		Value  jsondoc.Value `json:"value"`
 	}
-	return sendPage(r, page, func(record hub.HoldRecord) recordBody { return recordBody{record.Key, record.Synced, record.JSON} })
+	return sendPage(r, page, func(record hub.HoldRecord) recordBody {
+		return recordBody{record.Key, record.Synced, record.JSON}
+	})
 }
 
 func getRecord(r *request, ref crew.Ref) error {
@@ -148,8 +160,11 @@ func getSchedule(r *request, hold crew.Hold) error {
 
 func putSchedule(r *request, hold crew.Hold) error {
 	body, err := r.object("every")
+	if err != nil {
+		return err
+	}
 	var every time.Duration
-	if err := cmp.Or(err, jsondoc.Required(body, "every", &every, parseInterval)); err != nil {
+	if err := jsondoc.Required(body, "every", &every, parseInterval); err != nil {
 		return err
 	}
 	return r.sendSchedule(r.Hub.SetSchedule(r.ctx, &r.call, hold, every))

@@ -93,7 +93,8 @@ func holderView(h hub.Holder, op crudx.Set) holderBody {
 	if h.Spec == nil {
 		return body
 	}
-	body.Arguments, body.ExpiresAt = h.Spec.ArgumentFilters, h.Spec.ExpiresAt
+	body.Arguments = h.Spec.ArgumentFilters
+	body.ExpiresAt = h.Spec.ExpiresAt
 	if op == crudx.Create || op == crudx.Update {
 		body.MinSize, body.MaxSize = h.Spec.Ext.MinSize, h.Spec.Ext.MaxSize
 	}
@@ -108,7 +109,14 @@ func exceptionView(e capspec.Exception) exceptionBody {
 func whoCan(r *request) error {
 	e := capspec.Envelope{Action: r.query["action"]}
 	paging, err := r.paging()
-	if err := cmp.Or(err, parameter(r, "path", &e.Path, r.parsePath), parameter(r, "operation", &e.Operation, crudx.ParseOperation)); err != nil {
+	if err != nil {
+		return err
+	}
+	err = cmp.Or(
+		parameter(r, "path", &e.Path, r.parsePath),
+		parameter(r, "operation", &e.Operation, crudx.ParseOperation),
+	)
+	if err != nil {
 		return err
 	}
 	if e.Path.IsRoot() || e.Operation == crudx.None && e.Action == "" {
@@ -132,20 +140,25 @@ func whatCan(r *request) error {
 		stated.AddText(name, r.query[name])
 	}
 	groups, separated := r.listParameter("groups")
-	// Some clients encode the commas between names too. Text that is too long for one name can only be that.
+	// An encoded comma is part of a name, but some clients also encode those between
+	// names. The hub tells which is meant, unless the text is too long for one name.
 	ambiguous := len(groups) == 1 && !separated
 	if ambiguous && len(groups[0]) > maxGroupName {
-		groups, ambiguous = strings.Split(groups[0], ","), false
+		groups = strings.Split(groups[0], ",")
+		ambiguous = false
 	}
 	stated.Add("groups", jsondoc.List(groups, jsondoc.Quote))
 	var subject capspec.Caller
 	paging, err := r.paging()
-	if err := cmp.Or(err, malformed("the subject", subject.UnmarshalJSON(stated.Value()))); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := malformed("the subject", subject.UnmarshalJSON(stated.Value())); err != nil {
 		return err
 	}
 	page, err := r.Hub.What(r.ctx, &r.call, subject, ambiguous, paging)
 	if err != nil {
 		return err
 	}
-	return sendPage(r, page, under(capspec.Path{}))
+	return sendPage(r, page, specViewUnder(capspec.Path{}))
 }

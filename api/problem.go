@@ -72,7 +72,9 @@ func (r *request) classify(err error) problemBody {
 	if !ok {
 		status = http.StatusForbidden
 	}
-	return problemBody{Title: http.StatusText(status), Status: status, Code: p.Code, Detail: p.Detail, Pointer: p.Pointer}
+	return problemBody{
+		Title: http.StatusText(status), Status: status, Code: p.Code, Detail: p.Detail, Pointer: p.Pointer,
+	}
 }
 
 func (r *request) fail(err error) {

@@ -23,6 +23,8 @@ type pulledBody struct {
 	Notification callbacks.Notification `json:"notification"`
 }
 
+func pulledView(p hub.Pulled) pulledBody { return pulledBody{p.ID, p.Notification} }
+
 func pull(r *request) error {
 	id, err := r.pathID()
 	if err != nil {
@@ -42,7 +44,7 @@ func pull(r *request) error {
 	if err != nil {
 		return err
 	}
-	return sendJSON(r, http.StatusOK, views(pulled, func(p hub.Pulled) pulledBody { return pulledBody{p.ID, p.Notification} }))
+	return sendJSON(r, http.StatusOK, views(pulled, pulledView))
 }
 
 // parseAck reads text that is no UUID as the nil one, which is passed over like any unknown id.

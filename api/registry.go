@@ -17,6 +17,14 @@ func registryCertificate(r *request) error {
 	return r.send(http.StatusOK, "application/x-pem-file", r.Hub.Registry.Certificate())
 }
 
+type registryTokenBody struct {
+	Token       string `json:"token"`
+	AccessToken string `json:"access_token"`
+	Scope       string `json:"scope"`
+	ExpiresIn   int    `json:"expires_in"`
+	IssuedAt    string `json:"issued_at"`
+}
+
 // registryToken serves both forms of Docker's token authentication: GET with
 // Basic, and the OAuth2 POST.
 func registryToken(r *request) error {
@@ -35,13 +43,13 @@ func registryToken(r *request) error {
 	if err != nil {
 		return err
 	}
-	return sendJSON(r, http.StatusOK, struct {
-		Token       string `json:"token"`
-		AccessToken string `json:"access_token"`
-		Scope       string `json:"scope"`
-		ExpiresIn   int    `json:"expires_in"`
-		IssuedAt    string `json:"issued_at"`
-	}{token.Token, token.Token, strings.Join(views(token.Access, registry.Access.String), " "), int(registry.TokenLife.Seconds()), token.IssuedAt.Format(time.RFC3339)})
+	return sendJSON(r, http.StatusOK, registryTokenBody{
+		Token:       token.Token,
+		AccessToken: token.Token,
+		Scope:       strings.Join(views(token.Access, registry.Access.String), " "),
+		ExpiresIn:   int(registry.TokenLife.Seconds()),
+		IssuedAt:    token.IssuedAt.Format(time.RFC3339),
+	})
 }
 
 // registryForm drops the pairs that cannot be decoded, as it does a malformed scope.

@@ -39,20 +39,23 @@ type request struct {
 	id    string
 	query map[string]string
 	call  hub.Call
-	// arrived covers the body.
-	arrived budget.Lease
+	// bodyLease is the request's share of bodyMemory.
+	bodyLease budget.Lease
 }
 
 func (s *server) handle(serve func(*request) error) gin.HandlerFunc {
 	return func(c *gin.Context) {
 		began := time.Now()
-		r := &request{server: s, http: c.Request, gin: c, ctx: c.Request.Context(), arrived: s.arriving.Lease()}
-		r.id, r.call.Memory = requestID(c.Request), s.working.Lease()
+		r := &request{server: s, http: c.Request, gin: c, ctx: c.Request.Context(), bodyLease: s.bodyMemory.Lease()}
+		r.id = requestID(c.Request)
+		r.call.Memory = s.workMemory.Lease()
 		r.setHeader(requestIDHeader, r.id)
 		defer r.finish(began)
 		if s.inFlight.Add(1) > maxInFlight {
 			r.fail(problem.New(problem.Overloaded, "the hub has too many requests in hand: try again in a second"))
-		} else if err := serve(r); err != nil {
+			return
+		}
+		if err := serve(r); err != nil {
 			r.fail(err)
 		}
 	}
@@ -60,14 +63,17 @@ func (s *server) handle(serve func(*request) error) gin.HandlerFunc {
 
 func (r *request) finish(began time.Time) {
 	if cause := recover(); cause != nil {
-		r.Log.Error("a request panicked", "request_id", r.id, "panic", fmt.Sprint(cause), "stack", string(debug.Stack()))
+		r.Log.Error("a request panicked", "request_id", r.id,
+			"panic", fmt.Sprint(cause), "stack", string(debug.Stack()))
 		r.fail(errInternal)
 	}
 	r.inFlight.Add(-1)
-	r.arrived.Release()
+	r.bodyLease.Release()
 	r.call.Memory.Release()
 	// The route stands for the URL, whose query may hold users' secrets.
-	route, status, took := r.gin.FullPath(), r.gin.Writer.Status(), time.Since(began)
+	route := r.gin.FullPath()
+	status := r.gin.Writer.Status()
+	took := time.Since(began)
 	r.Hub.Metrics.Request(r.http.Method, route, status, took)
 	if r.Log.Enabled(r.ctx, slog.LevelDebug) {
 		r.Log.Debug("request", "request_id", r.id, "method", r.http.Method, "route", route, "status", status,
@@ -88,28 +94,39 @@ func requestID(r *http.Request) string {
 
 // identify fills in the owner from the URL, and the caller from the headers.
 func (r *request) identify() error {
-	owner, err := urlpath.DecodeSegment(r.gin.Param("did"))
-	if err == nil {
-		r.call.Owner, err = capspec.ParseDID(owner)
-	}
-	if err != nil {
+	if err := r.readOwner(); err != nil {
 		return malformed("the owner in the URL", err)
 	}
 	if !r.Hub.Admits(r.call.Owner) {
-		return problem.New(problem.UnknownOwner, "%s keeps no data on this hub: its operator can admit it with --owners", owner)
+		return problem.New(problem.UnknownOwner, "%s keeps no data on this hub: its operator can admit it with --owners", r.call.Owner)
 	}
 	if err := r.authenticate(); err != nil {
 		return err
 	}
-	if capability, given, err := r.header("Capability"); given {
-		if err == nil {
-			r.call.Capability, err = capspec.ParseCapability(capability)
-		}
-		if err != nil {
-			return malformed("the Capability header", err)
-		}
+	if err := r.readCapability(); err != nil {
+		return malformed("the Capability header", err)
 	}
 	return r.countHops()
+}
+
+func (r *request) readOwner() error {
+	owner, err := urlpath.DecodeSegment(r.gin.Param("did"))
+	if err != nil {
+		return err
+	}
+	r.call.Owner, err = capspec.ParseDID(owner)
+	return err
+}
+
+func (r *request) readCapability() error {
+	capability, given, err := r.header("Capability")
+	if err != nil {
+		return err
+	}
+	if given {
+		r.call.Capability, err = capspec.ParseCapability(capability)
+	}
+	return err
 }
 
 func (r *request) authenticate() error {
@@ -148,7 +165,8 @@ func (r *request) countHops() error {
 	if err != nil {
 		return problem.New(problem.Malformed, "the %s header is not a count", delivery.HopsHeader)
 	}
-	if r.call.Hops = int(hops); hops > delivery.MaxHops {
+	r.call.Hops = int(hops)
+	if hops > delivery.MaxHops {
 		return problem.New(problem.LoopDetected, "this request comes from a chain of more than %d notifications: narrow the callback that covers collections/notifications", delivery.MaxHops)
 	}
 	return nil
@@ -170,7 +188,8 @@ func (r *request) conditions() hub.Conditions {
 	tags := func(header string, weakToo bool) (tags []string) {
 		for _, line := range r.http.Header[header] {
 			for tag := range strings.SplitSeq(line, ",") {
-				if tag = strings.TrimSpace(tag); weakToo {
+				tag = strings.TrimSpace(tag)
+				if weakToo {
 					tag = strings.TrimPrefix(tag, "W/")
 				}
 				tags = append(tags, strings.Trim(tag, `"`))

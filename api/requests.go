@@ -1,7 +1,6 @@
 package api
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -23,8 +22,8 @@ const (
 	maxWait    = time.Minute
 )
 
-// wishMembers are the parts of a spec that a requester asks for, and an approver may replace.
-var wishMembers = []string{"path", "allow", "role", "object_filters", "argument_filters", "ext", "expires_at"}
+// requestableMembers are the parts of a spec that a requester asks for, and an approver may replace.
+var requestableMembers = []string{"path", "allow", "role", "object_filters", "argument_filters", "ext", "expires_at"}
 
 type requestBody struct {
 	ID           uuid.UUID         `json:"id"`
@@ -44,7 +43,8 @@ type requestBody struct {
 func requestView(r *hub.AccessRequest) requestBody {
 	body := requestBody{
 		ID: r.ID, Status: r.Status, Requester: r.Spec.Grantee.String(), Spec: r.Spec, Message: r.Message,
-		CreatedAt: r.CreatedAt.UTC(), PendingUntil: r.ExpiresAt.UTC(), DecidedAt: r.DecidedAt, DecidedBy: r.DecidedBy, Reason: r.Reason, CapID: r.CapID,
+		CreatedAt: r.CreatedAt.UTC(), PendingUntil: r.ExpiresAt.UTC(),
+		DecidedAt: r.DecidedAt, DecidedBy: r.DecidedBy, Reason: r.Reason, CapID: r.CapID,
 	}
 	if r.Spec.Path.Prefix().IsAdministrative() {
 		body.Warnings = append(body.Warnings, "It reaches .hub, the hub's administration: whoever may write specs or approve requests can grant anything.")
@@ -59,25 +59,29 @@ func requestView(r *hub.AccessRequest) requestBody {
 	return body
 }
 
-// amend returns the spec with those of wishMembers that body has in place of its own.
+// amend returns the spec with those of requestableMembers that body has in place of its own.
 func (r *request) amend(spec, body jsondoc.Value) (*capspec.Spec, error) {
-	for _, name := range wishMembers {
+	for _, name := range requestableMembers {
 		if value := body.Member(name); value != nil && name != "role" {
 			spec = spec.With([]string{name}, value)
 		}
 	}
 	if body.Member("role") != nil {
 		var role crudx.Role
-		if jsondoc.Required(body, "role", &role, crudx.ParseRole) != nil || role == crudx.RoleOwner || body.Member("allow") != nil {
+		err := jsondoc.Required(body, "role", &role, crudx.ParseRole)
+		if err != nil || role == crudx.RoleOwner || body.Member("allow") != nil {
 			return nil, problem.Invalidf("/role", `"role" is read, write or admin, and takes the place of "allow"; to administer the hub, ask for the path ".hub/*"`)
 		}
 		spec = spec.With([]string{"allow"}, jsondoc.Quote(role.Data().String()))
 	}
 	amended, err := capspec.ParseSpec(r.call.Owner, capspec.Path{}, spec)
-	if err == nil && amended.Allow == crudx.None && len(amended.Ext.Callbacks) == 0 {
-		err = problem.Invalidf("/allow", `this would allow nothing: give levels in "allow", or a "role"`)
+	if err != nil {
+		return nil, err
 	}
-	return amended, err
+	if amended.Allow == crudx.None && len(amended.Ext.Callbacks) == 0 {
+		return nil, problem.Invalidf("/allow", `this would allow nothing: give levels in "allow", or a "role"`)
+	}
+	return amended, nil
 }
 
 func askForAccess(r *request) error {
@@ -85,9 +89,12 @@ func askForAccess(r *request) error {
 	if requester == "" {
 		return hub.ErrAnonymous
 	}
-	body, err := r.object(append(slices.Clone(wishMembers), "message", "did")...)
+	body, err := r.object(append(slices.Clone(requestableMembers), "message", "did")...)
+	if err != nil {
+		return err
+	}
 	var message string
-	if err := cmp.Or(err, jsondoc.Optional(body, "message", &message, prose(maxMessage))); err != nil {
+	if err := jsondoc.Optional(body, "message", &message, prose(maxMessage)); err != nil {
 		return err
 	}
 	if did := body.Member("did"); did != nil && did.Text() != requester {
@@ -99,25 +106,29 @@ func askForAccess(r *request) error {
 	if err != nil {
 		return err
 	}
-	asked, err := r.Hub.RequestAccess(r.ctx, &r.call, spec, message)
-	switch {
-	case err != nil:
+	requested, err := r.Hub.RequestAccess(r.ctx, &r.call, spec, message)
+	if err != nil {
 		return err
-	case asked.Status == hub.Granted:
+	}
+	if requested.Status == hub.Granted {
 		return sendJSON(r, http.StatusOK, struct {
 			Status hub.RequestStatus `json:"status"`
 			CapID  uuid.UUID         `json:"cap_id,omitzero"`
-		}{asked.Status, *asked.CapID})
+		}{requested.Status, *requested.CapID})
 	}
 	r.warnOf(spec)
-	r.setHeader("Location", r.urlOf("requests/"+asked.ID.String()))
-	return sendJSON(r, http.StatusAccepted, requestView(asked))
+	r.setHeader("Location", r.urlOf("requests/"+requested.ID.String()))
+	return sendJSON(r, http.StatusAccepted, requestView(requested))
 }
 
 func listRequests(r *request) error {
+	parseStatus := oneOf[hub.RequestStatus]("pending", "approved", "rejected", "expired")
 	var status hub.RequestStatus
 	paging, err := r.paging()
-	if err := cmp.Or(err, parameter(r, "status", &status, oneOf[hub.RequestStatus]("pending", "approved", "rejected", "expired"))); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := parameter(r, "status", &status, parseStatus); err != nil {
 		return err
 	}
 	page, err := r.Hub.Requests(r.ctx, &r.call, status, paging)
@@ -130,7 +141,10 @@ func listRequests(r *request) error {
 func getRequest(r *request) error {
 	var wait time.Duration
 	id, err := r.pathID()
-	if err := cmp.Or(err, parameter(r, "wait", &wait, parseWait)); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := parameter(r, "wait", &wait, parseWait); err != nil {
 		return err
 	}
 	found, err := r.Hub.Request(r.ctx, &r.call, id, wait)
@@ -152,25 +166,37 @@ func parseWait(s string) (time.Duration, error) {
 }
 
 func approveOne(r *request) error {
-	body, err := r.object(wishMembers...)
-	return r.decideOne(err, hub.Verdict{Approve: func(asked *capspec.Spec) (*capspec.Spec, error) {
-		return r.amend(asked.MarshalUnder(capspec.Path{}), body)
-	}})
+	id, err := r.pathID()
+	if err != nil {
+		return err
+	}
+	body, err := r.object(requestableMembers...)
+	if err != nil {
+		return err
+	}
+	approve := func(requested *capspec.Spec) (*capspec.Spec, error) {
+		return r.amend(requested.MarshalUnder(capspec.Path{}), body)
+	}
+	return r.decideOne(id, hub.Verdict{Approve: approve})
 }
 
 func rejectOne(r *request) error {
-	var verdict hub.Verdict
-	body, err := r.object("reason")
-	err = cmp.Or(err, jsondoc.Optional(body, "reason", &verdict.Reason, prose(maxMessage)))
-	return r.decideOne(err, verdict)
-}
-
-// decideOne carries out a verdict, unless reading it gave an error.
-func (r *request) decideOne(readErr error, verdict hub.Verdict) error {
 	id, err := r.pathID()
-	if err := cmp.Or(err, readErr); err != nil {
+	if err != nil {
 		return err
 	}
+	body, err := r.object("reason")
+	if err != nil {
+		return err
+	}
+	var verdict hub.Verdict
+	if err := jsondoc.Optional(body, "reason", &verdict.Reason, prose(maxMessage)); err != nil {
+		return err
+	}
+	return r.decideOne(id, verdict)
+}
+
+func (r *request) decideOne(id uuid.UUID, verdict hub.Verdict) error {
 	decided, err := r.decide([]uuid.UUID{id}, verdict)
 	if err != nil {
 		return err
@@ -179,17 +205,23 @@ func (r *request) decideOne(readErr error, verdict hub.Verdict) error {
 }
 
 func approveSeveral(r *request) error {
-	return r.decideSeveral(hub.Verdict{Approve: func(asked *capspec.Spec) (*capspec.Spec, error) { return asked, nil }}, "ids")
+	asItIs := func(requested *capspec.Spec) (*capspec.Spec, error) { return requested, nil }
+	return r.decideSeveral(hub.Verdict{Approve: asItIs}, "ids")
 }
 
 func rejectSeveral(r *request) error { return r.decideSeveral(hub.Verdict{}, "ids", "reason") }
 
 func (r *request) decideSeveral(verdict hub.Verdict, members ...string) error {
 	body, err := r.object(members...)
-	if err := cmp.Or(err, jsondoc.Optional(body, "reason", &verdict.Reason, prose(maxMessage))); err != nil {
+	if err != nil {
 		return err
 	}
-	ids, err := jsondoc.Each(body.Member("ids"), maxLimit, "ids", func(v jsondoc.Value) (uuid.UUID, error) { return jsondoc.Parse(v, capspec.ParseID) })
+	if err := jsondoc.Optional(body, "reason", &verdict.Reason, prose(maxMessage)); err != nil {
+		return err
+	}
+	ids, err := jsondoc.Each(body.Member("ids"), maxLimit, "ids", func(v jsondoc.Value) (uuid.UUID, error) {
+		return jsondoc.Parse(v, capspec.ParseID)
+	})
 	if err != nil {
 		return problem.At("/ids", err)
 	}
@@ -203,8 +235,9 @@ func (r *request) decideSeveral(verdict hub.Verdict, members ...string) error {
 // decide carries out a verdict, and warns of the specs that it grants.
 func (r *request) decide(ids []uuid.UUID, verdict hub.Verdict) ([]*hub.AccessRequest, error) {
 	decided, granted, err := r.Hub.DecideRequests(r.ctx, &r.call, ids, verdict)
-	if err == nil {
-		r.warnOf(granted...)
+	if err != nil {
+		return nil, err
 	}
-	return decided, err
+	r.warnOf(granted...)
+	return decided, nil
 }

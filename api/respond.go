@@ -30,10 +30,13 @@ func (r *request) setETag(tag string) { r.setHeader("Etag", `"`+tag+`"`) }
 // stored answer would outlive a revocation.
 func (r *request) send(status int, contentType string, body []byte) error {
 	header := r.gin.Writer.Header()
-	if header["X-Content-Type-Options"] = noSniff; header["Cache-Control"] == nil {
+	header["X-Content-Type-Options"] = noSniff
+	if header["Cache-Control"] == nil {
 		header["Cache-Control"] = noStore
 	}
-	if header["Content-Type"] = jsonTypeHeader; contentType != jsonType {
+	if contentType == jsonType {
+		header["Content-Type"] = jsonTypeHeader
+	} else {
 		r.setHeader("Content-Type", contentType)
 	}
 	if len(body) > 1024 { // net/http counts a shorter one by itself

@@ -20,6 +20,7 @@ const (
 // anyQuery in a route's list of parameters admits all, as arguments.
 const anyQuery = "*"
 
+// routes is the route table. CONTRIBUTING.md says what a new route needs.
 func (s *server) routes() {
 	s.root(get, "/healthz", health)
 	s.root(get, "/readyz", ready)
@@ -78,8 +79,8 @@ func (s *server) routes() {
 
 	s.root(get, "/console", toConsole)
 	s.root(get, "/console/*path", consoleFile)
-	s.owned(post, "/handoffs", handOff)
-	s.owned(post, "/handoffs/claim", claimHandoff)
+	s.owned(post, "/handoffs", createHandoff)
+	s.owned(post, "/handoffs/claim", redeemHandoff)
 
 	s.owned(post, "/events", reportEvent)
 	s.owned(get, "/deliveries", listDeliveries, "cap_id", "status", "limit", "cursor")

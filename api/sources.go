@@ -1,7 +1,6 @@
 package api
 
 import (
-	"cmp"
 	"net/http"
 	"regexp"
 	"strconv"
@@ -39,8 +38,11 @@ func applySource(r *request) error {
 		return problem.New(problem.Invalid, `the name of a source is up to 128 letters, digits, ".", "_" and "-", and starts with a letter or a digit`)
 	}
 	dryRun, err := r.flag("dry_run")
-	base, baseErr := r.base()
-	if err := cmp.Or(err, baseErr); err != nil {
+	if err != nil {
+		return err
+	}
+	base, err := r.base()
+	if err != nil {
 		return err
 	}
 	body, err := r.body(maxBody, parsedCopies)
@@ -63,8 +65,8 @@ func applySource(r *request) error {
 	}
 	r.warnOf(specs...)
 	var out jsondoc.Builder
-	out.Add("added", jsondoc.List(diff.Added, under(base)))
-	out.Add("removed", jsondoc.List(diff.Removed, under(base)))
+	out.Add("added", jsondoc.List(diff.Added, specViewUnder(base)))
+	out.Add("removed", jsondoc.List(diff.Removed, specViewUnder(base)))
 	out.Add("unchanged", jsondoc.Value(strconv.Itoa(diff.Unchanged)))
 	if len(diff.Notes) > 0 {
 		out.Add("notes", jsondoc.List(diff.Notes, jsondoc.Quote))

@@ -1,7 +1,6 @@
 package api
 
 import (
-	"cmp"
 	"errors"
 	"net/http"
 	"strings"
@@ -17,11 +16,14 @@ func (r *request) base() (base capspec.Path, err error) {
 	if text, given := r.query["path"]; given && text == "" && r.http.Method != get {
 		return base, problem.New(problem.Malformed, "the query parameter path is empty: leave it out if the whole tree is meant")
 	}
-	err = parameter(r, "path", &base, func(s string) (capspec.Path, error) { return capspec.ParseBase(r.call.Owner, s) })
+	err = parameter(r, "path", &base, func(s string) (capspec.Path, error) {
+		return capspec.ParseBase(r.call.Owner, s)
+	})
 	return base, err
 }
 
-func under(base capspec.Path) func(*capspec.Spec) jsondoc.Value {
+// specViewUnder returns how specs are shown, with paths relative to base.
+func specViewUnder(base capspec.Path) func(*capspec.Spec) jsondoc.Value {
 	return func(spec *capspec.Spec) jsondoc.Value { return hub.Shown(spec).MarshalUnder(base) }
 }
 
@@ -39,9 +41,18 @@ func parseGranteeFilter(s string) (string, error) {
 func listSpecs(r *request) error {
 	filter := hub.SpecFilter{Search: r.query["search"]}
 	paging, err := r.paging()
-	base, baseErr := r.base()
-	withKeys, flagErr := r.flag("issuer_keys")
-	if err := cmp.Or(err, baseErr, flagErr, parameter(r, "did", &filter.Grantee, parseGranteeFilter)); err != nil {
+	if err != nil {
+		return err
+	}
+	base, err := r.base()
+	if err != nil {
+		return err
+	}
+	withKeys, err := r.flag("issuer_keys")
+	if err != nil {
+		return err
+	}
+	if err := parameter(r, "did", &filter.Grantee, parseGranteeFilter); err != nil {
 		return err
 	}
 	filter.Under = base
@@ -67,7 +78,7 @@ func listGrants(r *request) error {
 	if err != nil {
 		return err
 	}
-	return sendPage(r, page, under(capspec.Path{}))
+	return sendPage(r, page, specViewUnder(capspec.Path{}))
 }
 
 func createSpecs(r *request) error {
@@ -89,7 +100,7 @@ func createSpecs(r *request) error {
 	}
 	r.warnOf(specs...)
 	if isArray {
-		return r.send(http.StatusCreated, jsonType, jsondoc.List(stored, under(base)))
+		return r.send(http.StatusCreated, jsonType, jsondoc.List(stored, specViewUnder(base)))
 	}
 	r.setHeader("Location", r.urlOf("capabilities/"+stored[0].ID.String()))
 	return r.sendSpec(http.StatusCreated, stored[0], base)
@@ -105,13 +116,16 @@ func aboutItems(err error, isArray bool) error {
 
 func (r *request) sendSpec(status int, spec *capspec.Spec, base capspec.Path) error {
 	r.setETag(hub.SpecETag(spec))
-	return r.send(status, jsonType, under(base)(spec))
+	return r.send(status, jsonType, specViewUnder(base)(spec))
 }
 
 func getSpec(r *request) error {
 	id, err := r.pathID()
-	base, baseErr := r.base()
-	if err := cmp.Or(err, baseErr); err != nil {
+	if err != nil {
+		return err
+	}
+	base, err := r.base()
+	if err != nil {
 		return err
 	}
 	spec, err := r.Hub.Spec(r.ctx, &r.call, id)
@@ -123,8 +137,11 @@ func getSpec(r *request) error {
 
 func replaceSpec(r *request) error {
 	id, err := r.pathID()
-	base, baseErr := r.base()
-	if err := cmp.Or(err, baseErr); err != nil {
+	if err != nil {
+		return err
+	}
+	base, err := r.base()
+	if err != nil {
 		return err
 	}
 	body, err := r.body(maxSmallBody, parsedCopies)

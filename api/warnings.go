@@ -16,10 +16,11 @@ const (
 	maxWarningBytes = 330
 )
 
-// warnOf adds a header for each doubt about the specs, as they were sent. Each is
+// warnOf adds a header for each warning about the specs, as they were sent. Each is
 // a JSON string, so that they can be told apart where a client joins them with commas.
 func (r *request) warnOf(specs ...*capspec.Spec) {
-	header, now := r.gin.Writer.Header(), time.Now()
+	header := r.gin.Writer.Header()
+	now := time.Now()
 	for _, spec := range specs {
 		for _, warning := range rulesfile.Warnings(spec, now) {
 			if len(header[warningHeader]) == maxWarnings {
