@@ -50,6 +50,7 @@ type Asset struct {
 	Content     []byte
 }
 
+// present returns an asset, without its content, as it is shown under a decision.
 func present(a *store.Asset, d *capspec.Decision) *Asset {
 	// What a reader is shown depends on what is hidden from it, and so must the tag.
 	etag := strconv.FormatInt(a.Version, 10)
@@ -60,14 +61,16 @@ func present(a *store.Asset, d *capspec.Decision) *Asset {
 	return &Asset{Path: a.Path, Control: shown(objectOf(a), d), ETag: etag}
 }
 
-// admit returns the caller's operation on an asset, which is nil if there is none,
+// enforceOnAsset returns the caller's operation on an asset, which is nil if there is none,
 // unless it is refused as the asset stands.
-func (j *judge) admit(ctx context.Context, level crudx.Set, t *Target, asset *store.Asset) (*operation, error) {
-	op, err := j.newOperation(level, t, asset)
+func (az *authorizer) enforceOnAsset(
+	ctx context.Context, level crudx.Set, t *Target, asset *store.Asset,
+) (*operation, error) {
+	op, err := az.newOperation(level, t, asset)
 	if err != nil {
 		return nil, err
 	}
-	return op, j.enforceOperation(ctx, op)
+	return op, az.enforceOperation(ctx, op)
 }
 
 // checkAssetPath refuses a path where the hub holds no assets.
@@ -78,20 +81,13 @@ func checkAssetPath(path capspec.Path) error {
 	return problem.Invalidf("/path", `the hub holds assets only at "profile" and below "collections/", "stores/" and "extensions/", not at %q: ask "check" about other paths`, path)
 }
 
-// storeOf returns the store that a path counts towards.
-func storeOf(path capspec.Path) (name string, ok bool) {
-	rest, ok := strings.CutPrefix(path.String(), "stores/")
-	name, _, _ = strings.Cut(rest, "/")
-	return name, ok
-}
-
 func errNoAsset(path capspec.Path) error {
 	return problem.New(problem.NotFound, "there is no asset at %q", path)
 }
 
-// matches reports whether any of the tags names the given version. What follows a
+// matchesVersion reports whether any of the tags names the given version. What follows a
 // hyphen in a tag is about the reader, not the version.
-func matches(tags []string, version string) bool {
+func matchesVersion(tags []string, version string) bool {
 	return version != "" && slices.ContainsFunc(tags, func(tag string) bool {
 		tag, _, _ = strings.Cut(tag, "-")
 		return tag == "*" || tag == version
@@ -101,9 +97,9 @@ func matches(tags []string, version string) bool {
 // check refuses a change whose conditions do not hold for the version, which is "" if there is none.
 func (c Conditions) check(version string) error {
 	switch {
-	case c.IfMatch != nil && !matches(c.IfMatch, version):
+	case c.IfMatch != nil && !matchesVersion(c.IfMatch, version):
 		return problem.New(problem.PreconditionFailed, "it has changed or is gone since the version in If-Match: read it again")
-	case matches(c.IfNoneMatch, version):
+	case matchesVersion(c.IfNoneMatch, version):
 		return problem.New(problem.PreconditionFailed, "it exists already, and If-None-Match rules that out")
 	}
 	return nil

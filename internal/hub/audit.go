@@ -22,16 +22,18 @@ type (
 )
 
 // Audit returns a page of the audit trail.
-func (h *Hub) Audit(ctx context.Context, call *Call, filter AuditFilter, paging Paging) (page Page[AuditEntry], err error) {
-	j, err := h.admin(ctx, call, crudx.Read, auditPath)
+func (h *Hub) Audit(
+	ctx context.Context, call *Call, filter AuditFilter, paging Paging,
+) (page Page[AuditEntry], err error) {
+	az, err := h.requireAdmin(ctx, call, crudx.Read, auditPath)
 	if err != nil {
 		return page, err
 	}
-	last, err := after(paging, parsePosition)
+	last, err := parseCursor(paging, parsePosition)
 	if err != nil {
 		return page, err
 	}
-	found, err := j.tree().AuditTrail(ctx, filter, last, paging.Limit)
+	found, err := az.tree().AuditTrail(ctx, filter, last, paging.Limit)
 	for i := range found.Items {
 		entry := &found.Items[i]
 		entry.Before = readable(entry.Before)
@@ -52,31 +54,33 @@ func readable(document jsondoc.Value) jsondoc.Value {
 	return document
 }
 
-// record counts a decision, and queues it for the trail. Its arguments stay out, since they may be secrets.
-func (j *judge) record(kind string, req *capspec.Request, d *capspec.Decision) {
-	j.hub.Metrics.Decision(d.Reason)
-	if kind != audit.Refused && !j.hub.AuditDecisions {
+// recordDecision counts a decision, and queues it for the trail.
+// Its arguments stay out, since they may be secrets.
+func (az *authorizer) recordDecision(kind string, req *capspec.Request, d *capspec.Decision) {
+	az.hub.Metrics.Decision(d.Reason)
+	if kind != audit.Refused && !az.hub.AuditDecisions {
 		return
 	}
 	entry := AuditEntry{
-		At: j.now, Kind: kind, Actor: j.call.actor(), Handle: req.Caller.Handle,
+		At: az.now, Kind: kind, Actor: az.call.actor(), Handle: req.Caller.Handle,
 		Operation: req.Operation.Name(), Path: req.Path.String(), Reason: d.Reason, CapID: d.CapID,
 	}
-	if subject := req.Caller.Name(); subject != j.call.Caller.Name() {
+	if subject := req.Caller.Name(); subject != az.call.Caller.Name() {
 		entry.Subject = cmp.Or(subject, "anyone")
 	}
 	// No lookup is made for the trail's sake: a flood of refusals would become one of lookups.
-	if account, ok := j.hub.Accounts.Cached(req.Caller.DID); ok && entry.Handle == "" {
+	if account, ok := az.hub.Accounts.Cached(req.Caller.DID); ok && entry.Handle == "" {
 		entry.Handle = account.Handle
 	}
-	j.hub.Recorder.Record(j.call.Owner, entry)
+	az.hub.Recorder.Record(az.call.Owner, entry)
 }
 
 // specEntry describes a spec that is stored, changed or deleted. Before or after is nil.
-func (j *judge) specEntry(kind string, before, after *capspec.Spec) AuditEntry {
+func (az *authorizer) specEntry(kind string, before, after *capspec.Spec) AuditEntry {
 	spec := cmp.Or(after, before)
 	return AuditEntry{
-		At: j.now, Kind: kind, Actor: j.call.actor(), Subject: granteeName(spec.Grantee), Path: spec.Path.String(), CapID: spec.ID,
+		At: az.now, Kind: kind, Actor: az.call.actor(),
+		Subject: granteeName(spec.Grantee), Path: spec.Path.String(), CapID: spec.ID,
 		Before: withoutSecrets(before), After: withoutSecrets(after),
 	}
 }

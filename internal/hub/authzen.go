@@ -14,22 +14,25 @@ import (
 )
 
 // Evaluate answers AuthZEN evaluations in order, until their semantic says to stop.
-func (h *Hub) Evaluate(ctx context.Context, call *Call, batch *authzen.Batch) (decisions []capspec.Decision, err error) {
-	j, err := h.admin(ctx, call, crudx.Execute, checkPath)
+func (h *Hub) Evaluate(
+	ctx context.Context, call *Call, batch *authzen.Batch,
+) (decisions []capspec.Decision, err error) {
+	az, err := h.requireAdmin(ctx, call, crudx.Execute, checkPath)
 	if err != nil {
 		return nil, err
 	}
 	for _, item := range batch.Items {
 		var d capspec.Decision
 		if item.Err == nil {
-			op, err := j.evaluate(ctx, item.Envelope)
+			op, err := az.evaluate(ctx, item.Envelope)
 			if err != nil {
 				return nil, err
 			}
 			d = op.decision
-			j.record(audit.Checked, &op.req, &d)
+			az.recordDecision(audit.Checked, &op.req, &d)
 		}
-		if decisions = append(decisions, d); batch.StopsAt(d.Allowed) {
+		decisions = append(decisions, d)
+		if batch.StopsAt(d.Allowed) {
 			break
 		}
 	}
@@ -38,11 +41,11 @@ func (h *Hub) Evaluate(ctx context.Context, call *Call, batch *authzen.Batch) (d
 
 // evaluate is a check of an envelope whose object is laid over the stored one,
 // rather than standing in for it.
-func (j *judge) evaluate(ctx context.Context, e capspec.Envelope) (op operation, err error) {
+func (az *authorizer) evaluate(ctx context.Context, e capspec.Envelope) (op operation, err error) {
 	if e.Operation != crudx.Create {
 		op.overlay, e.Object = e.Object, nil
 	}
-	err = j.check(ctx, &op, &e)
+	err = az.check(ctx, &op, &e)
 	return op, err
 }
 
@@ -66,7 +69,7 @@ const maxTried = 10_000
 
 // Search lists the subjects, resources or actions that an evaluation would allow.
 func (h *Hub) Search(ctx context.Context, call *Call, s *authzen.Search, paging Paging) (found Found, err error) {
-	j, err := h.admin(ctx, call, crudx.Execute, checkPath)
+	az, err := h.requireAdmin(ctx, call, crudx.Execute, checkPath)
 	if err != nil {
 		return found, err
 	}
@@ -76,11 +79,13 @@ func (h *Hub) Search(ctx context.Context, call *Call, s *authzen.Search, paging 
 		return found, authzen.ErrPageToken
 	}
 	c := candidates{names: map[string]bool{}, unlisted: map[string]bool{}}
-	if err := j.gather(ctx, s, place, &c); err != nil {
+	if err := az.gather(ctx, s, place, &c); err != nil {
 		return found, err
 	}
 	found.Unlisted = slices.Sorted(maps.Keys(c.unlisted))
-	names := slices.DeleteFunc(slices.Sorted(maps.Keys(c.names)), func(name string) bool { return name <= place || c.upTo != "" && name > c.upTo })
+	names := slices.DeleteFunc(slices.Sorted(maps.Keys(c.names)), func(name string) bool {
+		return name <= place || c.upTo != "" && name > c.upTo
+	})
 	more := c.upTo != ""
 	for tried, name := range names {
 		if len(found.Items) == paging.Limit || tried == maxTried {
@@ -92,7 +97,7 @@ func (h *Hub) Search(ctx context.Context, call *Call, s *authzen.Search, paging 
 		if !ok {
 			continue
 		}
-		op, err := j.evaluate(ctx, e)
+		op, err := az.evaluate(ctx, e)
 		if err != nil {
 			return found, err
 		}
@@ -106,28 +111,27 @@ func (h *Hub) Search(ctx context.Context, call *Call, s *authzen.Search, paging 
 	return found, nil
 }
 
-func (j *judge) gather(ctx context.Context, s *authzen.Search, place string, c *candidates) error {
+func (az *authorizer) gather(ctx context.Context, s *authzen.Search, place string, c *candidates) error {
 	if s.For == authzen.Subjects {
-		j.gatherSubjects(s, c)
+		az.gatherSubjects(s, c)
 		return nil
 	}
-	held, unsure, err := j.held(ctx, *s.Envelope.Subject)
+	held, err := az.held(ctx, *s.Envelope.Subject)
 	if err != nil {
 		return err
 	}
-	held = append(held, unsure...)
 	for i, spec := range held {
-		held[i] = j.rules.Effective(spec)
+		held[i] = az.rules.Effective(spec)
 	}
 	held = slices.DeleteFunc(held, func(spec *capspec.Spec) bool { return spec == nil })
-	if s.Envelope.Subject.DID == j.call.Owner {
+	if s.Envelope.Subject.DID == az.call.Owner {
 		held = append(held, &capspec.Spec{Path: capspec.Path{}.Below(), Allow: crudx.All})
 	}
 	if s.For == authzen.Actions {
-		j.gatherActions(s, held, c)
+		az.gatherActions(s, held, c)
 		return nil
 	}
-	return j.gatherResources(ctx, s, held, place, c)
+	return az.gatherResources(ctx, s, held, place, c)
 }
 
 // mayServe reports whether a spec allows the search's action to anyone at all.
@@ -136,19 +140,21 @@ func mayServe(effective *capspec.Spec, s *authzen.Search) bool {
 	return effective.Allow.Has(s.Envelope.Operation) && (action.IsZero() || action.String() == s.Envelope.Action)
 }
 
-func (j *judge) gatherSubjects(s *authzen.Search, c *candidates) {
-	allows, _ := j.rules.Reaching(&capspec.Request{Operation: s.Envelope.Operation, Path: s.Envelope.Path, Now: j.now})
+func (az *authorizer) gatherSubjects(s *authzen.Search, c *candidates) {
+	asked := capspec.Request{Operation: s.Envelope.Operation, Path: s.Envelope.Path, Now: az.now}
+	allows, _ := az.rules.Reaching(&asked)
 	if s.WantsDIDs() {
-		c.names[string(j.call.Owner)] = true
+		c.names[string(az.call.Owner)] = true
 	}
 	for _, spec := range allows {
-		if effective := j.rules.Effective(spec); effective == nil || !mayServe(effective, s) {
+		if effective := az.rules.Effective(spec); effective == nil || !mayServe(effective, s) {
 			continue
 		}
 		for _, caller := range spec.Grantee.Callers() {
-			ofUsers, ofBoth := caller.User != "", spec.Grantee.IsEveryone() || len(caller.Groups) > 0
+			isUser := caller.User != ""
+			ofAnyType := spec.Grantee.IsEveryone() || len(caller.Groups) > 0
 			switch {
-			case !ofBoth && ofUsers == s.WantsDIDs():
+			case !ofAnyType && isUser == s.WantsDIDs(): // It is not of the type that is searched for.
 			case isMany(spec.Grantee) || caller.Handle != "":
 				c.unlisted[spec.Grantee.String()] = true
 			default:
@@ -158,7 +164,7 @@ func (j *judge) gatherSubjects(s *authzen.Search, c *candidates) {
 	}
 }
 
-func (j *judge) gatherActions(s *authzen.Search, held []*capspec.Spec, c *candidates) {
+func (az *authorizer) gatherActions(s *authzen.Search, held []*capspec.Spec, c *candidates) {
 	for level := range crudx.All.Levels() {
 		c.names[level.Name()] = true
 	}
@@ -175,12 +181,15 @@ func (j *judge) gatherActions(s *authzen.Search, held []*capspec.Spec, c *candid
 }
 
 // gatherResources takes the paths that specs name exactly, and the assets that the hub holds.
-func (j *judge) gatherResources(ctx context.Context, s *authzen.Search, held []*capspec.Spec, place string, c *candidates) error {
+func (az *authorizer) gatherResources(
+	ctx context.Context, s *authzen.Search, held []*capspec.Spec, place string, c *candidates,
+) error {
 	folder := s.Folder.String() + "/"
 	for _, spec := range held {
 		prefix := spec.Path.Prefix()
 		id, below := strings.CutPrefix(prefix.String(), folder)
-		switch literal := spec.Path.Match(prefix) && !prefix.IsRoot(); {
+		literal := spec.Path.Match(prefix) && !prefix.IsRoot()
+		switch {
 		case !mayServe(spec, s):
 		case literal && below:
 			c.names[id] = true
@@ -191,10 +200,11 @@ func (j *judge) gatherResources(ctx context.Context, s *authzen.Search, held []*
 	if !s.Folder.InAssetTree() {
 		return nil
 	}
-	assets, err := j.tree().Assets(ctx, s.Folder, folder+place, scanChunk)
+	assets, err := az.tree().Assets(ctx, s.Folder, folder+place, scanChunk)
 	for _, asset := range assets.Items {
 		id := strings.TrimPrefix(asset.Path.String(), folder)
-		if c.names[id] = true; assets.More {
+		c.names[id] = true
+		if assets.More {
 			c.upTo = id
 		}
 	}

@@ -15,37 +15,43 @@ import (
 // change is a change of rules under the owner's lock. Every way to make or end a
 // spec goes through it, so that all of them cascade, notify and are audited alike.
 type change struct {
-	*judge
+	*authorizer
 	put     []*capspec.Spec
 	staged  map[uuid.UUID]*capspec.Spec // put, by id
 	removed []uuid.UUID
 	// cascaded counts the last of removed, which end only because their parents do.
 	cascaded int
-	events   []*capspec.Request
-	entries  []AuditEntry
+	// hasCascaded says that [change.cascade] has run. Nothing is staged after it.
+	hasCascaded bool
+	events      []*capspec.Request
+	entries     []AuditEntry
 }
 
 // changeRules runs plan under the lock, and commits what it stages. The call is
-// authorized first without the lock, so that strangers never take it, and then
+// authorized first without the lock, so that nobody without a grant takes it, and then
 // again under it, so that a revoked admin's slow request cannot commit.
-func (h *Hub) changeRules(ctx context.Context, call *Call, authorize func(context.Context, *judge) error, plan func(context.Context, *change) error) error {
-	j, err := h.judge(ctx, call)
+func (h *Hub) changeRules(
+	ctx context.Context, call *Call,
+	authorize func(context.Context, *authorizer) error, plan func(context.Context, *change) error,
+) error {
+	az, err := h.newAuthorizer(ctx, call)
 	if err != nil {
 		return err
 	}
-	if err := authorize(ctx, j); err != nil {
+	if err := authorize(ctx, az); err != nil {
 		return err
 	}
-	return j.transact(ctx, func(ctx context.Context, tx *store.Tx) error {
-		locked, err := h.Rules.Lock(ctx, tx, j.rules)
+	return az.transact(ctx, "changing the rules", func(ctx context.Context, tx *store.Tx) error {
+		locked, err := h.Rules.Lock(ctx, tx, az.rules)
 		if err != nil {
 			return err
 		}
-		j.rules, j.now = locked, clock()
-		if err := authorize(ctx, j); err != nil {
+		az.rules = locked
+		az.now = clock()
+		if err := authorize(ctx, az); err != nil {
 			return err
 		}
-		c := &change{judge: j, staged: map[uuid.UUID]*capspec.Spec{}}
+		c := &change{authorizer: az, staged: map[uuid.UUID]*capspec.Spec{}}
 		if err := plan(ctx, c); err != nil {
 			return err
 		}
@@ -54,8 +60,8 @@ func (h *Hub) changeRules(ctx context.Context, call *Call, authorize func(contex
 }
 
 // needs authorizes a change by levels on an administrative path.
-func needs(ops crudx.Set, path capspec.Path) func(context.Context, *judge) error {
-	return func(ctx context.Context, j *judge) error { return j.require(ctx, ops, path) }
+func needs(ops crudx.Set, path capspec.Path) func(context.Context, *authorizer) error {
+	return func(ctx context.Context, az *authorizer) error { return az.require(ctx, ops, path) }
 }
 
 // get returns a spec as it stands with what is staged, or nil.
@@ -98,7 +104,7 @@ func (c *change) commit(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := c.announce(ctx, c.tx, c.events...); err != nil {
+	if err := c.notify(ctx, c.tx, c.events...); err != nil {
 		return err
 	}
 	return c.tx.Audit(ctx, c.entries...)
@@ -142,7 +148,8 @@ func (c *change) describeSpecs(revision int64) error {
 	if !c.hasTooManyDeliveries() {
 		return nil
 	}
-	c.events = c.events[:len(c.events)-c.cascaded] // the event of its parent has to stand for a delegation's
+	// The delegations that end with their parents then get no events of their own.
+	c.events = c.events[:len(c.events)-c.cascaded]
 	if c.hasTooManyDeliveries() {
 		return problem.New(problem.TooLarge, "the callbacks on .hub would make more than %d notifications of this change: change fewer specs at a time, or remove some callbacks", maxDeliveries)
 	}
@@ -168,9 +175,14 @@ func (c *change) hasTooManyDeliveries() bool {
 func (c *change) specEvent(op crudx.Set, spec *capspec.Spec, revision int64) *capspec.Request {
 	event := c.request(op, capabilitiesPath)
 	event.Object = &capspec.Object{Control: capspec.NewValues(map[string]capspec.Value{
-		idKey: capspec.Text(spec.ID.String()), versionKey: capspec.Int(revision), authorKey: textIfAny(spec.Issuer),
-		"did": capspec.Text(granteeName(spec.Grantee)), "path": capspec.Text(spec.Path.String()), "source": textIfAny(spec.Source),
-		"allow": capspec.Text(spec.Allow.String()), "deny": capspec.Text(spec.Deny.String()),
+		idKey:      capspec.Text(spec.ID.String()),
+		versionKey: capspec.Int(revision),
+		authorKey:  textIfAny(spec.Issuer),
+		"did":      capspec.Text(granteeName(spec.Grantee)),
+		"path":     capspec.Text(spec.Path.String()),
+		"source":   textIfAny(spec.Source),
+		"allow":    capspec.Text(spec.Allow.String()),
+		"deny":     capspec.Text(spec.Deny.String()),
 	})}
 	return event
 }

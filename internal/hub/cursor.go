@@ -13,7 +13,7 @@ import (
 
 var errBadCursor = problem.New(problem.Malformed, `the cursor is not one of this list's: follow the "next" link as it is`)
 
-// sealer hides text, such as the place where a filtered listing stopped: a path
+// sealer encrypts text, such as the place where a filtered listing stopped: a path
 // that the caller must not learn.
 type sealer struct{ aead cipher.AEAD }
 
@@ -37,17 +37,18 @@ func (c sealer) open(cursor string) (string, error) {
 		return "", nil
 	}
 	sealed, err := base64.RawURLEncoding.DecodeString(cursor)
-	if err == nil {
-		sealed, err = c.aead.Open(nil, nil, sealed, nil)
-	}
 	if err != nil {
 		return "", errBadCursor
 	}
-	return string(bytes.TrimRight(sealed, "\x00")), nil
+	padded, err := c.aead.Open(nil, nil, sealed, nil)
+	if err != nil {
+		return "", errBadCursor
+	}
+	return string(bytes.TrimRight(padded, "\x00")), nil
 }
 
-// after reads a cursor that is no secret. An empty one is the zero T.
-func after[T any](p Paging, parse func(string) (T, error)) (place T, err error) {
+// parseCursor reads a cursor that is no secret. An empty one is the zero T.
+func parseCursor[T any](p Paging, parse func(string) (T, error)) (place T, err error) {
 	if p.Cursor != "" {
 		if place, err = parse(p.Cursor); err != nil {
 			err = errBadCursor

@@ -16,13 +16,13 @@ import (
 // make them are no admins.
 const maxDelegations = 10_000
 
-// issued reports whether the caller is the one who may delegate from the parent of spec.
-func (j *judge) issued(spec *capspec.Spec) bool {
-	if spec == nil || j.call.Caller.DID == "" {
+// isDelegator reports whether the caller is the one who may delegate from the parent of spec.
+func (az *authorizer) isDelegator(spec *capspec.Spec) bool {
+	if spec == nil || az.call.Caller.DID == "" {
 		return false
 	}
-	parent := j.rules.Get(spec.Parent)
-	return parent != nil && parent.Delegable && parent.Grantee.DID() == j.call.Caller.DID
+	parent := az.rules.Get(spec.Parent)
+	return parent != nil && parent.Delegable && parent.Grantee.DID() == az.call.Caller.DID
 }
 
 // issuerKey returns the key that a delegation is to remember: the one that it has,
@@ -41,23 +41,25 @@ func (c *change) issuerKey(spec, parent *capspec.Spec) capspec.DID {
 	return spec.IssuerKey
 }
 
-// checkDelegation refuses a spec that its parent does not bear, and returns the root of its chain.
+// checkDelegation refuses a delegation that its parent does not permit, and returns the root of its chain.
 func (c *change) checkDelegation(spec *capspec.Spec) (root uuid.UUID, err error) {
 	parent := c.get(spec.Parent)
 	refuse := func(reason capspec.Reason, pointer, why string) error {
-		return problem.At(pointer, c.refuse(c.request(crudx.Create, capabilitiesPath), capspec.Decision{Reason: reason}, why))
+		req := c.request(crudx.Create, capabilitiesPath)
+		return problem.At(pointer, c.refuse(req, capspec.Decision{Reason: reason}, why))
 	}
 	switch {
 	case parent == nil || !parent.Delegable:
 		return root, problem.Invalidf("/parent", "there is no delegable spec %s: store the parent first", spec.Parent)
 	case !parent.Allow.Has(spec.Allow):
 		return root, refuse(capspec.ReasonExceedsCapability, "/allow", fmt.Sprintf("a delegation must stay within its parent's %s", parent.Allow))
-	case parent.Expired(c.now) && c.issued(spec):
+	case parent.Expired(c.now) && c.isDelegator(spec):
 		return root, refuse(capspec.ReasonExpired, "/parent", "the parent has expired")
 	}
 	length := 1
 	for link := parent; link != nil; link = c.get(link.Parent) {
-		root, length = link.ID, length+1
+		root = link.ID
+		length++
 	}
 	if length > capspec.MaxChain {
 		return root, problem.Invalidf("/parent", "a chain of delegations may be at most %d specs long: delegate from an earlier one", capspec.MaxChain)
@@ -65,7 +67,7 @@ func (c *change) checkDelegation(spec *capspec.Spec) (root uuid.UUID, err error)
 	return root, nil
 }
 
-// checkDelegationCounts takes the number of new delegations below each root.
+// checkDelegationCounts refuses too many delegations. Added is the number of new ones below each root.
 func (c *change) checkDelegationCounts(ctx context.Context, added map[uuid.UUID]int) error {
 	for root, n := range added {
 		existing, err := c.tx.Descendants(ctx, []uuid.UUID{root})
@@ -82,6 +84,10 @@ func (c *change) checkDelegationCounts(ctx context.Context, added map[uuid.UUID]
 // cascade also removes what was delegated from a spec that is removed, gets
 // another grantee or stops being delegable.
 func (c *change) cascade(ctx context.Context) error {
+	if c.hasCascaded {
+		return nil
+	}
+	c.hasCascaded = true
 	gone := map[uuid.UUID]bool{}
 	var ended []uuid.UUID
 	for _, id := range c.removed {
@@ -91,13 +97,17 @@ func (c *change) cascade(ctx context.Context) error {
 		}
 	}
 	for _, spec := range c.put {
-		if old := c.rules.Get(spec.ID); old != nil && old.Delegable && (!spec.Delegable || spec.Grantee.DID() != old.Grantee.DID()) {
+		old := c.rules.Get(spec.ID)
+		if old != nil && old.Delegable && (!spec.Delegable || spec.Grantee.DID() != old.Grantee.DID()) {
 			ended = append(ended, spec.ID)
 		}
 	}
 	descendants, err := c.tx.Descendants(ctx, ended)
+	if err != nil {
+		return err
+	}
 	descendants = slices.DeleteFunc(descendants, func(id uuid.UUID) bool { return gone[id] })
 	c.remove(descendants...)
 	c.cascaded += len(descendants)
-	return err
+	return nil
 }

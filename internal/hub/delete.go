@@ -13,17 +13,17 @@ func (h *Hub) Delete(ctx context.Context, call *Call, t *Target) (out *Asset, er
 	if err := checkAssetPath(t.Path); err != nil {
 		return nil, err
 	}
-	j, err := h.judge(ctx, call)
+	az, err := h.newAuthorizer(ctx, call)
 	if err != nil {
 		return nil, err
 	}
-	err = j.transact(ctx, func(ctx context.Context, tx *store.Tx) error {
+	err = az.transact(ctx, "deleting an asset", func(ctx context.Context, tx *store.Tx) error {
 		asset, _, err := tx.LockAsset(ctx, t.Path)
 		if err != nil {
 			return err
 		}
-		j.now = clock()
-		op, err := j.admit(ctx, crudx.Delete, t, asset)
+		az.now = clock()
+		op, err := az.enforceOnAsset(ctx, crudx.Delete, t, asset)
 		if err != nil {
 			return err // The refusal comes first: a 412 would tell that the asset exists.
 		}
@@ -33,10 +33,10 @@ func (h *Hub) Delete(ctx context.Context, call *Call, t *Target) (out *Asset, er
 		if asset == nil {
 			return errNoAsset(t.Path)
 		}
-		if err := j.prepare(ctx, op); err != nil {
+		if err := az.prepare(ctx, op); err != nil {
 			return err
 		}
-		if err := j.enforceOperation(ctx, op); err != nil {
+		if err := az.enforceOperation(ctx, op); err != nil {
 			return err
 		}
 		if name, ok := storeOf(t.Path); ok {
@@ -46,10 +46,10 @@ func (h *Hub) Delete(ctx context.Context, call *Call, t *Target) (out *Asset, er
 		}
 		asset.Version++
 		tx.DeleteAsset(t.Path, asset.Version)
-		j.record(audit.Allowed, &op.req, &op.decision)
+		az.recordDecision(audit.Allowed, &op.req, &op.decision)
 		out = op.present(asset)
 		op.req.Object = objectOf(asset)
-		return j.announce(ctx, tx, &op.req)
+		return az.notify(ctx, tx, &op.req)
 	})
 	return out, err
 }

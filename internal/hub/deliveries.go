@@ -27,16 +27,18 @@ type (
 )
 
 // Deliveries returns a page of the delivery log, newest first.
-func (h *Hub) Deliveries(ctx context.Context, call *Call, filter DeliveryFilter, paging Paging) (page Page[*Delivery], err error) {
-	j, err := h.admin(ctx, call, crudx.Read, deliveriesPath)
+func (h *Hub) Deliveries(
+	ctx context.Context, call *Call, filter DeliveryFilter, paging Paging,
+) (page Page[*Delivery], err error) {
+	az, err := h.requireAdmin(ctx, call, crudx.Read, deliveriesPath)
 	if err != nil {
 		return page, err
 	}
-	last, err := after(paging, capspec.ParseID)
+	last, err := parseCursor(paging, capspec.ParseID)
 	if err != nil {
 		return page, err
 	}
-	found, err := j.tree().Deliveries(ctx, filter, last, paging.Limit)
+	found, err := az.tree().Deliveries(ctx, filter, last, paging.Limit)
 	return pageOf(found, func(d *Delivery) string { return d.ID.String() }), err
 }
 
@@ -50,52 +52,55 @@ type Replayed struct {
 // Replay sends one delivery again, with the same id, and switches its endpoint on.
 // Like any attempt, it goes out only if the subscriber may still hear of it.
 func (h *Hub) Replay(ctx context.Context, call *Call, id uuid.UUID) (Replayed, error) {
-	j, err := h.admin(ctx, call, crudx.Update, deliveriesPath)
+	az, err := h.requireAdmin(ctx, call, crudx.Update, deliveriesPath)
 	if err != nil {
 		return Replayed{}, err
 	}
 	filter := DeliveryFilter{ID: id}
-	found, err := j.tree().Deliveries(ctx, filter, uuid.Nil, 1)
+	found, err := az.tree().Deliveries(ctx, filter, uuid.Nil, 1)
 	if err != nil {
 		return Replayed{}, err
 	}
 	if id == uuid.Nil || len(found.Items) == 0 {
 		return Replayed{}, problem.New(problem.NotFound, "there is no delivery %s: it may be older than the log", id)
 	}
-	return j.replay(ctx, filter, found.Items[0].CapID, found.Items[0].Target)
+	return az.replay(ctx, filter, found.Items[0].CapID, found.Items[0].Target)
 }
 
 // ReplayFailed sends again all that failed since a time, for one spec or with a
 // zero id for all, and switches their endpoints on.
 func (h *Hub) ReplayFailed(ctx context.Context, call *Call, capID uuid.UUID, since time.Time) (Replayed, error) {
-	j, err := h.admin(ctx, call, crudx.Update, deliveriesPath)
+	az, err := h.requireAdmin(ctx, call, crudx.Update, deliveriesPath)
 	if err != nil {
 		return Replayed{}, err
 	}
-	return j.replay(ctx, DeliveryFilter{CapID: capID, Status: store.DeliveryFailed, Since: since}, capID, "")
+	return az.replay(ctx, DeliveryFilter{CapID: capID, Status: store.DeliveryFailed, Since: since}, capID, "")
 }
 
-func (j *judge) replay(ctx context.Context, filter DeliveryFilter, capID uuid.UUID, target string) (r Replayed, err error) {
+func (az *authorizer) replay(
+	ctx context.Context, filter DeliveryFilter, capID uuid.UUID, target string,
+) (r Replayed, err error) {
 	var paused []string
-	err = j.transact(ctx, func(ctx context.Context, tx *store.Tx) (err error) {
+	err = az.transact(ctx, "replaying deliveries", func(ctx context.Context, tx *store.Tx) (err error) {
 		if r.Endpoints, err = tx.Reopen(ctx, capID, target); err != nil {
 			return err
 		}
-		if paused, err = tx.Unpause(ctx, j.replayedTargets(capID, target)); err != nil {
+		if paused, err = tx.Unpause(ctx, az.replayedTargets(capID, target)); err != nil {
 			return err
 		}
 		r.Deliveries, err = tx.Replay(ctx, filter)
 		return err
 	})
-	if err == nil {
-		r.Endpoints += int64(len(paused))
-		j.hub.Dispatcher.Resume(j.call.Owner, paused)
+	if err != nil {
+		return r, err
 	}
-	return r, err
+	r.Endpoints += int64(len(paused))
+	az.hub.Dispatcher.Resume(az.call.Owner, paused)
+	return r, nil
 }
 
 // replayedTargets returns the endpoints that a replay is about, or nil for all.
-func (j *judge) replayedTargets(capID uuid.UUID, target string) []string {
+func (az *authorizer) replayedTargets(capID uuid.UUID, target string) []string {
 	switch {
 	case target != "":
 		return []string{target}
@@ -103,7 +108,7 @@ func (j *judge) replayedTargets(capID uuid.UUID, target string) []string {
 		return nil
 	}
 	targets := []string{}
-	if spec := j.rules.Get(capID); spec != nil {
+	if spec := az.rules.Get(capID); spec != nil {
 		for _, callback := range spec.Ext.Callbacks {
 			targets = append(targets, targetOf(spec, callback))
 		}

@@ -20,27 +20,31 @@ func (c *change) derive(ctx context.Context, wanted map[string][]*capspec.Spec) 
 	if err != nil {
 		return nil, err
 	}
-	taken := map[uuid.UUID]bool{}
+	// kept holds the ids that a wanted spec names or has taken over.
+	kept := map[uuid.UUID]bool{}
 	for _, specs := range wanted {
 		for _, spec := range specs {
-			taken[spec.ID] = true
+			kept[spec.ID] = true
 		}
 	}
-	key := func(source string, s *capspec.Spec) [3]string {
-		return [3]string{source, s.Grantee.String(), s.Path.String()}
-	}
-	free := map[[3]string][]*capspec.Spec{}
+	// unclaimed holds the other stored specs, under what an equal spec must share with them.
+	type likeness struct{ source, grantee, path string }
+	unclaimed := map[likeness][]*capspec.Spec{}
 	for _, id := range ids {
-		if old := c.rules.Get(id); !taken[id] {
-			free[key(old.Source, old)] = append(free[key(old.Source, old)], old)
+		if !kept[id] {
+			old := c.rules.Get(id)
+			key := likeness{old.Source, old.Grantee.String(), old.Path.String()}
+			unclaimed[key] = append(unclaimed[key], old)
 		}
 	}
 	for _, source := range sources {
 		for i, spec := range wanted[source] {
-			derived, alike := *spec, free[key(source, spec)]
-			if at := slices.IndexFunc(alike, spec.SameRule); at >= 0 && spec.ID == uuid.Nil {
-				derived.ID = alike[at].ID
-				free[key(source, spec)], taken[derived.ID] = slices.Delete(alike, at, at+1), true
+			derived := *spec
+			key := likeness{source, spec.Grantee.String(), spec.Path.String()}
+			if at := slices.IndexFunc(unclaimed[key], spec.SameRule); at >= 0 && spec.ID == uuid.Nil {
+				derived.ID = unclaimed[key][at].ID
+				kept[derived.ID] = true
+				unclaimed[key] = slices.Delete(unclaimed[key], at, at+1)
 			}
 			derived.Source = source
 			result, err := c.deriveOne(&derived)
@@ -50,7 +54,7 @@ func (c *change) derive(ctx context.Context, wanted map[string][]*capspec.Spec) 
 			stored = append(stored, result)
 		}
 	}
-	c.remove(slices.DeleteFunc(ids, func(id uuid.UUID) bool { return taken[id] })...)
+	c.remove(slices.DeleteFunc(ids, func(id uuid.UUID) bool { return kept[id] })...)
 	return stored, nil
 }
 

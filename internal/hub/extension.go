@@ -26,11 +26,11 @@ func (h *Hub) execute(ctx context.Context, call *Call, t *Target, e capspec.Enve
 	if !strings.HasPrefix(t.Path.String(), "extensions/") {
 		return nil, problem.Invalidf("/path", `only an asset below "extensions/" can be executed: ask "check" about %q`, t.Path)
 	}
-	j, err := h.judge(ctx, call)
+	az, err := h.newAuthorizer(ctx, call)
 	if err != nil {
 		return nil, err
 	}
-	op, err := j.open(ctx, crudx.Execute, t)
+	op, err := az.loadAllowed(ctx, crudx.Execute, t)
 	if err != nil {
 		return nil, err
 	}
@@ -38,15 +38,17 @@ func (h *Hub) execute(ctx context.Context, call *Call, t *Target, e capspec.Enve
 	if !strings.HasPrefix(uri, "https://") && !strings.HasPrefix(uri, "http://") {
 		return nil, problem.New(problem.Conflict, `the asset at %q has no http or https "uri" to forward to: its owner must store one`, t.Path)
 	}
-	if err := j.refuseLoop(&op.req); err != nil { // once it has run, that would be too late
+	// A loop is refused now, since the extension cannot be undone once it has run.
+	if err := az.refuseLoop(&op.req); err != nil {
 		return nil, err
 	}
-	secrets, err := j.tree().ExtensionSecrets(ctx, t.Path, false)
+	secrets, err := az.tree().ExtensionSecrets(ctx, t.Path, false)
 	if err != nil {
 		return nil, err
 	}
-	// The extension sees the envelope as it was judged.
-	e.Capability, e.Object = call.Capability, nil
+	// The extension sees the envelope as it was decided.
+	e.Capability = call.Capability
+	e.Object = nil
 	envelope, err := e.MarshalJSON()
 	if err != nil {
 		return nil, err
@@ -54,14 +56,17 @@ func (h *Hub) execute(ctx context.Context, call *Call, t *Target, e capspec.Enve
 	var body jsondoc.Builder
 	body.Add("actor", jsondoc.Quote(call.Caller.Name()))
 	body.Add("envelope", envelope)
-	answer, err := h.forward(ctx, uri, delivery.Message{ID: uuid.NewString(), Body: body.Value(), Secrets: delivery.SigningSecrets(secrets), Hops: call.Hops})
+	answer, err := h.forward(ctx, uri, delivery.Message{
+		ID: uuid.NewString(), Body: body.Value(), Secrets: delivery.SigningSecrets(secrets), Hops: call.Hops,
+	})
 	if err != nil {
 		return nil, err
 	}
 	out := op.present(op.old)
-	out.ContentType, out.Content = jsonType, answer
+	out.ContentType = jsonType
+	out.Content = answer
 	// It has run, so its event is owed even if the caller has gone.
-	return out, j.announceAlone(context.WithoutCancel(ctx), &op.req)
+	return out, az.notifyAlone(context.WithoutCancel(ctx), &op.req)
 }
 
 // forward returns an extension's answer as JSON. Its errors do not name the URI,

@@ -1,7 +1,6 @@
 package hub
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -11,12 +10,13 @@ import (
 	"github.com/caphub/caphub/internal/ratelimit"
 )
 
-// HandoffLife is how long a one-time code can be claimed.
+// HandoffLife is how long a one-time code can be redeemed.
 const HandoffLife = 2 * time.Minute
 
 // handoffKeys derives from a code what its token is stored under, and sealed with.
 func handoffKeys(code string) (id []byte, s sealer, err error) {
-	digest, key := sha256.Sum256([]byte("id "+code)), sha256.Sum256([]byte("key "+code))
+	digest := sha256.Sum256([]byte("id " + code))
+	key := sha256.Sum256([]byte("key " + code))
 	s, err = newSealer(key[:])
 	return digest[:], s, err
 }
@@ -27,7 +27,7 @@ func (h *Hub) CreateHandoff(ctx context.Context, call *Call, token string) (code
 	if !call.Caller.Authenticated() {
 		return "", ErrAnonymous
 	}
-	if !h.strangers.Allow(ratelimit.Network(call.Remote)) {
+	if !h.networkLimit.Allow(ratelimit.Network(call.Remote)) {
 		return "", problem.New(problem.RateLimited, "too many sign-ins come from this address: wait a second")
 	}
 	code = rand.Text()
@@ -45,8 +45,11 @@ func (h *Hub) RedeemHandoff(ctx context.Context, call *Call, code string) (token
 		return "", err
 	}
 	sealed, err := h.Store.Tree(call.Owner).TakeHandoff(ctx, id)
-	if err != nil || sealed == "" {
-		return "", cmp.Or(err, problem.New(problem.NotFound, `the code was used already or has expired: run "caphub console" for a new one`))
+	if err != nil {
+		return "", err
+	}
+	if sealed == "" {
+		return "", problem.New(problem.NotFound, `the code was used already or has expired: run "caphub console" for a new one`)
 	}
 	return s.open(sealed)
 }

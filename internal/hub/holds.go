@@ -1,7 +1,6 @@
 package hub
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -23,19 +22,21 @@ func (h *Hub) Holds(ctx context.Context, call *Call, paging Paging) (page Page[s
 	if err != nil {
 		return page, err
 	}
-	j, err := h.judge(ctx, call)
+	az, err := h.newAuthorizer(ctx, call)
 	if err != nil {
 		return page, err
 	}
-	found, err := j.tree().Holds(ctx, last, paging.Limit)
+	found, err := az.tree().Holds(ctx, last, paging.Limit)
 	if err != nil {
 		return page, err
 	}
 	page.Next = pageOf(found, h.cursors.seal).Next
 	for _, name := range found.Items {
-		if readable, err := j.may(ctx, crudx.Read, adminPath("holds/"+name)); err != nil {
+		readable, err := az.may(ctx, crudx.Read, adminPath("holds/"+name))
+		if err != nil {
 			return page, err
-		} else if readable {
+		}
+		if readable {
 			page.Items = append(page.Items, name)
 		}
 	}
@@ -43,15 +44,17 @@ func (h *Hub) Holds(ctx context.Context, call *Call, paging Paging) (page Page[s
 }
 
 // Records returns a page of a hold's records of one kind.
-func (h *Hub) Records(ctx context.Context, call *Call, hold crew.Hold, kind crew.Kind, paging Paging) (page Page[HoldRecord], err error) {
-	j, err := h.admin(ctx, call, crudx.Read, hold.Management)
+func (h *Hub) Records(
+	ctx context.Context, call *Call, hold crew.Hold, kind crew.Kind, paging Paging,
+) (page Page[HoldRecord], err error) {
+	az, err := h.requireAdmin(ctx, call, crudx.Read, hold.Management)
 	if err != nil {
 		return page, err
 	}
 	const syncedMark = "/synced"
 	last := HoldRecord{Kind: string(kind)}
 	last.Key, last.Synced = strings.CutSuffix(paging.Cursor, syncedMark)
-	found, err := j.tree().HoldRecordsAfter(ctx, hold.Name, last, paging.Limit)
+	found, err := az.tree().HoldRecordsAfter(ctx, hold.Name, last, paging.Limit)
 	return pageOf(found, func(r HoldRecord) string {
 		if r.Synced {
 			return r.Key + syncedMark
@@ -62,19 +65,22 @@ func (h *Hub) Records(ctx context.Context, call *Call, hold crew.Hold, kind crew
 
 // Record returns one record.
 func (h *Hub) Record(ctx context.Context, call *Call, ref crew.Ref) (HoldRecord, error) {
-	j, err := h.admin(ctx, call, crudx.Read, ref.Management)
+	az, err := h.requireAdmin(ctx, call, crudx.Read, ref.Management)
 	if err != nil {
 		return HoldRecord{}, err
 	}
-	stored, err := j.records(ctx, ref)
-	if err != nil || len(stored) == 0 {
-		return HoldRecord{}, cmp.Or(err, errNoRecord(ref))
+	stored, err := az.records(ctx, ref)
+	if err != nil {
+		return HoldRecord{}, err
+	}
+	if len(stored) == 0 {
+		return HoldRecord{}, errNoRecord(ref)
 	}
 	return stored[0], nil
 }
 
-func (j *judge) records(ctx context.Context, ref crew.Ref) ([]HoldRecord, error) {
-	return j.tree().HoldRecords(ctx, ref.Name, string(ref.Kind), ref.Key)
+func (az *authorizer) records(ctx context.Context, ref crew.Ref) ([]HoldRecord, error) {
+	return az.tree().HoldRecords(ctx, ref.Name, string(ref.Kind), ref.Key)
 }
 
 func errNoRecord(ref crew.Ref) error {
@@ -125,28 +131,34 @@ func (h *Hub) ReconcileAllowAll(ctx context.Context, hold crew.Hold, wanted bool
 			h.Log.Warn(`the crew record "allow-all" has another pattern than "*", so HOLD_ALLOW_ALL_CREW leaves it alone`, "hold", hold.Name)
 			return false, nil
 		}
-		return wanted == (len(old) == 0), nil
+		exists := len(old) > 0
+		return exists != wanted, nil
 	})
 }
 
-// changeRecord replaces records by record, or by nothing, if proceed agrees. Pick
-// chooses them among those that are stored under ref.
+// changeRecord replaces stored records by record, or with nil deletes them. Under one
+// ref there can be a local record and a synced one, and pick chooses those to replace.
+// Once the change is authorized under the lock, proceed sees them and may call it off.
 func (h *Hub) changeRecord(
 	ctx context.Context, call *Call, ref crew.Ref, record *crew.Record,
 	pick func(stored []HoldRecord) []HoldRecord, proceed func(old []HoldRecord) (bool, error),
 ) error {
 	var old []HoldRecord
-	authorize := func(ctx context.Context, j *judge) error {
-		stored, err := j.records(ctx, ref)
+	authorize := func(ctx context.Context, az *authorizer) error {
+		stored, err := az.records(ctx, ref)
 		if err != nil {
 			return err
 		}
 		old = pick(stored)
-		return j.authorizeRecord(ctx, ref, old, record)
+		return az.authorizeRecord(ctx, ref, old, record)
 	}
 	return h.changeRules(ctx, call, authorize, func(ctx context.Context, c *change) error {
-		if ok, err := proceed(old); !ok {
+		ok, err := proceed(old)
+		if err != nil {
 			return err
+		}
+		if !ok {
+			return nil
 		}
 		var put []*crew.Record
 		if record != nil {
@@ -157,7 +169,9 @@ func (h *Hub) changeRecord(
 }
 
 // writeRecords removes and stores records, and with them their specs.
-func (c *change) writeRecords(ctx context.Context, hold crew.Hold, remove []HoldRecord, put []*crew.Record, synced bool) error {
+func (c *change) writeRecords(
+	ctx context.Context, hold crew.Hold, remove []HoldRecord, put []*crew.Record, synced bool,
+) error {
 	specs := map[string][]*capspec.Spec{}
 	for _, old := range remove {
 		specs[crew.Ref{Hold: hold, Kind: crew.Kind(old.Kind), Key: old.Key}.Source(old.Synced)] = nil

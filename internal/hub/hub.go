@@ -1,10 +1,15 @@
 // Package hub holds the use cases. Each takes fresh rules, asks the evaluator,
 // and then writes and enqueues in one transaction.
+//
+// Three types carry them. An [authorizer] is one call with its rules, and fetches
+// what the evaluator needs. An [operation] is a request about one asset. A [change]
+// is a change of rules under the owner's lock.
 package hub
 
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"log/slog"
 	"net/netip"
 
@@ -47,17 +52,25 @@ type Config struct {
 type Hub struct {
 	Config
 	cursors sealer
-	// undecided are those who wait for the decision on a request for access.
-	undecided *waiters.Group[uuid.UUID]
-	// strangers limits, by network, what takes no grant and yet makes the hub
-	// store something or ask another server.
-	strangers *ratelimit.Limiter[netip.Addr]
+	// requestWaiters are those who wait for the decision on a request for access.
+	requestWaiters *waiters.Group[uuid.UUID]
+	// networkLimit is the rate limit, for each caller's network, on what takes no
+	// grant and yet makes the hub store something or ask another server.
+	networkLimit *ratelimit.Limiter[netip.Addr]
 }
 
 // New returns a hub.
 func New(config Config) (*Hub, error) {
 	cursors, err := newSealer(config.CursorKey)
-	return &Hub{Config: config, cursors: cursors, undecided: waiters.New[uuid.UUID](maxUndecided, undecidedPoll), strangers: ratelimit.New[netip.Addr](200, 2000)}, err
+	if err != nil {
+		return nil, fmt.Errorf("setting up the key for cursors: %w", err)
+	}
+	return &Hub{
+		Config:         config,
+		cursors:        cursors,
+		requestWaiters: waiters.New[uuid.UUID](maxRequestWaiters, requestPoll),
+		networkLimit:   ratelimit.New[netip.Addr](200, 2000),
+	}, nil
 }
 
 // Call is what every request brings.

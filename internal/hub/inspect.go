@@ -27,61 +27,60 @@ type Explained struct {
 
 // Explain is like [Hub.Check], and says why.
 func (h *Hub) Explain(ctx context.Context, call *Call, envelopes []capspec.Envelope) ([]Explained, error) {
-	j, err := h.admin(ctx, call, crudx.Execute, checkPath)
+	az, err := h.requireAdmin(ctx, call, crudx.Execute, checkPath)
 	if err != nil {
 		return nil, err
 	}
 	if len(envelopes) > maxExplained {
 		return nil, problem.New(problem.TooLarge, "at most %d envelopes are explained at a time", maxExplained)
 	}
-	if err := j.refuseWrongPerson(ctx, envelopes); err != nil {
+	if err := az.refuseWrongPerson(ctx, envelopes); err != nil {
 		return nil, err
 	}
 	explained := make([]Explained, len(envelopes))
 	for i := range envelopes {
 		op := new(operation)
-		if err := j.check(ctx, op, &envelopes[i]); err != nil {
+		if err := az.check(ctx, op, &envelopes[i]); err != nil {
 			return nil, err
 		}
-		j.record(audit.Checked, &op.req, &op.decision)
-		x := j.rules.Explain(&op.req)
+		az.recordDecision(audit.Checked, &op.req, &op.decision)
+		x := az.rules.Explain(&op.req)
 		explained[i] = Explained{Explanation: x, Request: &op.req, Summary: x.Sentence(nil)}
-		if op.objection != nil {
+		if op.unwritable != nil {
 			explained[i].Decision = op.decision
-			explained[i].Summary = fmt.Sprintf("Refused: %v.", op.objection)
+			explained[i].Summary = fmt.Sprintf("Refused: %v.", op.unwritable)
 		}
 	}
 	return explained, nil
 }
 
-// inspector returns the judge of a call that may see who can do what: by reading
-// the specs, or by asking about anyone.
-func (h *Hub) inspector(ctx context.Context, call *Call) (*judge, error) {
-	j, err := h.judge(ctx, call)
+// requireInspector returns the authorizer of a call that may see who can do what:
+// by reading the specs, or by asking about anyone.
+func (h *Hub) requireInspector(ctx context.Context, call *Call) (*authorizer, error) {
+	az, err := h.newAuthorizer(ctx, call)
 	if err != nil {
 		return nil, err
 	}
-	if may, err := j.may(ctx, crudx.Read, capabilitiesPath); may || err != nil {
-		return j, err
-	}
-	return j, j.require(ctx, crudx.Execute, checkPath)
+	return az, az.requireEither(ctx, right{crudx.Read, capabilitiesPath}, right{crudx.Execute, checkPath})
 }
 
 // What returns what is in force about a subject, without the headers of callbacks.
 // With splitGroups, a group that no direct spec names is also taken as several, with commas between.
-func (h *Hub) What(ctx context.Context, call *Call, subject capspec.Caller, splitGroups bool, paging Paging) (page Page[*capspec.Spec], err error) {
-	j, err := h.inspector(ctx, call)
+func (h *Hub) What(
+	ctx context.Context, call *Call, subject capspec.Caller, splitGroups bool, paging Paging,
+) (page Page[*capspec.Spec], err error) {
+	az, err := h.requireInspector(ctx, call)
 	if err != nil {
 		return page, err
 	}
-	last, err := after(paging, capspec.ParseID)
+	last, err := parseCursor(paging, capspec.ParseID)
 	if err != nil {
 		return page, err
 	}
-	if splitGroups && !j.namesGroup(subject.Groups[0]) {
+	if splitGroups && !az.namesGroup(subject.Groups[0]) {
 		subject.Groups = append(strings.Split(subject.Groups[0], ","), subject.Groups[0])
 	}
-	specs, err := j.standing(ctx, subject)
+	specs, err := az.standing(ctx, subject)
 	if err != nil {
 		return page, err
 	}
@@ -98,10 +97,11 @@ func (h *Hub) What(ctx context.Context, call *Call, subject capspec.Caller, spli
 	return page, nil
 }
 
-// namesGroup leaves delegations out, so that no delegator can change what a query means.
-func (j *judge) namesGroup(name string) bool {
+// namesGroup reports whether a spec is for the group. Delegations do not count, so
+// that no delegator can change what a query means.
+func (az *authorizer) namesGroup(name string) bool {
 	grantee := "group:" + name
-	for spec := range j.rules.All() {
+	for spec := range az.rules.All() {
 		if spec.Parent == uuid.Nil && spec.Grantee.String() == grantee {
 			return true
 		}
@@ -110,19 +110,21 @@ func (j *judge) namesGroup(name string) bool {
 }
 
 // standing is [capspec.Index.Standing] with the accounts and the keys that matter to it.
-func (j *judge) standing(ctx context.Context, subject capspec.Caller) ([]*capspec.Spec, error) {
-	s := j.rules.Standing(&capspec.Request{Caller: subject, Now: j.now, Accounts: j.accounts})
-	if len(s.Missing.Accounts) > 0 {
-		if err := j.lookUp(ctx, s.Missing.Accounts); err != nil {
-			return nil, err
-		}
-		return j.standing(ctx, subject)
+func (az *authorizer) standing(ctx context.Context, subject capspec.Caller) ([]*capspec.Spec, error) {
+	req := capspec.Request{Caller: subject}
+	var s capspec.Standing
+	err := az.withAccounts(ctx, &req, func() []capspec.DID {
+		s = az.rules.Standing(&req)
+		return s.Missing.Accounts
+	})
+	if err != nil {
+		return nil, err
 	}
 	if s.Unsure {
 		return nil, problem.New(problem.Unavailable, "the handle or PDS of %s cannot be looked up, and some specs depend on it: try again, or state its handle", subject.DID)
 	}
 	for _, deny := range s.KeyDenies {
-		keys, err := j.keysOf(ctx, subject.DID)
+		keys, err := az.keysOf(ctx, subject.DID)
 		if err != nil {
 			return nil, err
 		}

@@ -3,6 +3,7 @@ package hub
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/caphub/caphub/capspec"
@@ -12,54 +13,78 @@ import (
 
 var errLookUpFirst = errors.New("a lookup must be made outside the transaction")
 
-// transact runs fn in a transaction. No lock is held while someone else's server
-// is asked about an account: fn is rolled back instead, and runs again after.
-func (j *judge) transact(ctx context.Context, fn func(context.Context, *store.Tx) error) error {
+// transact runs fn in a transaction, and says in its errors what was being done.
+//
+// No lock may be held while someone else's server is asked about an account. So a
+// lookup that is not cached fails fn with [errLookUpFirst]. The transaction is
+// rolled back, the lookup is made, and fn runs again.
+func (az *authorizer) transact(ctx context.Context, doing string, fn func(context.Context, *store.Tx) error) error {
 	for {
-		err := j.tree().Transact(ctx, func(ctx context.Context, tx *store.Tx) error {
-			j.tx = tx
+		err := az.tree().Transact(ctx, func(ctx context.Context, tx *store.Tx) error {
+			az.tx = tx
 			return fn(ctx, tx)
 		})
-		j.tx = nil
-		if !errors.Is(err, errLookUpFirst) {
-			return err
+		az.tx = nil
+		if err == nil {
+			return nil
 		}
-		if err := j.postponed(ctx); err != nil {
+		if !errors.Is(err, errLookUpFirst) {
+			return fmt.Errorf("%s: %w", doing, err)
+		}
+		if err := az.postponed(ctx); err != nil {
+			return fmt.Errorf("looking up an account before %s: %w", doing, err)
+		}
+	}
+}
+
+// withAccounts has ask put req to the evaluator. Ask returns the DIDs whose accounts
+// were missing. They are looked up and added to req, until none is missing.
+func (az *authorizer) withAccounts(ctx context.Context, req *capspec.Request, ask func() []capspec.DID) error {
+	for {
+		req.Now = az.now
+		req.Accounts = az.accounts
+		missing := ask()
+		if len(missing) == 0 {
+			return nil
+		}
+		if err := az.lookUp(ctx, missing); err != nil {
 			return err
 		}
 	}
 }
 
 // lookUp adds the accounts of DIDs to what the evaluator is told.
-func (j *judge) lookUp(ctx context.Context, dids []capspec.DID) error {
-	if j.accounts == nil {
-		j.accounts = make(map[capspec.DID]capspec.Account, len(dids))
+func (az *authorizer) lookUp(ctx context.Context, dids []capspec.DID) error {
+	if az.accounts == nil {
+		az.accounts = make(map[capspec.DID]capspec.Account, len(dids))
 	}
 	for _, did := range dids {
-		account, cached := j.hub.Accounts.Cached(did)
-		if !cached && j.tx != nil {
-			j.postponed = func(ctx context.Context) error { return j.lookUp(ctx, dids) }
+		account, cached := az.hub.Accounts.Cached(did)
+		if !cached && az.tx != nil {
+			az.postponed = func(ctx context.Context) error { return az.lookUp(ctx, dids) }
 			return errLookUpFirst
 		}
 		if !cached {
-			account = j.hub.Accounts.Lookup(ctx, did)
+			account = az.hub.Accounts.Lookup(ctx, did)
 		}
-		j.accounts[did] = account
+		az.accounts[did] = account
 	}
 	return ctx.Err()
 }
 
 // held is [capspec.Index.Held] with the caller's account, if that matters.
-func (j *judge) held(ctx context.Context, caller capspec.Caller) (held, unsure []*capspec.Spec, err error) {
-	req := capspec.Request{Caller: caller, Now: j.now, Accounts: j.accounts}
-	held, unsure = j.rules.Held(&req)
-	if _, asked := j.accounts[caller.DID]; len(unsure) == 0 || asked {
-		return held, unsure, nil
-	}
-	if err := j.lookUp(ctx, []capspec.DID{caller.DID}); err != nil {
-		return nil, nil, err
-	}
-	return j.held(ctx, caller)
+// Specs that it is still unsure of are among them.
+func (az *authorizer) held(ctx context.Context, caller capspec.Caller) ([]*capspec.Spec, error) {
+	req := capspec.Request{Caller: caller}
+	var held, unsure []*capspec.Spec
+	err := az.withAccounts(ctx, &req, func() []capspec.DID {
+		held, unsure = az.rules.Held(&req)
+		if _, lookedUp := az.accounts[caller.DID]; lookedUp || len(unsure) == 0 {
+			return nil
+		}
+		return []capspec.DID{caller.DID}
+	})
+	return append(held, unsure...), err
 }
 
 // signingKeys are the keys in a DID's document, each as a did:key.
@@ -74,27 +99,27 @@ func (k signingKeys) mayHold(key capspec.DID) bool {
 }
 
 // keysOf returns the keys that a DID can sign with. One without a document has none.
-func (j *judge) keysOf(ctx context.Context, did capspec.DID) (signingKeys, error) {
-	if keys, known := j.keys[did]; known {
+func (az *authorizer) keysOf(ctx context.Context, did capspec.DID) (signingKeys, error) {
+	if keys, known := az.keys[did]; known {
 		return keys, nil
 	}
-	if j.tx != nil {
-		j.postponed = func(ctx context.Context) error {
-			_, err := j.keysOf(ctx, did)
+	if az.tx != nil {
+		az.postponed = func(ctx context.Context) error {
+			_, err := az.keysOf(ctx, did)
 			return err
 		}
 		return signingKeys{}, errLookUpFirst
 	}
-	document, err := j.hub.Resolver.Resolve(ctx, did)
+	document, err := az.hub.Resolver.Resolve(ctx, did)
 	keys := signingKeys{unknown: err != nil && !errors.Is(err, identity.ErrNotFound)}
 	if err == nil {
 		for _, key := range document.Keys {
 			keys.listed = append(keys.listed, capspec.DID(key.DID()))
 		}
 	}
-	if j.keys == nil {
-		j.keys = map[capspec.DID]signingKeys{}
+	if az.keys == nil {
+		az.keys = map[capspec.DID]signingKeys{}
 	}
-	j.keys[did] = keys
+	az.keys[did] = keys
 	return keys, ctx.Err()
 }

@@ -20,21 +20,28 @@ type Pulled = delivery.Pulled
 
 // Pull marks the deliveries in ack as delivered, and returns the next ones of a
 // spec's pull callbacks. It is for the exact grantee and for an admin.
-func (h *Hub) Pull(ctx context.Context, call *Call, id uuid.UUID, ack []uuid.UUID, wait time.Duration, limit int) ([]Pulled, error) {
+func (h *Hub) Pull(
+	ctx context.Context, call *Call, id uuid.UUID, ack []uuid.UUID, wait time.Duration, limit int,
+) ([]Pulled, error) {
 	authorize := func(ctx context.Context) (delivery.Permit, error) {
-		j, err := h.judge(ctx, call)
+		az, err := h.newAuthorizer(ctx, call)
 		if err != nil {
 			return nil, err
 		}
-		return j.permitPulled, j.authorizePull(ctx, id)
+		return az.permitPulled, az.authorizePull(ctx, id)
 	}
-	return h.Dispatcher.Pull(ctx, delivery.Pull{Owner: call.Owner, CapID: id, Ack: ack, Wait: wait, Limit: limit, Authorize: authorize})
+	return h.Dispatcher.Pull(ctx, delivery.Pull{
+		Owner: call.Owner, CapID: id, Ack: ack, Wait: wait, Limit: limit, Authorize: authorize,
+	})
 }
 
-func (j *judge) authorizePull(ctx context.Context, id uuid.UUID) error {
-	spec := j.rules.Get(id)
-	if spec == nil || !spec.Grantee.Names(j.call.Caller) {
-		if err := j.requirePullAdmin(ctx); err != nil {
+func (az *authorizer) authorizePull(ctx context.Context, id uuid.UUID) error {
+	spec := az.rules.Get(id)
+	if spec == nil || !spec.Grantee.Names(az.call.Caller) {
+		// An admin is whoever may replay deliveries, or could make the spec its own. This
+		// comes before the 404, so that nobody else learns which ids exist.
+		err := az.requireEither(ctx, right{crudx.Update, capabilitiesPath}, right{crudx.Update, deliveriesPath})
+		if err != nil {
 			return err
 		}
 	}
@@ -47,32 +54,26 @@ func (j *judge) authorizePull(ctx context.Context, id uuid.UUID) error {
 	return nil
 }
 
-// requirePullAdmin admits those who may replay deliveries, and those who could make the spec their own.
-func (j *judge) requirePullAdmin(ctx context.Context) error {
-	if may, err := j.may(ctx, crudx.Update, capabilitiesPath); may || err != nil {
-		return err
-	}
-	return j.require(ctx, crudx.Update, deliveriesPath)
-}
-
-// permitPulled makes the check of a webhook. A deny of the puller itself, such as of
-// its key or of an admin, refuses it without costing the subscriber the delivery.
-func (j *judge) permitPulled(ctx context.Context, _ capspec.DID, d *store.Delivery) (delivery.Permission, error) {
-	decision, err := j.decideDelivery(ctx, d, j.forSubscriber(d))
+// permitPulled makes the same check as [Hub.Permit], which cancels what the subscriber
+// may not hear of. Then it checks the caller, who may be an admin or sign with a denied
+// key. That refusal is an error of the pull, so the subscriber keeps the delivery.
+func (az *authorizer) permitPulled(ctx context.Context, _ capspec.DID, d *store.Delivery) (delivery.Permission, error) {
+	decision, err := az.decideDelivery(ctx, d, az.forSubscriber(d))
 	if err != nil {
 		return delivery.Permission{}, err
 	}
-	if decision.Allowed && j.call.Caller.DID != j.call.Owner {
-		decision, err = j.decideDelivery(ctx, d, func(event *capspec.Request, current *capspec.Object) capspec.Decision {
-			return j.rules.DecideDeliveryTo(j.call.Caller, d.CapID, event, current)
-		})
+	if decision.Allowed && az.call.Caller.DID != az.call.Owner {
+		forPuller := func(event *capspec.Request, current *capspec.Object) capspec.Decision {
+			return az.rules.DecideDeliveryTo(az.call.Caller, d.CapID, event, current)
+		}
+		decision, err = az.decideDelivery(ctx, d, forPuller)
 		if err != nil {
 			return delivery.Permission{}, err
 		}
 		if decision.Reason == capspec.ReasonDenied {
 			why := fmt.Sprintf("the spec %s denies the caller to read an asset that a notification is about", decision.CapID)
-			return delivery.Permission{}, j.refuse(j.request(crudx.Read, deliveriesPath), decision, why)
+			return delivery.Permission{}, az.refuse(az.request(crudx.Read, deliveriesPath), decision, why)
 		}
 	}
-	return permissionFrom(&decision, j.rules.Get(d.CapID), d), nil
+	return permissionFrom(&decision, az.rules.Get(d.CapID), d), nil
 }

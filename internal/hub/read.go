@@ -13,11 +13,11 @@ import (
 
 // Read returns an asset without the fields that are hidden from the caller.
 func (h *Hub) Read(ctx context.Context, call *Call, t *Target) (*Asset, error) {
-	j, err := h.judge(ctx, call)
+	az, err := h.newAuthorizer(ctx, call)
 	if err != nil {
 		return nil, err
 	}
-	op, err := j.open(ctx, crudx.Read, t)
+	op, err := az.loadAllowed(ctx, crudx.Read, t)
 	if err != nil {
 		return nil, err
 	}
@@ -30,29 +30,30 @@ func (h *Hub) Read(ctx context.Context, call *Call, t *Target) (*Asset, error) {
 	if out.Unchanged {
 		return out, nil
 	}
-	out.ContentType, out.Content = asset.ContentType, asset.Content
+	out.ContentType = asset.ContentType
+	out.Content = asset.Content
 	if len(op.decision.Omit()) > 0 {
 		out.ContentType = rewrittenType(asset.ContentType)
 		out.Content = fields.Omit(jsonObject(asset.Content), op.decision.Fields)
 	}
-	return out, j.announceAlone(ctx, &op.req)
+	return out, az.notifyAlone(ctx, &op.req)
 }
 
-// open returns an allowed operation with the content of the very version that it was decided on.
-func (j *judge) open(ctx context.Context, level crudx.Set, t *Target) (*operation, error) {
+// loadAllowed returns an allowed operation with the content of the very version that it was decided on.
+func (az *authorizer) loadAllowed(ctx context.Context, level crudx.Set, t *Target) (*operation, error) {
 	if err := checkAssetPath(t.Path); err != nil {
 		return nil, err
 	}
 	// Large content is fetched only for a caller who may have it, and within the budget.
 	for maxContent := int64(budget.Free); ; {
-		if err := j.call.Memory.Hold(ctx, maxContent, ContentCopies); err != nil {
+		if err := az.call.Memory.Hold(ctx, maxContent, ContentCopies); err != nil {
 			return nil, err
 		}
-		asset, err := j.tree().Asset(ctx, t.Path, maxContent)
+		asset, err := az.tree().Asset(ctx, t.Path, maxContent)
 		if err != nil {
 			return nil, err
 		}
-		op, err := j.admit(ctx, level, t, asset)
+		op, err := az.enforceOnAsset(ctx, level, t, asset)
 		if err != nil {
 			return nil, err
 		}
@@ -60,8 +61,8 @@ func (j *judge) open(ctx context.Context, level crudx.Set, t *Target) (*operatio
 			return nil, errNoAsset(t.Path)
 		}
 		if asset.Size <= maxContent {
-			j.record(audit.Allowed, &op.req, &op.decision)
-			return op, j.prepare(ctx, op)
+			az.recordDecision(audit.Allowed, &op.req, &op.decision)
+			return op, az.prepare(ctx, op)
 		}
 		maxContent = asset.Size
 	}
@@ -75,7 +76,7 @@ const (
 
 // List returns the assets below a folder that the caller may read, without their content.
 func (h *Hub) List(ctx context.Context, call *Call, folder *Target, paging Paging) (page Page[*Asset], err error) {
-	// Left to the first asset, this refusal would tell whether there is one.
+	// The action is checked before any asset is read. Otherwise only a folder with assets would give this error.
 	if _, err := capspec.ResolveOperation(crudx.Read, folder.Action); err != nil {
 		return page, err
 	}
@@ -83,12 +84,13 @@ func (h *Hub) List(ctx context.Context, call *Call, folder *Target, paging Pagin
 	if err != nil {
 		return page, err
 	}
-	j, err := h.judge(ctx, call)
+	az, err := h.newAuthorizer(ctx, call)
 	if err != nil {
 		return page, err
 	}
-	for scan, size := 0, paging.Limit; scan < maxScans; scan, size = scan+1, scanChunk {
-		found, err := j.tree().Assets(ctx, folder.Path, place, size)
+	size := paging.Limit
+	for range maxScans {
+		found, err := az.tree().Assets(ctx, folder.Path, place, size)
 		if err != nil {
 			return page, err
 		}
@@ -98,11 +100,11 @@ func (h *Hub) List(ctx context.Context, call *Call, folder *Target, paging Pagin
 				break
 			}
 			target := Target{Path: asset.Path, Action: folder.Action, Arguments: folder.Arguments}
-			op, err := j.newOperation(crudx.Read, &target, asset)
+			op, err := az.newOperation(crudx.Read, &target, asset)
 			if err != nil {
 				return page, err
 			}
-			if err := j.settle(ctx, op); err != nil {
+			if err := az.decideOperation(ctx, op); err != nil {
 				return page, err
 			}
 			place = asset.Path.String()
@@ -113,10 +115,11 @@ func (h *Hub) List(ctx context.Context, call *Call, folder *Target, paging Pagin
 		if !found.More {
 			return page, nil
 		}
-		// A chunk that the store cut short was large, and so is the page.
+		// The store returns fewer than were asked for if they are large. The page is then large enough too.
 		if len(page.Items) == paging.Limit || len(found.Items) < size {
 			break
 		}
+		size = scanChunk
 	}
 	page.Next = h.cursors.seal(place)
 	return page, nil

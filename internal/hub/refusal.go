@@ -14,13 +14,13 @@ var ErrAnonymous = problem.New(problem.Unauthenticated, `this needs a caller: se
 
 // refuse records a request that is not carried out, and returns its error.
 // The code is the reason, but for a caller with no token, who may do better with one.
-func (j *judge) refuse(req *capspec.Request, d capspec.Decision, why string) error {
-	return j.refuseAs(req.Operation.Name(), req, d, why)
+func (az *authorizer) refuse(req *capspec.Request, d capspec.Decision, why string) error {
+	return az.refuseAs(req.Operation.Name(), req, d, why)
 }
 
 // refuseAs is like refuse, with another word for the operation.
-func (j *judge) refuseAs(verb string, req *capspec.Request, d capspec.Decision, why string) error {
-	j.record(audit.Refused, req, &d)
+func (az *authorizer) refuseAs(verb string, req *capspec.Request, d capspec.Decision, why string) error {
+	az.recordDecision(audit.Refused, req, &d)
 	if !req.Caller.Authenticated() {
 		return ErrAnonymous
 	}
@@ -28,10 +28,10 @@ func (j *judge) refuseAs(verb string, req *capspec.Request, d capspec.Decision, 
 }
 
 // explainRefusal says no more than the caller could find out with its own grants.
-func (j *judge) explainRefusal(req *capspec.Request, d capspec.Decision) string {
+func (az *authorizer) explainRefusal(req *capspec.Request, d capspec.Decision) string {
 	switch d.Reason {
 	case capspec.ReasonDenied:
-		if deny := j.rules.Get(d.CapID); deny != nil && deny.Path.Field() != "" {
+		if deny := az.rules.Get(d.CapID); deny != nil && deny.Path.Field() != "" {
 			return explainFieldDeny(req, deny)
 		}
 		return fmt.Sprintf("the spec %s denies it, and no grant overrides a deny", d.CapID)

@@ -38,9 +38,11 @@ func (h *Hub) RegistryToken(ctx context.Context, call *Call, asked []registry.Ac
 			continue
 		}
 		scoped := *call
-		if scoped.Owner, err = h.repositoryOwner(lookups, call, name); err != nil {
+		scoped.Owner, err = h.repositoryOwner(lookups, call, name)
+		if err != nil {
 			return token, err
-		} else if scoped.Owner == "" || !h.Admits(scoped.Owner) {
+		}
+		if scoped.Owner == "" || !h.Admits(scoped.Owner) {
 			continue
 		}
 		allowed, err := h.allowedLevels(ctx, &scoped, access.Needs(), path)
@@ -71,7 +73,7 @@ func (h *Hub) repositoryOwner(ctx context.Context, call *Call, name string) (cap
 	if hyphenated {
 		return "", nil
 	}
-	if !h.strangers.Allow(ratelimit.Network(call.Remote)) {
+	if !h.networkLimit.Allow(ratelimit.Network(call.Remote)) {
 		return "", problem.New(problem.RateLimited, "too many repositories were named by handle from this address: wait a second, or name them by DID")
 	}
 	did, _ = h.Accounts.ResolveHandle(ctx, name) // without an owner the scope grants nothing, and spoils no other
@@ -79,15 +81,19 @@ func (h *Hub) repositoryOwner(ctx context.Context, call *Call, name string) (cap
 }
 
 // allowedLevels enforces each of the levels by itself, and returns those that pass.
-func (h *Hub) allowedLevels(ctx context.Context, call *Call, levels crudx.Set, path capspec.Path) (allowed crudx.Set, err error) {
-	j, err := h.judge(ctx, call)
+func (h *Hub) allowedLevels(
+	ctx context.Context, call *Call, levels crudx.Set, path capspec.Path,
+) (allowed crudx.Set, err error) {
+	az, err := h.newAuthorizer(ctx, call)
 	if err != nil {
 		return crudx.None, err
 	}
 	for op := range levels.Levels() {
-		if err := j.require(ctx, op, path); err == nil {
+		err := az.require(ctx, op, path)
+		switch {
+		case err == nil:
 			allowed |= op
-		} else if problem.CodeOf(err) == "" {
+		case problem.CodeOf(err) == "": // A failure, and not a refusal.
 			return crudx.None, err
 		}
 	}

@@ -1,7 +1,6 @@
 package hub
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -17,7 +16,7 @@ import (
 
 // Access requests, as the store has them.
 type (
-	// AccessRequest is someone's wish for a spec.
+	// AccessRequest is someone's request for a spec.
 	AccessRequest = store.AccessRequest
 	// RequestStatus is where a request stands.
 	RequestStatus = store.RequestStatus
@@ -34,67 +33,79 @@ const (
 	pendingPerNetwork   = 250
 	pendingPerOwner     = 1000
 
-	// maxUndecided bounds those who wait for a decision on one node. One more gets its answer at once, and asks again.
-	maxUndecided = 256
-	// undecidedPoll is how soon they learn of a decision on another node.
-	undecidedPoll = 300 * time.Millisecond
+	// maxRequestWaiters bounds those who wait for a decision on one node.
+	// One more gets its answer at once, and asks again.
+	maxRequestWaiters = 256
+	// requestPoll is how soon they learn of a decision on another node.
+	requestPoll = 300 * time.Millisecond
 )
 
 // RequestAccess files a request for a spec, whose grantee is the caller. Nothing is granted by it.
-func (h *Hub) RequestAccess(ctx context.Context, call *Call, spec *capspec.Spec, message string) (r *AccessRequest, err error) {
+func (h *Hub) RequestAccess(
+	ctx context.Context, call *Call, spec *capspec.Spec, message string,
+) (r *AccessRequest, err error) {
 	if err := spec.CheckStorable(); err != nil {
 		return nil, err
 	}
 	network := ratelimit.Network(call.Remote)
-	if !h.strangers.Allow(network) {
+	if !h.networkLimit.Allow(network) {
 		return nil, problem.New(problem.RateLimited, "too many requests for access come from this address: wait a second")
 	}
-	j, err := h.judge(ctx, call)
+	az, err := h.newAuthorizer(ctx, call)
 	if err != nil {
 		return nil, err
 	}
 	// Asking needs no grant, but a deny stops it.
-	asking := j.request(crudx.Create, requestsPath)
-	if d, err := j.decide(ctx, asking); err != nil {
+	asking := az.request(crudx.Create, requestsPath)
+	d, err := az.decide(ctx, asking)
+	if err != nil {
 		return nil, err
-	} else if d.Reason == capspec.ReasonDenied {
-		return nil, j.refuse(asking, d, j.explainRefusal(asking, d))
 	}
-	if d, err := j.covered(ctx, spec); err != nil || d.Allowed {
-		return &AccessRequest{Status: Granted, CapID: &d.CapID}, err
+	if d.Reason == capspec.ReasonDenied {
+		return nil, az.refuse(asking, d, az.explainRefusal(asking, d))
 	}
-	r = &AccessRequest{ID: uuid.Must(uuid.NewV7()), Spec: spec, Message: message, CreatedAt: j.now, ExpiresAt: j.now.Add(requestLife), Status: store.RequestPending}
-	err = j.transact(ctx, func(ctx context.Context, tx *store.Tx) error {
+	covering, err := az.covering(ctx, spec)
+	if err != nil {
+		return nil, err
+	}
+	if covering.Allowed {
+		return &AccessRequest{Status: Granted, CapID: &covering.CapID}, nil
+	}
+	r = &AccessRequest{
+		ID: uuid.Must(uuid.NewV7()), Spec: spec, Message: message,
+		CreatedAt: az.now, ExpiresAt: az.now.Add(requestLife), Status: store.RequestPending,
+	}
+	err = az.transact(ctx, "filing a request for access", func(ctx context.Context, tx *store.Tx) error {
 		pending, err := tx.LockRequests(ctx, r, network.String())
-		if err == nil && pending.Same != nil { // a retry
+		if err != nil {
+			return err
+		}
+		if pending.Same != nil { // A retry gets the request that is there, even at the limit.
 			r, err = tx.Request(ctx, *pending.Same)
 			return err
 		}
-		if err := cmp.Or(err, checkPending(pending)); err != nil {
+		if err := checkPending(pending); err != nil {
 			return err
 		}
 		if err := tx.AddRequest(ctx, r, network.String()); err != nil {
 			return err
 		}
-		if err := j.announce(ctx, tx, j.requestEvent(crudx.Create, r)); err != nil {
+		if err := az.notify(ctx, tx, az.requestEvent(crudx.Create, r)); err != nil {
 			return err
 		}
-		return tx.Audit(ctx, j.requestEntry("request.created", r, nil, spec))
+		return tx.Audit(ctx, az.requestEntry("request.created", r, nil, spec))
 	})
 	return r, err
 }
 
-// covered asks whether one of the caller's grants plainly holds all of a spec.
-func (j *judge) covered(ctx context.Context, spec *capspec.Spec) (capspec.Decision, error) {
-	for {
-		d := j.rules.Covering(&capspec.Request{Caller: j.call.Caller, Now: j.now, Accounts: j.accounts}, spec)
-		if len(d.Missing.Accounts) == 0 {
-			return d, nil
-		}
-		if err := j.lookUp(ctx, d.Missing.Accounts); err != nil {
-			return capspec.Decision{}, err
-		}
-	}
+// covering asks whether one of the caller's grants plainly holds all of a spec.
+func (az *authorizer) covering(ctx context.Context, spec *capspec.Spec) (d capspec.Decision, err error) {
+	req := capspec.Request{Caller: az.call.Caller}
+	err = az.withAccounts(ctx, &req, func() []capspec.DID {
+		d = az.rules.Covering(&req, spec)
+		return d.Missing.Accounts
+	})
+	return d, err
 }
 
 func checkPending(p store.Pending) error {
@@ -112,63 +123,75 @@ func checkPending(p store.Pending) error {
 	return problem.New(problem.RateLimited, "%s pending requests with this owner, which is the limit: wait until some are decided", full)
 }
 
-func (j *judge) requestEvent(op crudx.Set, r *AccessRequest) *capspec.Request {
+func (az *authorizer) requestEvent(op crudx.Set, r *AccessRequest) *capspec.Request {
 	version := int64(1)
 	if op == crudx.Update {
 		version = 2
 	}
-	event := j.request(op, requestsPath)
+	event := az.request(op, requestsPath)
 	event.Object = &capspec.Object{Control: capspec.NewValues(map[string]capspec.Value{
-		idKey: capspec.Text(r.ID.String()), versionKey: capspec.Int(version), authorKey: capspec.Text(r.Spec.Grantee.String()),
-		"status": capspec.Text(string(r.Status)), "path": capspec.Text(r.Spec.Path.String()), "allow": capspec.Text(r.Spec.Allow.String()),
+		idKey:      capspec.Text(r.ID.String()),
+		versionKey: capspec.Int(version),
+		authorKey:  capspec.Text(r.Spec.Grantee.String()),
+		"status":   capspec.Text(string(r.Status)),
+		"path":     capspec.Text(r.Spec.Path.String()),
+		"allow":    capspec.Text(r.Spec.Allow.String()),
 	})}
 	return event
 }
 
-func (j *judge) requestEntry(kind string, r *AccessRequest, before, after *capspec.Spec) AuditEntry {
-	entry := j.specEntry(kind, before, after)
+func (az *authorizer) requestEntry(kind string, r *AccessRequest, before, after *capspec.Spec) AuditEntry {
+	entry := az.specEntry(kind, before, after)
 	entry.RequestID = r.ID
 	return entry
 }
 
 // requireApprover lets those read requests who may read or decide them.
-func (j *judge) requireApprover(ctx context.Context) error {
-	if may, err := j.may(ctx, crudx.Update, requestsPath); may || err != nil {
-		return err
-	}
-	return j.require(ctx, crudx.Read, requestsPath)
+func (az *authorizer) requireApprover(ctx context.Context) error {
+	return az.requireEither(ctx, right{crudx.Update, requestsPath}, right{crudx.Read, requestsPath})
 }
 
 // Requests returns a page of the access requests with a status, or with "" of all, oldest first.
-func (h *Hub) Requests(ctx context.Context, call *Call, status RequestStatus, paging Paging) (page Page[*AccessRequest], err error) {
-	j, err := h.judge(ctx, call)
+func (h *Hub) Requests(
+	ctx context.Context, call *Call, status RequestStatus, paging Paging,
+) (page Page[*AccessRequest], err error) {
+	az, err := h.newAuthorizer(ctx, call)
 	if err != nil {
 		return page, err
 	}
-	last, err := after(paging, capspec.ParseID)
-	if err := cmp.Or(j.requireApprover(ctx), err); err != nil {
+	if err := az.requireApprover(ctx); err != nil {
 		return page, err
 	}
-	found, err := j.tree().Requests(ctx, status, last, paging.Limit)
+	last, err := parseCursor(paging, capspec.ParseID)
+	if err != nil {
+		return page, err
+	}
+	found, err := az.tree().Requests(ctx, status, last, paging.Limit)
 	return pageOf(found, func(r *AccessRequest) string { return r.ID.String() }), err
 }
 
 // Request returns an access request to an admin or to its requester, once it is
 // no longer pending or the wait is over.
 func (h *Hub) Request(ctx context.Context, call *Call, id uuid.UUID, wait time.Duration) (*AccessRequest, error) {
-	waiter := h.undecided.Join(id, wait)
+	waiter := h.requestWaiters.Join(id, wait)
 	defer waiter.Leave()
 	for {
-		j, err := h.judge(ctx, call)
+		az, err := h.newAuthorizer(ctx, call)
 		if err != nil {
 			return nil, err
 		}
-		r, err := j.tree().Request(ctx, id)
-		if err == nil && (r == nil || !r.Spec.Grantee.Names(call.Caller)) {
-			err = j.requireApprover(ctx)
+		r, err := az.tree().Request(ctx, id)
+		if err != nil {
+			return nil, err
 		}
-		if err != nil || r == nil {
-			return nil, cmp.Or(err, errNoRequest(id))
+		// The refusal comes before the 404, so that only an approver learns which ids exist.
+		if r == nil || !r.Spec.Grantee.Names(call.Caller) {
+			if err := az.requireApprover(ctx); err != nil {
+				return nil, err
+			}
+		}
+		if r == nil {
+			return nil, errNoRequest(id)
 		}
 		if r.Status != store.RequestPending || !waiter.Wait(ctx) {
 			return r, nil
@@ -177,7 +200,7 @@ func (h *Hub) Request(ctx context.Context, call *Call, id uuid.UUID, wait time.D
 }
 
 // StopWaiting ends the waits for decisions, so that they do not hold up a stop.
-func (h *Hub) StopWaiting() { h.undecided.Stop() }
+func (h *Hub) StopWaiting() { h.requestWaiters.Stop() }
 
 func errNoRequest(id uuid.UUID) error {
 	return problem.New(problem.NotFound, "there is no access request %s", id)
@@ -192,7 +215,9 @@ type Verdict struct {
 
 // DecideRequests approves or rejects requests, all or none, and returns them with the specs
 // that it made. The first decision on one stands.
-func (h *Hub) DecideRequests(ctx context.Context, call *Call, ids []uuid.UUID, verdict Verdict) (decided []*AccessRequest, granted []*capspec.Spec, err error) {
+func (h *Hub) DecideRequests(
+	ctx context.Context, call *Call, ids []uuid.UUID, verdict Verdict,
+) (decided []*AccessRequest, granted []*capspec.Spec, err error) {
 	err = h.changeRules(ctx, call, needs(crudx.Update, requestsPath), func(ctx context.Context, c *change) error {
 		decided = make([]*AccessRequest, len(ids))
 		for i, id := range ids {
@@ -205,20 +230,26 @@ func (h *Hub) DecideRequests(ctx context.Context, call *Call, ids []uuid.UUID, v
 		return nil
 	})
 	for _, id := range ids {
-		h.undecided.Wake(id)
+		h.requestWaiters.Wake(id)
 	}
 	return decided, granted, err
 }
 
 func (c *change) decideRequest(ctx context.Context, id uuid.UUID, verdict Verdict) (*AccessRequest, error) {
 	r, err := c.tx.Request(ctx, id)
-	if err != nil || r == nil {
-		return nil, cmp.Or(err, errNoRequest(id))
+	if err != nil {
+		return nil, err
+	}
+	if r == nil {
+		return nil, errNoRequest(id)
 	}
 	if r.Status != store.RequestPending {
 		return nil, problem.New(problem.Conflict, "the request %s is %s already", id, r.Status)
 	}
-	r.Status, r.DecidedAt, r.DecidedBy, r.Reason = store.RequestRejected, &c.now, c.call.actor(), verdict.Reason
+	r.Status = store.RequestRejected
+	r.DecidedAt = &c.now
+	r.DecidedBy = c.call.actor()
+	r.Reason = verdict.Reason
 	var granted *capspec.Spec
 	if verdict.Approve != nil {
 		if granted, err = verdict.Approve(r.Spec); err != nil {
@@ -230,7 +261,8 @@ func (c *change) decideRequest(ctx context.Context, id uuid.UUID, verdict Verdic
 		if granted, err = c.store(granted); err != nil {
 			return nil, err
 		}
-		r.Status, r.CapID = store.RequestApproved, &granted.ID
+		r.Status = store.RequestApproved
+		r.CapID = &granted.ID
 	}
 	c.events = append(c.events, c.requestEvent(crudx.Update, r))
 	c.entries = append(c.entries, c.requestEntry("request."+string(r.Status), r, r.Spec, granted))

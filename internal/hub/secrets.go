@@ -14,7 +14,7 @@ import (
 // SpecSecret returns the secret that a spec's callbacks are signed with, after a
 // rotation if asked. It is for an admin and for the exact grantee.
 func (h *Hub) SpecSecret(ctx context.Context, call *Call, id uuid.UUID, rotate bool) (string, error) {
-	j, err := h.judge(ctx, call)
+	az, err := h.newAuthorizer(ctx, call)
 	if err != nil {
 		return "", err
 	}
@@ -22,30 +22,34 @@ func (h *Hub) SpecSecret(ctx context.Context, call *Call, id uuid.UUID, rotate b
 	if rotate {
 		op = crudx.Update
 	}
-	spec := j.rules.Get(id)
-	authorize := j.require
+	spec := az.rules.Get(id)
+	authorize := az.require
 	if spec != nil && spec.Grantee.Names(call.Caller) {
-		authorize = j.requireNotDenied
+		authorize = az.requireNotDenied
 	}
+	// The refusal comes before the 404, so that only an admin learns which ids exist.
 	if err := authorize(ctx, op, capabilitiesPath); err != nil {
 		return "", err
 	}
 	if spec == nil {
 		return "", errNoSpec(id)
 	}
-	secrets, err := j.tree().SpecSecrets(ctx, id, j.rules.Version.Revision, rotate)
-	if err == nil && secrets.Current == nil {
-		err = problem.New(problem.Conflict, "the spec %s was changed this very moment: try again", id)
+	secrets, err := az.tree().SpecSecrets(ctx, id, az.rules.Version.Revision, rotate)
+	if err != nil {
+		return "", err
 	}
-	return delivery.FormatSecret(secrets.Current), err
+	if secrets.Current == nil {
+		return "", problem.New(problem.Conflict, "the spec %s was changed this very moment: try again", id)
+	}
+	return delivery.FormatSecret(secrets.Current), nil
 }
 
 // ExtensionSecret is like [Hub.SpecSecret] for an extension. It is for admins alone.
 func (h *Hub) ExtensionSecret(ctx context.Context, call *Call, path capspec.Path, rotate bool) (string, error) {
-	j, err := h.admin(ctx, call, crudx.Update, capabilitiesPath)
+	az, err := h.requireAdmin(ctx, call, crudx.Update, capabilitiesPath)
 	if err != nil {
 		return "", err
 	}
-	secrets, err := j.tree().ExtensionSecrets(ctx, path, rotate)
+	secrets, err := az.tree().ExtensionSecrets(ctx, path, rotate)
 	return delivery.FormatSecret(secrets.Current), err
 }

@@ -23,11 +23,11 @@ type Source = store.Source
 
 // Sources returns a page of the sources, by name.
 func (h *Hub) Sources(ctx context.Context, call *Call, paging Paging) (page Page[Source], err error) {
-	j, err := h.admin(ctx, call, crudx.Read, capabilitiesPath)
+	az, err := h.requireAdmin(ctx, call, crudx.Read, capabilitiesPath)
 	if err != nil {
 		return page, err
 	}
-	found, err := j.tree().Sources(ctx, sourcesFolder, paging.Cursor, paging.Limit)
+	found, err := az.tree().Sources(ctx, sourcesFolder, paging.Cursor, paging.Limit)
 	return pageOf(found, func(s Source) string { return s.Name }), err
 }
 
@@ -43,17 +43,19 @@ var errDryRun = errors.New("a dry run is rolled back")
 
 // Apply makes the named source have exactly the given specs. A dry run does all
 // of it and rolls it back, so that it fails just where the real one would.
-func (h *Hub) Apply(ctx context.Context, call *Call, name string, specs []*capspec.Spec, dryRun bool) (diff Difference, err error) {
+func (h *Hub) Apply(
+	ctx context.Context, call *Call, name string, specs []*capspec.Spec, dryRun bool,
+) (diff Difference, err error) {
 	authorize := needs(crudx.Create|crudx.Update|crudx.Delete, capabilitiesPath)
 	err = h.changeRules(ctx, call, authorize, func(ctx context.Context, c *change) error {
 		if err := c.refuseDeletedIDs(ctx, specs); err != nil {
 			return err
 		}
 		stored, err := c.derive(ctx, map[string][]*capspec.Spec{sourcesFolder + "/" + name: specs})
-		if err == nil {
-			err = c.cascade(ctx)
-		}
 		if err != nil {
+			return err
+		}
+		if err := c.cascade(ctx); err != nil {
 			return err
 		}
 		if diff, err = c.difference(stored); err != nil {
@@ -63,6 +65,7 @@ func (h *Hub) Apply(ctx context.Context, call *Call, name string, specs []*capsp
 		if !dryRun {
 			return nil
 		}
+		// The real change would be refused here for too many notifications.
 		if err := c.describeSpecs(0); err != nil {
 			return err
 		}
@@ -84,7 +87,8 @@ func (c *change) difference(wanted []*capspec.Spec) (Difference, error) {
 	diff := Difference{Added: c.put, Unchanged: len(wanted) - len(c.put)}
 	gone := map[uuid.UUID]bool{}
 	for _, id := range c.removed {
-		gone[id], diff.Removed = true, append(diff.Removed, c.rules.Get(id))
+		gone[id] = true
+		diff.Removed = append(diff.Removed, c.rules.Get(id))
 	}
 	for _, spec := range c.put {
 		if old := c.rules.Get(spec.ID); old != nil {

@@ -1,7 +1,6 @@
 package hub
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -31,7 +30,7 @@ func errNoSpec(id uuid.UUID) error {
 
 // Specs returns a page of the owner's specs, oldest first.
 func (h *Hub) Specs(ctx context.Context, call *Call, filter SpecFilter, paging Paging) (Page[*capspec.Spec], error) {
-	if _, err := h.admin(ctx, call, crudx.Read, capabilitiesPath); err != nil {
+	if _, err := h.requireAdmin(ctx, call, crudx.Read, capabilitiesPath); err != nil {
 		return Page[*capspec.Spec]{}, err
 	}
 	return h.listSpecs(ctx, call, filter, paging)
@@ -43,7 +42,8 @@ func (h *Hub) Grants(ctx context.Context, call *Call, paging Paging) (Page[*caps
 	if !call.Caller.Authenticated() {
 		return Page[*capspec.Spec]{}, ErrAnonymous
 	}
-	if err := h.Ready(ctx); err != nil { // a standby could list what is revoked
+	// Nothing is decided here, so nothing else would notice a standby, which could list what is revoked.
+	if err := h.Ready(ctx); err != nil {
 		return Page[*capspec.Spec]{}, err
 	}
 	page, err := h.listSpecs(ctx, call, SpecFilter{Holder: &call.Caller}, paging)
@@ -70,8 +70,10 @@ func withoutHeaders(spec *capspec.Spec) *capspec.Spec {
 	return &bare
 }
 
-func (h *Hub) listSpecs(ctx context.Context, call *Call, filter SpecFilter, paging Paging) (page Page[*capspec.Spec], err error) {
-	position, err := after(paging, parsePosition)
+func (h *Hub) listSpecs(
+	ctx context.Context, call *Call, filter SpecFilter, paging Paging,
+) (page Page[*capspec.Spec], err error) {
+	position, err := parseCursor(paging, parsePosition)
 	if err != nil {
 		return page, err
 	}
@@ -88,11 +90,11 @@ func (h *Hub) listSpecs(ctx context.Context, call *Call, filter SpecFilter, pagi
 
 // Spec returns one spec.
 func (h *Hub) Spec(ctx context.Context, call *Call, id uuid.UUID) (*capspec.Spec, error) {
-	j, err := h.admin(ctx, call, crudx.Read, capabilitiesPath)
+	az, err := h.requireAdmin(ctx, call, crudx.Read, capabilitiesPath)
 	if err != nil {
 		return nil, err
 	}
-	if spec := j.rules.Get(id); spec != nil {
+	if spec := az.rules.Get(id); spec != nil {
 		return spec, nil
 	}
 	return nil, errNoSpec(id)
@@ -102,11 +104,12 @@ func (h *Hub) Spec(ctx context.Context, call *Call, id uuid.UUID) (*capspec.Spec
 // an admin, unless every spec is a delegation of the caller's. The pointer of an
 // error starts with the index of the spec at fault.
 func (h *Hub) Grant(ctx context.Context, call *Call, specs []*capspec.Spec) (stored []*capspec.Spec, err error) {
-	authorize := func(ctx context.Context, j *judge) error {
-		if len(specs) > 0 && !slices.ContainsFunc(specs, func(s *capspec.Spec) bool { return !j.issued(s) }) {
-			return j.requireNotDenied(ctx, crudx.Create, capabilitiesPath)
+	authorize := func(ctx context.Context, az *authorizer) error {
+		needsAdmin := func(s *capspec.Spec) bool { return !az.isDelegator(s) }
+		if len(specs) > 0 && !slices.ContainsFunc(specs, needsAdmin) {
+			return az.requireNotDenied(ctx, crudx.Create, capabilitiesPath)
 		}
-		return j.require(ctx, crudx.Create, capabilitiesPath)
+		return az.require(ctx, crudx.Create, capabilitiesPath)
 	}
 	err = h.changeRules(ctx, call, authorize, func(ctx context.Context, c *change) error {
 		if err := c.refuseDeletedIDs(ctx, specs); err != nil {
@@ -152,8 +155,11 @@ func (c *change) refuseDeletedIDs(ctx context.Context, specs []*capspec.Spec) er
 		}
 	}
 	deleted, err := c.tx.DeletedIDs(ctx, unknown)
-	if err != nil || len(deleted) == 0 {
+	if err != nil {
 		return err
+	}
+	if len(deleted) == 0 {
+		return nil
 	}
 	at := slices.IndexFunc(specs, func(s *capspec.Spec) bool { return s.ID == deleted[0] })
 	return problem.AtIndex(at, problem.At("/cap_id", errDeleted(deleted[0])))
@@ -166,22 +172,29 @@ func errDeleted(id uuid.UUID) error {
 var errNewParent = problem.Invalidf("/parent", "a spec keeps the parent it has: store a new spec instead")
 
 // Replace changes a stored spec.
-func (h *Hub) Replace(ctx context.Context, call *Call, id uuid.UUID, spec *capspec.Spec, conditions Conditions) (stored *capspec.Spec, err error) {
+func (h *Hub) Replace(
+	ctx context.Context, call *Call, id uuid.UUID, spec *capspec.Spec, conditions Conditions,
+) (stored *capspec.Spec, err error) {
 	if spec.ID != uuid.Nil && spec.ID != id {
 		return nil, problem.Invalidf("/cap_id", "the spec's id is not the one in the URL: leave it out")
 	}
 	spec.ID = id
 	err = h.changeRules(ctx, call, needs(crudx.Update, capabilitiesPath), func(ctx context.Context, c *change) error {
 		if c.rules.Get(id) == nil && conditions.IfMatch == nil {
-			if deleted, err := c.tx.DeletedIDs(ctx, []uuid.UUID{id}); err != nil || len(deleted) > 0 {
-				return cmp.Or(err, errDeleted(id))
+			deleted, err := c.tx.DeletedIDs(ctx, []uuid.UUID{id})
+			if err != nil {
+				return err
+			}
+			if len(deleted) > 0 {
+				return errDeleted(id)
 			}
 		}
 		old, err := c.editable(id, conditions)
 		if err != nil {
 			return err
 		}
-		if stored = old; old.SameRule(spec) {
+		if old.SameRule(spec) {
+			stored = old
 			return nil
 		}
 		if spec.Parent != old.Parent {
@@ -201,11 +214,11 @@ func (h *Hub) Replace(ctx context.Context, call *Call, id uuid.UUID, spec *capsp
 // Revoke deletes a spec and all that was delegated from it. It needs an admin, or
 // the one who delegated the spec.
 func (h *Hub) Revoke(ctx context.Context, call *Call, id uuid.UUID, conditions Conditions) error {
-	authorize := func(ctx context.Context, j *judge) error {
-		if j.issued(j.rules.Get(id)) {
+	authorize := func(ctx context.Context, az *authorizer) error {
+		if az.isDelegator(az.rules.Get(id)) {
 			return nil
 		}
-		return j.require(ctx, crudx.Delete, capabilitiesPath)
+		return az.require(ctx, crudx.Delete, capabilitiesPath)
 	}
 	return h.changeRules(ctx, call, authorize, func(_ context.Context, c *change) error {
 		spec := c.rules.Get(id)
@@ -213,11 +226,14 @@ func (h *Hub) Revoke(ctx context.Context, call *Call, id uuid.UUID, conditions C
 			return errNoSpec(id)
 		}
 		// A source does not keep anyone from withdrawing a delegation, or deleting what cannot be read.
-		if spec.Source != "" && !c.issued(spec) && spec.Unreadable() == "" {
+		if spec.Source != "" && !c.isDelegator(spec) && spec.Unreadable() == "" {
 			return errDerived(spec)
 		}
+		if err := conditions.check(SpecETag(spec)); err != nil {
+			return err
+		}
 		c.remove(id)
-		return conditions.check(SpecETag(spec))
+		return nil
 	})
 }
 

@@ -2,7 +2,6 @@ package hub
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -36,22 +35,29 @@ type Synced struct {
 // Sync makes a hold's records from the owner's PDS match what is there now, all
 // at once or not at all. Records made here stay as they are.
 func (h *Hub) Sync(ctx context.Context, call *Call, hold crew.Hold) (result Synced, err error) {
-	j, err := h.admin(ctx, call, syncLevels, hold.Management)
+	az, err := h.requireAdmin(ctx, call, syncLevels, hold.Management)
 	if err != nil {
 		return result, err
 	}
-	number, err := j.tree().BeginSync(ctx, hold.Name)
+	number, err := az.tree().BeginSync(ctx, hold.Name)
 	if err != nil {
 		return result, err
 	}
 	fetched, err := h.fetch(ctx, hold)
 	if err != nil {
 		why := delivery.Excerpt([]byte(err.Error()))
-		return result, cmp.Or(j.tree().FailSync(ctx, hold.Name, number, why), problem.New(problem.UpstreamFailed, "nothing was changed: %s", why))
+		if err := az.tree().FailSync(ctx, hold.Name, number, why); err != nil {
+			return result, err
+		}
+		return result, problem.New(problem.UpstreamFailed, "nothing was changed: %s", why)
 	}
-	err = h.changeRules(ctx, call, needs(syncLevels, hold.Management), func(ctx context.Context, c *change) (err error) {
-		if latest, err := c.tx.ApplySync(ctx, hold.Name, number); err != nil || !latest {
-			return cmp.Or(err, problem.New(problem.Conflict, "a sync that began later has been applied already"))
+	err = h.changeRules(ctx, call, needs(syncLevels, hold.Management), func(ctx context.Context, c *change) error {
+		latest, err := c.tx.ApplySync(ctx, hold.Name, number)
+		if err != nil {
+			return err
+		}
+		if !latest {
+			return problem.New(problem.Conflict, "a sync that began later has been applied already")
 		}
 		result, err = c.applySync(ctx, hold, fetched)
 		return err
@@ -75,9 +81,13 @@ func (c *change) applySync(ctx context.Context, hold crew.Hold, fetched *crew.Fe
 	if err != nil {
 		return result, err
 	}
-	local, outdated := map[[2]string]bool{}, map[[2]string]HoldRecord{}
+	type recordKey struct{ kind, key string }
+	local := map[recordKey]bool{}
+	// outdated ends up with the synced records that are gone or have changed.
+	outdated := map[recordKey]HoldRecord{}
 	for _, r := range stored {
-		if key := [2]string{r.Kind, r.Key}; r.Synced {
+		key := recordKey{r.Kind, r.Key}
+		if r.Synced {
 			outdated[key] = r
 		} else {
 			local[key] = true
@@ -85,14 +95,17 @@ func (c *change) applySync(ctx context.Context, hold crew.Hold, fetched *crew.Fe
 	}
 	var put []*crew.Record
 	for _, record := range fetched.Records {
-		key := [2]string{string(record.Kind), record.Key}
-		switch old, known := outdated[key]; {
+		key := recordKey{string(record.Kind), record.Key}
+		old, known := outdated[key]
+		switch {
 		case local[key] && record.Kind == crew.Member: // a bar is never passed over
 			result.Remarks = append(result.Remarks, crew.Remark{Kind: record.Kind, Key: record.Key, Detail: "skipped: a record made here has this key"})
 		case !known:
-			put, result.Added = append(put, record), result.Added+1
+			put = append(put, record)
+			result.Added++
 		case !bytes.Equal(old.JSON, record.JSON):
-			put, result.Updated = append(put, record), result.Updated+1
+			put = append(put, record)
+			result.Updated++
 		default:
 			result.Unchanged++
 			delete(outdated, key)
@@ -104,19 +117,22 @@ func (c *change) applySync(ctx context.Context, hold crew.Hold, fetched *crew.Fe
 
 // Schedule returns a hold's schedule.
 func (h *Hub) Schedule(ctx context.Context, call *Call, hold crew.Hold) (Schedule, error) {
-	j, err := h.admin(ctx, call, crudx.Read, hold.Management)
+	az, err := h.requireAdmin(ctx, call, crudx.Read, hold.Management)
 	if err != nil {
 		return Schedule{}, err
 	}
-	return j.tree().Schedule(ctx, hold.Name)
+	return az.tree().Schedule(ctx, hold.Name)
 }
 
 // SetSchedule has a hold synced now and then at an interval, or with 0 no longer.
-func (h *Hub) SetSchedule(ctx context.Context, call *Call, hold crew.Hold, every time.Duration) (schedule Schedule, err error) {
-	err = h.changeRules(ctx, call, needs(syncLevels, hold.Management), func(ctx context.Context, c *change) (err error) {
-		if err = c.tx.SetSchedule(ctx, hold.Name, every); err == nil {
-			schedule, err = c.tx.Schedule(ctx, hold.Name)
+func (h *Hub) SetSchedule(
+	ctx context.Context, call *Call, hold crew.Hold, every time.Duration,
+) (schedule Schedule, err error) {
+	err = h.changeRules(ctx, call, needs(syncLevels, hold.Management), func(ctx context.Context, c *change) error {
+		if err := c.tx.SetSchedule(ctx, hold.Name, every); err != nil {
+			return err
 		}
+		schedule, err = c.tx.Schedule(ctx, hold.Name)
 		return err
 	})
 	return schedule, err
@@ -154,7 +170,8 @@ func (h *Hub) syncNext(ctx context.Context) bool {
 		result, err = h.Sync(ctx, ownCall(owner, "sync"), hold)
 	}
 	if ctx.Err() == nil && (err != nil || len(result.Remarks) > 0) {
-		h.Log.Warn("a scheduled sync had trouble", "owner", owner, "hold", name, "error", err, "remarks", result.Remarks[:min(len(result.Remarks), 10)])
+		h.Log.Warn("a scheduled sync had trouble", "owner", owner, "hold", name,
+			"error", err, "remarks", result.Remarks[:min(len(result.Remarks), 10)])
 	}
 	return true
 }

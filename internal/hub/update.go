@@ -17,24 +17,29 @@ var errFieldsBySize = errors.New("which of its fields are denied depends on the 
 // prepareUpdate makes the asset that an update would store. Its content depends on
 // the field denies, and its control object, whose size depends on the content, may
 // bring more of those into play. So it is made twice at most.
-func (j *judge) prepareUpdate(ctx context.Context, op *operation, view viewer) error {
+func (az *authorizer) prepareUpdate(ctx context.Context, op *operation, view viewer) error {
 	for range 2 {
 		before := op.decision
-		touches, err := j.composeUpdate(ctx, op, view(before.Fields))
-		if err != nil || op.objection != nil {
+		touches, err := az.composeUpdate(ctx, op, view(before.Fields))
+		if err != nil {
 			return err
 		}
+		if op.unwritable != nil {
+			return nil
+		}
 		op.req.Updated = op.updatedObject()
-		if err := j.settle(ctx, op); err != nil {
+		if err := az.decideOperation(ctx, op); err != nil {
 			return err
 		}
 		after := op.decision
-		if !after.Allowed || slices.Equal(after.Fields, before.Fields) && after.Missing.Touches == before.Missing.Touches {
-			op.req.Touches, op.composedFor = fields.Once(touches), before.Fields
+		sameDenies := slices.Equal(after.Fields, before.Fields) && after.Missing.Touches == before.Missing.Touches
+		if !after.Allowed || sameDenies {
+			op.req.Touches = fields.Once(touches)
+			op.composedFor = before.Fields
 			return nil
 		}
 	}
-	op.objection = errFieldsBySize
+	op.unwritable = errFieldsBySize
 	return nil
 }
 
@@ -44,18 +49,19 @@ func (op *operation) updatedObject() *capspec.Object {
 	updated := objectOf(op.next)
 	if op.overlay != nil {
 		var none capspec.Value
-		updated.Control = updated.Control.Merge(op.overlay.With(versionKey, none).With(updatedByKey, none).With(updatedAtKey, none))
+		overlay := op.overlay.With(versionKey, none).With(updatedByKey, none).With(updatedAtKey, none)
+		updated.Control = updated.Control.Merge(overlay)
 	}
 	return updated
 }
 
 // composeUpdate sets op.next from what was sent and what is stored, or else
-// op.objection. An update of only the keys leaves the content of op.next nil.
-func (j *judge) composeUpdate(ctx context.Context, op *operation, view fields.View) (fields.Touches, error) {
+// op.unwritable. An update of only the keys leaves the content of op.next nil.
+func (az *authorizer) composeUpdate(ctx context.Context, op *operation, view fields.View) (fields.Touches, error) {
 	w, old := op.write, op.old
 	op.next = &store.Asset{
 		Path: old.Path, ID: old.ID, Author: old.Author, CreatedAt: old.CreatedAt, Keys: old.Keys.Merge(w.Keys),
-		Version: old.Version + 1, UpdatedBy: op.req.Caller.Name(), UpdatedAt: j.now,
+		Version: old.Version + 1, UpdatedBy: op.req.Caller.Name(), UpdatedAt: az.now,
 		ContentType: old.ContentType, Size: old.Size, Opaque: old.Opaque,
 	}
 	op.hidesSize = view.Partial()
@@ -74,21 +80,25 @@ func (j *judge) composeUpdate(ctx context.Context, op *operation, view fields.Vi
 	}
 	if view.Withheld {
 		var touches fields.Touches
-		touches, op.objection = fields.AtWorst(w.object, view)
+		touches, op.unwritable = fields.AtWorst(w.object, view)
 		return touches, nil
 	}
-	stored, err := j.storedContent(ctx, old)
+	stored, err := az.storedContent(ctx, old)
 	if err != nil {
 		return nil, err
 	}
 	update := &fields.Update{Old: jsonObject(stored), Sent: w.object, Patch: w.Patch, View: view}
 	var result []byte
-	result, op.objection = update.Compose()
-	// Whether the type changes must not tell whether a hidden value was kept.
+	result, op.unwritable = update.Compose()
+	// Content is stored as it was sent, unless hidden values had to be put back. If
+	// rewriting it would change its type, it is always rewritten: otherwise the type
+	// would tell the caller whether there was a hidden value.
 	contentType := rewrittenType(op.next.ContentType)
 	changesType := view.Partial() && contentType != op.next.ContentType
 	if result != nil && (w.Patch || changesType || update.Kept()) {
-		op.next.Content, op.next.Size, op.next.ContentType = result, int64(len(result)), contentType
+		op.next.Content = result
+		op.next.Size = int64(len(result))
+		op.next.ContentType = contentType
 	}
 	return update.Touches, nil
 }

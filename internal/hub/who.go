@@ -27,7 +27,7 @@ const maxExceptions = 20_000
 // Who returns the owner and the grantees that may do what an envelope asks, one
 // for each spec. Each is put through a check, so the two cannot disagree.
 func (h *Hub) Who(ctx context.Context, call *Call, e capspec.Envelope, paging Paging) (page Page[Holder], err error) {
-	j, err := h.inspector(ctx, call)
+	az, err := h.requireInspector(ctx, call)
 	if err != nil {
 		return page, err
 	}
@@ -37,18 +37,19 @@ func (h *Hub) Who(ctx context.Context, call *Call, e capspec.Envelope, paging Pa
 	}
 	if place == "" {
 		place = " " // before every key
-		page.Items = append(page.Items, Holder{Grantee: call.Owner.Grantee(), Decision: capspec.Decision{Allowed: true, Reason: capspec.ReasonOwner}})
+		asOwner := capspec.Decision{Allowed: true, Reason: capspec.ReasonOwner}
+		page.Items = append(page.Items, Holder{Grantee: call.Owner.Grantee(), Decision: asOwner})
 	}
-	asked := capspec.Request{Operation: e.Operation, Action: e.Action, Path: e.Path, Now: j.now}
+	asked := capspec.Request{Operation: e.Operation, Action: e.Action, Path: e.Path, Now: az.now}
 	if e.Operation != crudx.Create {
-		stored, err := j.stored(ctx, e.Path)
+		stored, err := az.storedAsset(ctx, e.Path)
 		if err != nil {
 			return page, err
 		}
 		asked.Object = objectOf(stored)
 	}
-	allows, _ := j.rules.Reaching(&asked)
-	survey := survey{judge: j, envelope: e, held: asked.Object != nil, denies: j.rules.Restricting(&asked)}
+	allows, _ := az.rules.Reaching(&asked)
+	query := whoQuery{authorizer: az, envelope: e, stored: asked.Object != nil, denies: az.rules.Restricting(&asked)}
 	keyed := map[string]*capspec.Spec{}
 	for _, spec := range allows {
 		if key := granteeName(spec.Grantee) + " " + spec.ID.String(); key > place {
@@ -61,7 +62,7 @@ func (h *Hub) Who(ctx context.Context, call *Call, e capspec.Envelope, paging Pa
 			page.Next = h.cursors.seal(place)
 			break
 		}
-		holder, err := survey.holder(ctx, keyed[key])
+		holder, err := query.holder(ctx, keyed[key])
 		if err != nil {
 			return page, err
 		}
@@ -74,22 +75,22 @@ func (h *Hub) Who(ctx context.Context, call *Call, e capspec.Envelope, paging Pa
 	return page, nil
 }
 
-// survey is one question of who may do something.
-type survey struct {
-	*judge
+// whoQuery is one question of who may do something.
+type whoQuery struct {
+	*authorizer
 	envelope capspec.Envelope
-	held     bool            // the question is about a stored asset
+	stored   bool            // the question is about a stored asset
 	denies   []*capspec.Spec // those that restrict it for anyone
 }
 
 // holder tries a spec for its own grantee. Where the hub holds no asset, it tries
 // with the object that the spec asks for too, as a service would.
-func (s *survey) holder(ctx context.Context, spec *capspec.Spec) (Holder, error) {
-	effective := s.rules.Effective(spec)
+func (q *whoQuery) holder(ctx context.Context, spec *capspec.Spec) (Holder, error) {
+	effective := q.rules.Effective(spec)
 	if effective == nil {
 		return Holder{}, nil
 	}
-	e := s.envelope
+	e := q.envelope
 	e.Capability = spec.Capability(e.Operation)
 	e.Arguments = effective.ArgumentFilters
 	e.Action = cmp.Or(e.Action, e.Arguments.Get("action").String())
@@ -97,22 +98,25 @@ func (s *survey) holder(ctx context.Context, spec *capspec.Spec) (Holder, error)
 		return Holder{}, nil //nolint:nilerr // no envelope can have these arguments, so none is allowed
 	}
 	objects := []*capspec.Values{nil}
-	if !s.held {
+	if !q.stored {
 		objects = append(objects, &effective.ObjectFilters)
 	}
 	for _, candidate := range candidatesFor(effective) {
 		e.Subject = &candidate.caller
-		for _, e.Object = range objects {
-			op, err := s.try(ctx, e)
+		for _, object := range objects {
+			e.Object = object
+			op, err := q.try(ctx, e)
 			if err != nil {
 				return Holder{}, err
 			}
 			if !op.decision.Allowed || op.decision.CapID != spec.ID {
 				continue
 			}
-			op.req.Stored = s.held
-			except := s.rules.Exceptions(s.denies, spec, candidate.grantee, &op.req)
-			return Holder{Grantee: candidate.grantee, Decision: op.decision, Spec: effective, Object: e.Object, Except: except}, nil
+			op.req.Stored = q.stored
+			except := q.rules.Exceptions(q.denies, spec, candidate.grantee, &op.req)
+			return Holder{
+				Grantee: candidate.grantee, Decision: op.decision, Spec: effective, Object: e.Object, Except: except,
+			}, nil
 		}
 	}
 	return Holder{}, nil
@@ -120,22 +124,24 @@ func (s *survey) holder(ctx context.Context, spec *capspec.Spec) (Holder, error)
 
 // try checks an envelope that names a spec. A write to a stored asset is tried
 // without that name too, since another spec may allow the old object or show a field.
-func (s *survey) try(ctx context.Context, e capspec.Envelope) (*operation, error) {
-	op, named := new(operation), e.Capability
-	s.contentJudged = 0 // the limit of a page bounds this work
-	if err := s.check(ctx, op, &e); err != nil {
+func (q *whoQuery) try(ctx context.Context, e capspec.Envelope) (*operation, error) {
+	op := new(operation)
+	named := e.Capability
+	q.contentBytes = 0 // the limit of a page bounds this work
+	if err := q.check(ctx, op, &e); err != nil {
 		return nil, err
 	}
-	if s.held && !op.decision.Allowed && (e.Operation == crudx.Update || e.Operation == crudx.Delete) {
+	if q.stored && !op.decision.Allowed && (e.Operation == crudx.Update || e.Operation == crudx.Delete) {
 		e.Capability = capspec.Capability{}
-		if err := s.check(ctx, op, &e); err != nil {
+		if err := q.check(ctx, op, &e); err != nil {
 			return nil, err
 		}
 	}
 	if op.withheld && e.Operation == crudx.Delete {
 		// The content might let it through, so it is listed with its locked fields.
-		op.req.Capability, op.req.Touches = named, nil
-		return op, s.settle(ctx, op)
+		op.req.Capability = named
+		op.req.Touches = nil
+		return op, q.decideOperation(ctx, op)
 	}
 	return op, nil
 }

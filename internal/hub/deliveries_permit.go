@@ -16,38 +16,41 @@ func (h *Hub) Permit(ctx context.Context, owner capspec.DID, d *store.Delivery) 
 	if !h.Admits(owner) {
 		return delivery.Permission{Refusal: "the hub no longer serves this owner"}, nil
 	}
-	j, err := h.judge(ctx, &Call{Owner: owner})
+	az, err := h.newAuthorizer(ctx, &Call{Owner: owner})
 	if err != nil {
 		return delivery.Permission{}, err
 	}
-	decision, err := j.decideDelivery(ctx, d, j.forSubscriber(d))
+	decision, err := az.decideDelivery(ctx, d, az.forSubscriber(d))
 	if err != nil {
 		return delivery.Permission{}, err
 	}
-	return permissionFrom(&decision, j.rules.Get(d.CapID), d), nil
+	return permissionFrom(&decision, az.rules.Get(d.CapID), d), nil
 }
 
 // deliveryQuestion asks the evaluator about an event, given the asset's current control object or nil.
 type deliveryQuestion func(event *capspec.Request, current *capspec.Object) capspec.Decision
 
-func (j *judge) forSubscriber(d *store.Delivery) deliveryQuestion {
+func (az *authorizer) forSubscriber(d *store.Delivery) deliveryQuestion {
 	return func(event *capspec.Request, current *capspec.Object) capspec.Decision {
-		return j.rules.DecideDelivery(d.CapID, event, current)
+		return az.rules.DecideDelivery(d.CapID, event, current)
 	}
 }
 
 // decideDelivery asks a question about a delivery, with the facts that it turns out to need.
-func (j *judge) decideDelivery(ctx context.Context, d *store.Delivery, ask deliveryQuestion) (capspec.Decision, error) {
+func (az *authorizer) decideDelivery(
+	ctx context.Context, d *store.Delivery, ask deliveryQuestion,
+) (capspec.Decision, error) {
 	event := capspec.Request{
 		Operation: d.Operation, Path: d.Path, Object: d.Object,
 		Arguments: d.Arguments, Action: d.Arguments.Get("action").String(),
 	}
 	for {
-		event.Now, event.Accounts = j.now, j.accounts
+		event.Now = az.now
+		event.Accounts = az.accounts
 		decision := ask(&event, nil)
 		if decision.Allowed && decision.Missing.Object {
 			// A deny may have come to cover the asset since the event, by a new tag.
-			current, err := j.stored(ctx, d.Path)
+			current, err := az.storedAsset(ctx, d.Path)
 			if err != nil {
 				return decision, err
 			}
@@ -56,16 +59,17 @@ func (j *judge) decideDelivery(ctx context.Context, d *store.Delivery, ask deliv
 		if len(decision.Missing.Accounts) == 0 {
 			return decision, nil
 		}
-		if err := j.lookUp(ctx, decision.Missing.Accounts); err != nil {
+		if err := az.lookUp(ctx, decision.Missing.Accounts); err != nil {
 			return decision, err
 		}
 		// A lookup takes time, so the rules are read again after it.
-		if err := j.refresh(ctx); err != nil {
+		if err := az.refresh(ctx); err != nil {
 			return decision, err
 		}
 	}
 }
 
+// permissionFrom turns the decision on a delivery into its callback, or the reason to cancel it.
 func permissionFrom(decision *capspec.Decision, spec *capspec.Spec, d *store.Delivery) delivery.Permission {
 	var refusal string
 	switch {

@@ -1,0 +1,160 @@
+package hub
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/audit"
+	"github.com/caphub/caphub/internal/rulecache"
+	"github.com/caphub/caphub/internal/store"
+)
+
+// authorizer is one call together with the rules that apply to it. It puts the
+// call's requests to the evaluator, fetches the facts that the evaluator says are
+// missing, and turns a refusal into an error. The decisions are the evaluator's.
+type authorizer struct {
+	hub   *Hub
+	call  *Call
+	rules *rulecache.Snapshot
+	now   time.Time
+
+	// The facts that have been fetched so far.
+	accounts  map[capspec.DID]capspec.Account
+	keys      map[capspec.DID]signingKeys
+	lastPath  capspec.Path
+	lastAsset *store.Asset
+	// contentBytes is how much stored content the call has had the hub go through.
+	contentBytes int64
+
+	// tx is the open transaction, or nil.
+	tx *store.Tx
+	// postponed is a lookup that waits for the transaction to end: see [authorizer.transact].
+	postponed func(context.Context) error
+}
+
+// newAuthorizer returns the authorizer of a call, with rules that are no older than the call.
+func (h *Hub) newAuthorizer(ctx context.Context, call *Call) (*authorizer, error) {
+	az := &authorizer{hub: h, call: call}
+	if err := az.refresh(ctx); err != nil {
+		return nil, err
+	}
+	return az, nil
+}
+
+// refresh takes the rules, the time and the assets as they are now.
+func (az *authorizer) refresh(ctx context.Context) error {
+	snapshot, err := az.hub.Rules.Fresh(ctx, az.call.Owner)
+	if err != nil {
+		return fmt.Errorf("getting the rules of %s: %w", az.call.Owner, err)
+	}
+	az.rules = snapshot
+	az.now = clock()
+	az.lastPath = capspec.Path{}
+	return nil
+}
+
+// clock returns the time in microseconds, as PostgreSQL keeps it, so that a stored time reads back the same.
+func clock() time.Time { return time.Now().UTC().Truncate(time.Microsecond) }
+
+// requireAdmin returns the authorizer of a call, unless that may not do op on an administrative path.
+func (h *Hub) requireAdmin(ctx context.Context, call *Call, op crudx.Set, path capspec.Path) (*authorizer, error) {
+	az, err := h.newAuthorizer(ctx, call)
+	if err != nil {
+		return nil, err
+	}
+	return az, az.require(ctx, op, path)
+}
+
+// tree returns the owner's data, through the open transaction if there is one.
+// Waiting for a second connection while holding one could empty the pool for good.
+func (az *authorizer) tree() store.Tree {
+	if az.tx != nil {
+		return az.tx.Tree
+	}
+	return az.hub.Store.Tree(az.call.Owner)
+}
+
+// request returns the caller's request for an operation.
+func (az *authorizer) request(op crudx.Set, path capspec.Path) *capspec.Request {
+	return &capspec.Request{Caller: az.call.Caller, Capability: az.call.Capability, Operation: op, Path: path}
+}
+
+// decide asks the evaluator, with the accounts that it turns out to need.
+func (az *authorizer) decide(ctx context.Context, req *capspec.Request) (capspec.Decision, error) {
+	var d capspec.Decision
+	err := az.withAccounts(ctx, req, func() []capspec.DID {
+		d = az.rules.Decide(req)
+		return d.Missing.Accounts
+	})
+	if err != nil {
+		return capspec.Decision{}, err
+	}
+	return d, nil
+}
+
+// enforce is like decide, and makes a refusal an error.
+func (az *authorizer) enforce(ctx context.Context, req *capspec.Request) (capspec.Decision, error) {
+	d, err := az.decide(ctx, req)
+	if err == nil && !d.Allowed {
+		err = az.refuse(req, d, az.explainRefusal(req, d))
+	}
+	return d, err
+}
+
+// require enforces each level of ops on a path that has no control object.
+func (az *authorizer) require(ctx context.Context, ops crudx.Set, path capspec.Path) error {
+	for op := range ops.Levels() {
+		req := az.request(op, path)
+		d, err := az.enforce(ctx, req)
+		if err != nil {
+			return err
+		}
+		// A change of rules is authorized twice, before its lock and under it. The trail gets the first.
+		if az.tx == nil {
+			az.recordDecision(audit.Allowed, req, &d)
+		}
+	}
+	return nil
+}
+
+// requireNotDenied is for what takes no grant on an administrative path, but is
+// stopped by a deny on it. A deny with object filters is about data, and does not count.
+func (az *authorizer) requireNotDenied(ctx context.Context, op crudx.Set, path capspec.Path) error {
+	req := az.request(op, path)
+	req.Object = &capspec.Object{}
+	d, err := az.decide(ctx, req)
+	if err != nil {
+		return err
+	}
+	if d.Reason == capspec.ReasonDenied {
+		return az.refuse(req, d, az.explainRefusal(req, d))
+	}
+	return nil
+}
+
+// may asks about an administrative path, for a call that has other ways to be allowed.
+func (az *authorizer) may(ctx context.Context, op crudx.Set, path capspec.Path) (bool, error) {
+	d, err := az.decide(ctx, az.request(op, path))
+	return d.Allowed, err
+}
+
+// right is one level on an administrative path.
+type right struct {
+	op   crudx.Set
+	path capspec.Path
+}
+
+// requireEither lets the call through with one of two rights. A refusal names the second.
+func (az *authorizer) requireEither(ctx context.Context, first, second right) error {
+	allowed, err := az.may(ctx, first.op, first.path)
+	if err != nil {
+		return err
+	}
+	if allowed {
+		return nil
+	}
+	return az.require(ctx, second.op, second.path)
+}
