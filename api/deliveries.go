@@ -21,7 +21,7 @@ type deliveryBody struct {
 	OccurredAt    time.Time          `json:"occurred_at"`
 	Status        hub.DeliveryStatus `json:"status"`
 	NextAttemptAt time.Time          `json:"next_attempt_at,omitzero"`
-	WaitingFor    hub.Wait           `json:"waiting_for,omitzero"`
+	WaitingFor    hub.WaitReason     `json:"waiting_for,omitzero"`
 	PausedBy      string             `json:"paused_by,omitzero"`
 	Attempts      []attemptBody      `json:"attempts"`
 }

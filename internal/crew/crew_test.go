@@ -75,7 +75,7 @@ func FuzzRecord(f *testing.F) {
 			require.ErrorAs(t, err, new(*capspec.Error))
 			return
 		}
-		require.Equal(t, record.Grantees[0].String(), crew.Stored(ref, record.JSON).Grantees[0].String())
+		require.Equal(t, record.Grantees[0].String(), crew.ReadStored(ref, record.JSON).Grantees[0].String())
 		for _, spec := range record.Specs() {
 			_, err := capspec.ParseSpec(hold.Owner, capspec.Path{}, spec.MarshalUnder(capspec.Path{}))
 			require.NoError(t, err)

@@ -21,7 +21,7 @@ const (
 // Record is a parsed crew, barred or captain record.
 type Record struct {
 	Ref
-	// JSON is the record in ATCR's own form. It is a stored format: [Stored] must be able
+	// JSON is the record in ATCR's own form. It is a stored format: [ReadStored] must be able
 	// to read what any release has saved.
 	JSON jsondoc.Value
 	// Grantees is who a crew or barred record is about. There is one, except in a
@@ -69,9 +69,9 @@ func Parse(ref Ref, data []byte, now time.Time) (*Record, error) {
 	return r, nil
 }
 
-// Stored returns a stored record with only its JSON, Grantees and Role filled in. It
+// ReadStored returns a stored record with only its JSON, Grantees and Role filled in. It
 // checks nothing, so it cannot fail, and the result is of no use for [Record.Specs].
-func Stored(ref Ref, v jsondoc.Value) *Record {
+func ReadStored(ref Ref, v jsondoc.Value) *Record {
 	grantees, _ := readGrantees(v) // A record whose grantee cannot be read names nobody.
 	return &Record{Ref: ref, JSON: v, Grantees: grantees, Role: crudx.Role(v.Member("role").Text())}
 }

@@ -7,7 +7,7 @@
 //
 // # Why a delivery waits
 //
-// Start at [store.Wait] in internal/store/deliverylog.go. That file works out the
+// Start at [store.WaitReason] in internal/store/deliverylog.go. That file works out the
 // waiting_for that the log shows. It lists every reason, and for each the function
 // here that causes it.
 //

@@ -23,9 +23,9 @@ const writeLevels = crudx.Create | crudx.Update | crudx.Delete
 // Touches reports whether a write does to a field what a deny forbids.
 type Touches = func(capspec.FieldDeny) bool
 
-// Once returns touches with each answer worked out once. The evaluator asks again
+// Memoize returns touches with each answer worked out once. The evaluator asks again
 // for each delegation that a deny binds, and an answer may take a pass over the object.
-func Once(touches Touches) Touches {
+func Memoize(touches Touches) Touches {
 	var answers map[capspec.FieldDeny]bool
 	return func(deny capspec.FieldDeny) bool {
 		answer, known := answers[deny]
@@ -42,10 +42,10 @@ func Once(touches Touches) Touches {
 
 var errWithheld = errors.New("the answer would depend on content that you may not read")
 
-// AtWorst returns the [Touches] of replacing an object with sent, under a view that is
+// WorstCaseTouches returns the [Touches] of replacing an object with sent, under a view that is
 // withheld. It does not look at the old object, and allows only what [Update] would
 // allow whatever that holds. It fails if [Update.Compose] might refuse the write.
-func AtWorst(sent jsondoc.Value, view View) (Touches, error) {
+func WorstCaseTouches(sent jsondoc.Value, view View) (Touches, error) {
 	hidden := view.protected()
 	isNested := func(tokens []string) bool { return len(tokens) > 1 }
 	if slices.ContainsFunc(hidden, isNested) || len(hidden) > 0 && sent == nil {
@@ -71,19 +71,19 @@ func AtWorst(sent jsondoc.Value, view View) (Touches, error) {
 	}, nil
 }
 
-// Setting returns the [Touches] of a write whose old content is unknown, or that has none.
+// SetTouches returns the [Touches] of a write whose old content is unknown, or that has none.
 // It touches each field that sent gives a value, if the deny forbids any of levels. Those
 // are what setting a field may amount to: C, or also U if there may be an old value.
-func Setting(sent jsondoc.Value, levels crudx.Set) Touches {
+func SetTouches(sent jsondoc.Value, levels crudx.Set) Touches {
 	return func(deny capspec.FieldDeny) bool {
 		return deny.Levels&levels != crudx.None && pointers{deny.Field.Tokens()}.foundIn(sent)
 	}
 }
 
-// Unheld returns the [Touches] of an operation on content that another service stores.
+// ExternalTouches returns the [Touches] of an operation on content that another service stores.
 // sent is the data of a create or an update, or nil if that is unknown. The result is
 // nil if nothing can be said about the fields.
-func Unheld(op crudx.Set, sent jsondoc.Value) Touches {
+func ExternalTouches(op crudx.Set, sent jsondoc.Value) Touches {
 	switch {
 	case op == crudx.Delete:
 		return func(deny capspec.FieldDeny) bool { return deny.Levels.Has(crudx.Delete) }
@@ -92,12 +92,12 @@ func Unheld(op crudx.Set, sent jsondoc.Value) Touches {
 	case op == crudx.Update && sent.Kind() != jsondoc.Object:
 		return func(capspec.FieldDeny) bool { return true } // it leaves no field as it was
 	}
-	return Setting(sent, op|crudx.Create)
+	return SetTouches(sent, op|crudx.Create)
 }
 
-// Deleting returns the [Touches] of deleting the object old. That touches each field
+// DeleteTouches returns the [Touches] of deleting the object old. That touches each field
 // that the object has, and each that it could have in a part that the view hides.
-func Deleting(old jsondoc.Value, view View) Touches {
+func DeleteTouches(old jsondoc.Value, view View) Touches {
 	hidden := view.protected()
 	return func(deny capspec.FieldDeny) bool {
 		if !deny.Levels.Has(crudx.Delete) {

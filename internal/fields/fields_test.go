@@ -138,7 +138,7 @@ func drawDenies(t *rapid.T, firstLevels string) []capspec.FieldDeny {
 
 func requireSameDelete(t *rapid.T, one, other string, view fields.View) {
 	for _, deny := range view.Denies {
-		require.Equal(t, fields.Deleting(jsondoc.Value(one), view)(deny), fields.Deleting(jsondoc.Value(other), view)(deny))
+		require.Equal(t, fields.DeleteTouches(jsondoc.Value(one), view)(deny), fields.DeleteTouches(jsondoc.Value(other), view)(deny))
 	}
 }
 
@@ -193,7 +193,7 @@ func TestABlindWriterLearnsNothingOfAnObjectAndTouchesNoLockedField(t *testing.T
 
 func TestOnceAsksAboutEachDenyOnce(t *testing.T) {
 	var asked []capspec.Field
-	touches := fields.Once(func(deny capspec.FieldDeny) bool {
+	touches := fields.Memoize(func(deny capspec.FieldDeny) bool {
 		asked = append(asked, deny.Field)
 		return deny.Field == "a"
 	})

@@ -33,7 +33,7 @@ func FuzzFields(f *testing.F) {
 
 		requireJSON(t, old.Kind(), fields.Omit(old, view.Denies))
 		for _, deny := range view.Denies {
-			if fields.Deleting(old, view)(deny) {
+			if fields.DeleteTouches(old, view)(deny) {
 				require.True(t, deny.Levels.Has(crudx.Delete), "a delete touches a field that is not locked against it")
 			}
 		}

@@ -142,8 +142,8 @@ func (az *authorizer) decideWithoutAsset(ctx context.Context, op *operation, e *
 		op.req.Object = &capspec.Object{Control: capspec.Values{}.Merge(*op.overlay)}
 		op.req.Stored = false
 	}
-	if touches := fields.Unheld(e.Operation, jsondoc.Value(e.Data)); touches != nil {
-		op.req.Touches = fields.Once(touches)
+	if touches := fields.ExternalTouches(e.Operation, jsondoc.Value(e.Data)); touches != nil {
+		op.req.Touches = fields.Memoize(touches)
 	}
 	if err := az.decideOperation(ctx, op); err != nil {
 		return err

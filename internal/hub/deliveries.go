@@ -20,8 +20,8 @@ type (
 	DeliveryStatus = store.DeliveryStatus
 	// DeliveryFilter narrows the log.
 	DeliveryFilter = store.DeliveryFilter
-	// Wait is what a pending delivery waits for.
-	Wait = store.Wait
+	// WaitReason is what a pending delivery waits for.
+	WaitReason = store.WaitReason
 	// Attempt is one entry of a delivery's log.
 	Attempt = store.Attempt
 )

@@ -54,7 +54,7 @@ func (az *authorizer) isChangeForOwners(
 		if az.mayBarOwnerByPattern(ref, old) {
 			return true, nil
 		}
-		touched = append(touched, crew.Stored(ref, old.JSON))
+		touched = append(touched, crew.ReadStored(ref, old.JSON))
 	}
 	for _, r := range touched {
 		reserved, err := az.isForOwners(ctx, r)

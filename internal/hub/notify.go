@@ -122,7 +122,7 @@ func targetOf(spec *capspec.Spec, callback capspec.Callback) string {
 	if callback.Pull {
 		return store.PullTarget(spec.ID)
 	}
-	return store.Storable(callback.Target()) // a stored URI may hold a NUL, which would fail every event's transaction
+	return store.ReplaceNUL(callback.Target()) // a stored URI may hold a NUL, which would fail every event's transaction
 }
 
 func subscriberDigest(spec *capspec.Spec) []byte {

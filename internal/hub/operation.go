@@ -115,7 +115,7 @@ func (az *authorizer) prepare(ctx context.Context, op *operation) error {
 		if err != nil {
 			return err
 		}
-		op.req.Touches = fields.Once(fields.Deleting(jsonObject(content), seen))
+		op.req.Touches = fields.Memoize(fields.DeleteTouches(jsonObject(content), seen))
 	}
 	return nil
 }

@@ -60,7 +60,7 @@ func (h *Hub) RegistryToken(ctx context.Context, call *Call, asked []registry.Ac
 
 // repositoryOwner returns the DID that the first part of a repository's name stands for, or "".
 func (h *Hub) repositoryOwner(ctx context.Context, call *Call, name string) (capspec.DID, error) {
-	did, hyphenated := registry.DID(name)
+	did, hyphenated := registry.ParseHyphenated(name)
 	if _, err := capspec.ParseDID(string(did)); err == nil && h.Admits(did) {
 		return did, nil
 	}

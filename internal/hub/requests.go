@@ -108,7 +108,7 @@ func (az *authorizer) covering(ctx context.Context, spec *capspec.Spec) (d capsp
 	return d, err
 }
 
-func checkPending(p store.Pending) error {
+func checkPending(p store.PendingRequests) error {
 	var full string
 	switch {
 	case p.OfRequester >= pendingPerRequester:

@@ -34,7 +34,7 @@ func (az *authorizer) prepareUpdate(ctx context.Context, op *operation, view vie
 		after := op.decision
 		sameDenies := slices.Equal(after.Fields, before.Fields) && after.Missing.Touches == before.Missing.Touches
 		if !after.Allowed || sameDenies {
-			op.req.Touches = fields.Once(touches)
+			op.req.Touches = fields.Memoize(touches)
 			op.composedFor = before.Fields
 			return nil
 		}
@@ -65,7 +65,7 @@ func (az *authorizer) composeUpdate(ctx context.Context, op *operation, view fie
 		ContentType: old.ContentType, Size: old.Size, Opaque: old.Opaque,
 	}
 	op.hidesSize = view.Partial()
-	asSent := fields.Setting(w.object, crudx.Create|crudx.Update)
+	asSent := fields.SetTouches(w.object, crudx.Create|crudx.Update)
 	switch {
 	case w.Content == nil:
 		return asSent, nil
@@ -80,7 +80,7 @@ func (az *authorizer) composeUpdate(ctx context.Context, op *operation, view fie
 	}
 	if view.Withheld {
 		var touches fields.Touches
-		touches, op.unwritable = fields.AtWorst(w.object, view)
+		touches, op.unwritable = fields.WorstCaseTouches(w.object, view)
 		return touches, nil
 	}
 	stored, err := az.storedContent(ctx, old)

@@ -84,7 +84,7 @@ func (az *authorizer) decideWrite(
 		w.setContent(op.next)
 		op.req.Object = objectOf(op.next)
 		op.req.Stored = false
-		op.req.Touches = fields.Once(fields.Setting(w.object, crudx.Create))
+		op.req.Touches = fields.Memoize(fields.SetTouches(w.object, crudx.Create))
 	}
 	return op, az.decideOperation(ctx, op)
 }

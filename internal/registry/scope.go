@@ -105,8 +105,8 @@ func (a Access) Within(allowed crudx.Set) Access {
 	return granted
 }
 
-// DID reads the owner of a repository as a hyphenated did:plc or did:web.
-func DID(owner string) (capspec.DID, bool) {
+// ParseHyphenated reads the owner of a repository as a hyphenated did:plc or did:web.
+func ParseHyphenated(owner string) (capspec.DID, bool) {
 	for _, method := range []string{"plc", "web"} {
 		if id, ok := strings.CutPrefix(owner, "did-"+method+"-"); ok {
 			return capspec.DID("did:" + method + ":" + id), true
@@ -118,7 +118,7 @@ func DID(owner string) (capspec.DID, bool) {
 var notInNames = regexp.MustCompile(`%3a|[^a-z0-9.]`)
 
 // Hyphenate writes any DID as the owner of a repository. Such a name has no capitals and
-// little punctuation, so [DID] can read back only a did:plc, or a did:web without a port or a path.
+// little punctuation, so [ParseHyphenated] can read back only a did:plc, or a did:web without a port or a path.
 func Hyphenate(did capspec.DID) string {
 	return notInNames.ReplaceAllString(strings.ToLower(string(did)), "-")
 }

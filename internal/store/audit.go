@@ -63,8 +63,8 @@ func (tx *Tx) Audit(ctx context.Context, entries ...AuditEntry) error {
 		_, err := tx.exec(ctx, "appending to the audit trail", insertAuditEntries, len(chunk),
 			column(chunk, func(e AuditEntry) time.Time { return e.At }),
 			column(chunk, func(e AuditEntry) string { return e.Kind }),
-			column(chunk, func(e AuditEntry) string { return Storable(e.Actor) }),
-			column(chunk, func(e AuditEntry) string { return Storable(e.Subject) }),
+			column(chunk, func(e AuditEntry) string { return ReplaceNUL(e.Actor) }),
+			column(chunk, func(e AuditEntry) string { return ReplaceNUL(e.Subject) }),
 			column(chunk, func(e AuditEntry) string { return e.Path }),
 			column(chunk, func(e AuditEntry) uuid.UUID { return e.CapID }),
 			texts)
@@ -75,9 +75,9 @@ func (tx *Tx) Audit(ctx context.Context, entries ...AuditEntry) error {
 	return nil
 }
 
-// Storable replaces each NUL in a name with U+FFFD. PostgreSQL's text holds no NUL,
+// ReplaceNUL replaces each NUL in a name with U+FFFD. PostgreSQL's text holds no NUL,
 // so one such name would fail a whole statement.
-func Storable(name string) string { return strings.ReplaceAll(name, "\x00", "\uFFFD") }
+func ReplaceNUL(name string) string { return strings.ReplaceAll(name, "\x00", "\uFFFD") }
 
 // AuditFilter narrows the trail. Its zero fields let everything through.
 type AuditFilter struct {

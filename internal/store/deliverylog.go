@@ -11,37 +11,37 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// Wait is why a pending delivery waits: its waiting_for in the log.
+// WaitReason is why a pending delivery waits: its waiting_for in the log.
 //
 // It is not stored with the delivery, so that a backlog is not rewritten while it waits.
 // [Tree.Deliveries] works it out in two steps: setOwnWait from the delivery's own row,
 // and then addEndpointWaits from the state of its endpoint.
-type Wait string
+type WaitReason string
 
 // The reasons to wait. Each comment says what the delivery waits for, and where that
 // is decided.
 const (
 	// WaitAnswer is the end of its attempt. A node has claimed it, and holds its lease.
-	WaitAnswer Wait = "answer"
+	WaitAnswer WaitReason = "answer"
 	// WaitRetry is the time of its next attempt, after one that failed. See resultOf
 	// in internal/delivery/result.go.
-	WaitRetry Wait = "retry"
+	WaitRetry WaitReason = "retry"
 	// WaitRetryAfter is the end of a pause that the endpoint asked for with Retry-After.
 	// See learn in internal/delivery/endpoint.go.
-	WaitRetryAfter Wait = "retry_after"
+	WaitRetryAfter WaitReason = "retry_after"
 	// WaitRecovery is the end of a pause after the endpoint failed again and again.
 	// See learn in internal/delivery/endpoint.go.
-	WaitRecovery Wait = "recovery"
+	WaitRecovery WaitReason = "recovery"
 	// WaitEndpoint is the end of earlier attempts, which take up the endpoint's share.
 	// See capacity in internal/delivery/endpoint.go.
-	WaitEndpoint Wait = "endpoint"
+	WaitEndpoint WaitReason = "endpoint"
 	// WaitWorker is a node with a free worker: it is due, and nothing else holds it back.
 	// See limiter in internal/delivery/limiter.go.
-	WaitWorker Wait = "worker"
+	WaitWorker WaitReason = "worker"
 	// WaitPull is its subscriber's next pull. See internal/delivery/pull.go.
-	WaitPull Wait = "pull"
+	WaitPull WaitReason = "pull"
 	// WaitAck is the acknowledgement of the subscriber who has pulled it.
-	WaitAck Wait = "ack"
+	WaitAck WaitReason = "ack"
 )
 
 // LoggedDelivery is a delivery with how far it has come.
@@ -51,7 +51,7 @@ type LoggedDelivery struct {
 	Attempts []Attempt
 	// NextAttemptAt and WaitingFor are set while it is pending. Cause is what paused its endpoint.
 	NextAttemptAt *time.Time
-	WaitingFor    Wait
+	WaitingFor    WaitReason
 	Cause         string
 }
 
@@ -103,7 +103,7 @@ func scanLoggedDelivery(row pgx.CollectableRow) (*LoggedDelivery, error) {
 	return &d, nil
 }
 
-func (d *LoggedDelivery) setWait(reason Wait, until time.Time) {
+func (d *LoggedDelivery) setWait(reason WaitReason, until time.Time) {
 	d.WaitingFor = reason
 	d.NextAttemptAt = &until
 }
@@ -154,7 +154,7 @@ func (t Tree) addEndpointWaits(ctx context.Context, deliveries []*LoggedDelivery
 	}
 	return t.each(ctx, "reading the state of endpoints", func(row pgx.CollectableRow) error {
 		var target, cause string
-		var pauseReason Wait
+		var pauseReason WaitReason
 		var pausedUntil, busyUntil *time.Time
 		if err := row.Scan(&target, &pausedUntil, &pauseReason, &cause, &busyUntil); err != nil {
 			return err

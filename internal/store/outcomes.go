@@ -34,7 +34,7 @@ type Pause struct {
 	For time.Duration
 	// WaitingFor is [WaitRetryAfter] or [WaitRecovery], and Cause the answer or the error
 	// that began the pause. The log shows both for each delivery that is held back.
-	WaitingFor Wait
+	WaitingFor WaitReason
 	Cause      string
 }
 

@@ -66,21 +66,21 @@ func (t Tree) Requests(
 		selectRequests+where.sql+` ORDER BY id`, where.args...)
 }
 
-// Pending counts the pending requests that a new one would join.
-type Pending struct {
+// PendingRequests counts the pending requests that a new one would join.
+type PendingRequests struct {
 	OfOwner, OfRequester, OfNetwork int
 	// Same is a pending request with the same requester, spec and message, if there is one.
 	Same *uuid.UUID
 }
 
 // LockRequests keeps others from adding a request until the transaction ends, and counts the pending ones.
-func (tx *Tx) LockRequests(ctx context.Context, r *AccessRequest, network string) (Pending, error) {
+func (tx *Tx) LockRequests(ctx context.Context, r *AccessRequest, network string) (PendingRequests, error) {
 	_, err := tx.exec(ctx, "locking the access requests",
 		`SELECT pg_advisory_xact_lock(hashtextextended($1::uuid::text, 1))`)
 	if err != nil {
-		return Pending{}, err
+		return PendingRequests{}, err
 	}
-	return one(ctx, tx.Tree, "counting access requests", pgx.RowToStructByPos[Pending], `
+	return one(ctx, tx.Tree, "counting access requests", pgx.RowToStructByPos[PendingRequests], `
 		SELECT count(*), count(*) FILTER (WHERE requester = $2), count(*) FILTER (WHERE network = $3),
 			(array_agg(id) FILTER (WHERE requester = $2 AND spec = $4 AND message = $5))[1]
 		FROM requests WHERE owner = $1 AND status = 'pending' AND expires_at > now()`,
