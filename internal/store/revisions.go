@@ -122,8 +122,8 @@ func (t Tree) Changes(ctx context.Context, since Version) (Changes, error) {
 		}
 		return c.scanSpec(row)
 	}, selectChanges, []any{t.key, since.Revision, since.Stamp})
-	if errors.Is(err, context.Canceled) {
-		err = context.Cause(ctx)
+	if cause := context.Cause(ctx); cause != nil && errors.Is(err, context.Canceled) {
+		err = cause
 	}
 	return c, wrap("loading the rules", err)
 }
