@@ -6,6 +6,7 @@ linters:
     - copyloopvar
     - depguard
     - errorlint
+    - exhaustive
     - gocritic
     - misspell
     - nilerr
@@ -15,6 +16,11 @@ linters:
     - unparam
     - usestdlibvars
   settings:
+    # A switch on one of our enumerations names every value, even if it has a default.
+    exhaustive:
+      check: [switch]
+      default-signifies-exhaustive: false
+      ignore-enum-members: "Count$"
     misspell:
       ignore-rules: [cancelled, misspelt]
     nolintlint:
@@ -28,7 +34,7 @@ linters:
           list-mode: strict
           allow: [$gostd]
         model:
-          files: ["**/capspec/*.go", "**/internal/jsondoc/*.go", "**/internal/keys/*.go", "**/internal/urlpath/*.go", "**/internal/fields/*.go", "**/internal/acl/*.go", "**/internal/authzen/*.go", "**/internal/registry/*.go", "**/callbacks/*.go", "**/client/*.go", "!$test"]
+          files: ["**/capspec/*.go", "**/internal/jsondoc/*.go", "**/internal/keys/*.go", "**/internal/urlpath/*.go", "**/internal/fields/*.go", "**/internal/rulesfile/*.go", "**/internal/authzen/*.go", "**/internal/registry/*.go", "**/callbacks/*.go", "**/client/*.go", "!$test"]
           list-mode: lax
           allow:
             - github.com/caphub/caphub/callbacks
@@ -56,7 +62,7 @@ linters:
           files: ["**/api/*.go", "!$test"]
           deny:
             - {pkg: github.com/caphub/caphub/internal/store, desc: a route makes one call to the hub}
-            - {pkg: github.com/caphub/caphub/internal/rules, desc: a route makes one call to the hub}
+            - {pkg: github.com/caphub/caphub/internal/rulecache, desc: a route makes one call to the hub}
             - {pkg: github.com/caphub/caphub/client, desc: the server does not depend on its client}
         downward:
           files: ["**/internal/**/*.go", "!$test", "!**/internal/node/*.go", "!**/internal/hubtest/*.go"]
