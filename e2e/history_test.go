@@ -61,9 +61,11 @@ var specModel = porcupine.Model{
 			return true, false
 		case allowed:
 			return stored, stored
-		default:
+		case missing, refused:
 			return !stored, stored
+		case checkFailed: // never recorded, since it says nothing
 		}
+		return false, stored
 	},
 }
 
@@ -79,6 +81,7 @@ func (h *history) add(node int, e event, called, returned time.Duration) {
 		return
 	case grantFailed, revokeFailed: // to come after all else is never to happen
 		returned = math.MaxInt64
+	case granted, revoked, missing, allowed, refused: // recorded as they were
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()

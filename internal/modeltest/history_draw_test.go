@@ -146,6 +146,7 @@ func (h *history) newRequest(caller *person, op operation, path string) request 
 		q.data = h.content()
 	case update:
 		q.data = h.replacement(h.shownTo(q))
+	case read, remove, execute: // These carry no data.
 	}
 	return q
 }
