@@ -32,6 +32,9 @@ type Config struct {
 	DID       capspec.DID
 	Key       keys.Public
 	Log       *slog.Logger
+
+	// AuthZENStrict follows OpenID's certification where that differs from the default.
+	AuthZENStrict bool
 }
 
 type server struct {

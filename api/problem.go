@@ -59,8 +59,8 @@ func (r *request) classify(err error) problemBody {
 		p = &problem.Error{Code: problem.RateLimited, Detail: err.Error()}
 	case errors.Is(err, identity.ErrUnavailable):
 		p = &problem.Error{Code: problem.Unavailable, Detail: err.Error()}
-	case hub.Transient(err):
-		p = &problem.Error{Code: problem.Unavailable, Detail: "the hub cannot reach its database, and will not guess: try again in a moment"}
+	case hub.Outage(err) != nil:
+		p = hub.Outage(err)
 		if r.ctx.Err() == nil {
 			r.outageLog.Do(func() { r.Log.Warn("the database is unavailable", "request_id", r.id, "error", err) })
 		}

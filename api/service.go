@@ -8,15 +8,6 @@ import (
 	"github.com/caphub/caphub/schemas"
 )
 
-func health(r *request) error { return r.send(http.StatusOK, "text/plain", []byte("ok\n")) }
-
-func ready(r *request) error {
-	if err := r.Hub.Ready(r.ctx); err != nil {
-		return err
-	}
-	return health(r)
-}
-
 func openAPI(r *request) error {
 	return r.send(http.StatusOK, "application/yaml", []byte(schemas.OpenAPI))
 }

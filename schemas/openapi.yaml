@@ -388,7 +388,9 @@ paths:
     parameters: *ownerAndHold
     post:
       operationId: syncHold
-      summary: Fetch the records from the owner's PDS, and apply all or none
+      summary: Fetch the records from a PDS, and apply all or none
+      requestBody:
+        content: {application/json: {schema: {type: object, properties: {from: &from {description: "The DID whose repository is read, in place of the owner's.", type: string}}}}}
       responses:
         "200":
           description: What changed, in records
@@ -415,14 +417,14 @@ paths:
           description: The schedule
           content:
             application/json:
-              schema: {type: object, additionalProperties: false, properties: {every: {type: string}, last_at: *time, last_error: {type: string}}}
+              schema: {type: object, additionalProperties: false, properties: {every: {type: string}, from: *from, last_at: *time, last_error: {type: string}}}
         <<: *problems
     put:
       operationId: putSchedule
       summary: Sync now and then at an interval
       requestBody:
         required: true
-        content: {application/json: {schema: {type: object, required: [every], properties: {every: {type: string, example: 5m}}}}}
+        content: {application/json: {schema: {type: object, required: [every], properties: {every: {type: string, example: 5m}, from: *from}}}}
       responses: *schedule
     delete: {operationId: deleteSchedule, summary: Stop syncing on a schedule, responses: *gone}
 

@@ -8,7 +8,6 @@ package hub
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"log/slog"
 	"net/netip"
@@ -119,31 +118,4 @@ func (h *Hub) Admits(owner capspec.DID) bool {
 		}
 	}
 	return false
-}
-
-// Ready returns an error unless a decision could be made now.
-func (h *Hub) Ready(ctx context.Context) error {
-	_, err := h.Store.Version(ctx, h.Sender.DID)
-	return err
-}
-
-// Transient reports whether an error that is no problem of the caller's may pass by itself.
-func Transient(err error) bool { return store.Transient(err) }
-
-// The paths that stand for administration.
-var (
-	capabilitiesPath = adminPath("capabilities")
-	checkPath        = adminPath("check")
-	deliveriesPath   = adminPath("deliveries")
-	auditPath        = adminPath("audit")
-	requestsPath     = adminPath("requests")
-	eventsPath       = adminPath("events")
-)
-
-func adminPath(name string) capspec.Path {
-	path, err := capspec.ParsePath("", ".hub/"+name)
-	if err != nil {
-		panic(err)
-	}
-	return path
 }

@@ -26,6 +26,13 @@ type Config struct {
 	RegistryService                     string
 	AllowOutbound                       []netip.Prefix
 
+	OIDCGroupsClaims  []string
+	OIDCAudienceClaim string
+
+	AuthZENStrict  bool
+	CORSOrigins    []string
+	TrustedProxies []netip.Prefix
+
 	RetrySchedule     []time.Duration
 	DeliveryRetention time.Duration
 	AuditRetention    time.Duration

@@ -6,19 +6,15 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net"
 	"net/http"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/caphub/caphub/api"
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/hub"
-	"github.com/caphub/caphub/internal/identity"
 	"github.com/caphub/caphub/internal/keys"
 	"github.com/caphub/caphub/internal/metrics"
 	"github.com/caphub/caphub/internal/outbound"
@@ -45,7 +41,7 @@ func New(ctx context.Context, config Config, listener net.Listener) (*Node, erro
 	if err != nil {
 		return nil, err
 	}
-	db, err := store.Open(ctx, config.DatabaseURL, config.Log)
+	db, err := openDatabase(ctx, config)
 	if err != nil {
 		return nil, err
 	}
@@ -77,21 +73,15 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 		return fmt.Errorf("setting up registry tokens: %w", err)
 	}
 	out := outbound.New(config.AllowOutbound)
-	resolver := identity.NewResolver(identity.ResolverConfig{
-		PLCURL: config.PLCURL, UniversalURL: config.DIDResolver, Outbound: out,
-	})
-	accounts := identity.NewAccounts(identity.AccountsConfig{
-		Resolver: resolver, Outbound: out, HandleResolverURL: config.HandleResolver,
-	})
-	verifier := identity.VerifierConfig{Resolver: resolver, Audiences: at.audiences}
-	if config.OIDCIssuer != "" {
-		verifier.OIDC, err = identity.NewOIDC(ctx, config.OIDCIssuer, config.OIDCAudience)
-		if err != nil {
-			return err
-		}
+	callers, err := newIdentities(ctx, config, at, out)
+	if err != nil {
+		return err
 	}
 	nodeMetrics := metrics.New()
-	sender := &delivery.Sender{Outbound: out, Resolver: resolver, DID: at.did, Key: key, Schedule: config.RetrySchedule}
+	sender := &delivery.Sender{
+		Outbound: out, Resolver: callers.resolver, DID: at.did, Key: key,
+		Schedule: config.RetrySchedule,
+	}
 	n.hub, err = hub.New(hub.Config{
 		Store:          db,
 		Rules:          rulecache.NewCache(db, config.RulesMemory),
@@ -102,8 +92,8 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 		Metrics:        nodeMetrics,
 		Recorder:       audit.NewRecorder(db, config.Log),
 		AuditDecisions: config.AuditDecisions,
-		Resolver:       resolver,
-		Accounts:       accounts,
+		Resolver:       callers.resolver,
+		Accounts:       callers.accounts,
 		Sender:         sender,
 		Dispatcher:     delivery.New(delivery.Config{Store: db, Sender: sender, Metrics: nodeMetrics, Log: config.Log}),
 	})
@@ -115,10 +105,7 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 			return fmt.Errorf("reconciling HOLD_ALLOW_ALL_CREW: %w", err)
 		}
 	}
-	n.handler = api.New(api.Config{
-		Hub: n.hub, Verifier: identity.NewVerifier(verifier), Log: config.Log,
-		PublicURL: at.publicURL, DID: at.did, Key: key.Public(),
-	})
+	n.handler = n.newHandler(callers.verifier, key.Public())
 	return nil
 }
 
@@ -176,35 +163,6 @@ func (n *Node) Run(ctx context.Context) error {
 	}
 	if err := group.Wait(); !errors.Is(err, context.Canceled) {
 		return err
-	}
-	return nil
-}
-
-// drainTimeout is how long a stop waits for the requests in flight.
-const drainTimeout = 15 * time.Second
-
-// serve answers requests until ctx ends, and then waits up to drainTimeout for those in flight.
-func serve(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger) error {
-	server := &http.Server{
-		Handler:           handler,
-		ReadHeaderTimeout: 10 * time.Second,
-		ReadTimeout:       30 * time.Second,
-		WriteTimeout:      3 * time.Minute,
-		IdleTimeout:       2 * time.Minute,
-		MaxHeaderBytes:    64 << 10,
-		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
-	}
-	ended := make(chan error, 1)
-	go func() { ended <- server.Serve(listener) }()
-	select {
-	case err := <-ended:
-		return err
-	case <-ctx.Done():
-	}
-	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
-	defer cancel()
-	if server.Shutdown(drain) != nil {
-		return server.Close()
 	}
 	return nil
 }

@@ -1,0 +1,49 @@
+package node
+
+import (
+	"context"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/caphub/caphub/api"
+	"github.com/caphub/caphub/internal/identity"
+	"github.com/caphub/caphub/internal/keys"
+)
+
+func (n *Node) newHandler(verifier *identity.Verifier, key keys.Public) http.Handler {
+	return api.New(api.Config{
+		Hub: n.hub, Verifier: verifier, Log: n.config.Log, PublicURL: n.PublicURL, DID: n.DID, Key: key,
+		AuthZENStrict: n.config.AuthZENStrict,
+	})
+}
+
+// drainTimeout is how long a stop waits for the requests in flight.
+const drainTimeout = 15 * time.Second
+
+// serve answers requests until ctx ends, and then waits up to drainTimeout for those in flight.
+func serve(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger) error {
+	server := &http.Server{
+		Handler:           handler,
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       30 * time.Second,
+		WriteTimeout:      3 * time.Minute,
+		IdleTimeout:       2 * time.Minute,
+		MaxHeaderBytes:    64 << 10,
+		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	}
+	ended := make(chan error, 1)
+	go func() { ended <- server.Serve(listener) }()
+	select {
+	case err := <-ended:
+		return err
+	case <-ctx.Done():
+	}
+	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
+	defer cancel()
+	if server.Shutdown(drain) != nil {
+		return server.Close()
+	}
+	return nil
+}
