@@ -16,6 +16,9 @@ import (
 // must not be parallel.
 func Check(t *testing.T, checks int, property func(*rapid.T)) {
 	t.Helper()
+	if testing.Short() {
+		checks *= 5 // rapid runs a fifth of them with -short, too few for the tests that count the cases reached.
+	}
 	flags := map[string]string{"rapid.seed": "1", "rapid.checks": strconv.Itoa(checks), "rapid.nofailfile": "true"}
 	for name, value := range flags {
 		if f := flag.Lookup(name); f.Value.String() == f.DefValue { // not given on the command line
