@@ -46,6 +46,8 @@ type problemBody struct {
 	Pointer string       `json:"pointer,omitzero"`
 	// RequestAccess is where a refused caller can ask.
 	RequestAccess string `json:"request_access,omitzero"`
+	// Errors is for the clients of a container registry.
+	Errors []registryErrorBody `json:"errors,omitzero"`
 }
 
 // classify is the one place where an error becomes what a caller is told.
@@ -91,8 +93,13 @@ func (r *request) fail(err error) {
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		r.setHeader("Retry-After", "1")
 	}
+	contentType := "application/problem+json"
+	if r.asRegistryError {
+		contentType = registryErrorType
+		body.Errors = registryErrors(body.Status, body.Detail)
+	}
 	data, _ := json.Marshal(body, jsontext.AllowInvalidUTF8(true)) // strings and a number cannot fail
-	_ = r.send(body.Status, "application/problem+json", data)
+	_ = r.send(body.Status, contentType, data)
 }
 
 // malformed blames an error of parsing on a part of the request other than its body.

@@ -41,6 +41,8 @@ type request struct {
 	call  hub.Call
 	// bodyLease is the request's share of bodyMemory.
 	bodyLease budget.Lease
+	// asRegistryError has a problem also say what the clients of a container registry read.
+	asRegistryError bool
 }
 
 func (s *server) handle(serve func(*request) error) gin.HandlerFunc {
