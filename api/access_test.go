@@ -69,6 +69,10 @@ func accessTable() []accessRow {
 		{"POST secrets/extensions/*path", "", "", admins, 200},
 		{"POST collections", "", "x", data, 201},
 		{"GET collections/*path", "collections/", "", everyone, 200},
+		{"GET objects", "", "", admins, 200},
+		{"GET objects/*path", "", "", admins, 200},
+		{"PUT objects/*path", "", "{}", admins, 200},
+		{"DELETE objects/*path", "", "", admins, 204},
 		{"GET holds", "", "", everyone, 200},
 		{"GET holds/:hold/captain", "", "", crewAdmins, 200},
 		{"PUT holds/:hold/captain", "", "{}", admins, 200},
@@ -133,7 +137,7 @@ func furnish(t *testing.T, h *hubtest.Hub) (map[string]*hubtest.Caller, []string
 	for path, body := range map[string]string{
 		"profile": "{}", "collections/x": "{}", "stores/x": "{}", "extensions/x": "{}",
 		"holds/h/crew/admin": member(callers["crew"], "admin"), "holds/h/crew/k": aRecord, "holds/h/barred/k": aRecord,
-		"holds/h/captain": "{}",
+		"holds/h/captain": "{}", "objects/x": "{}",
 	} {
 		owner.Do("PUT", path, body).Is(201)
 	}

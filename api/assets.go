@@ -125,7 +125,8 @@ func (r *request) write(w *hub.Write) (err error) {
 			return malformed("the URL's path", err)
 		}
 	}
-	if err := r.readKeys(w); err != nil {
+	w.Keys, err = r.headerKeys()
+	if err != nil {
 		return err
 	}
 	if err := r.readContent(w); err != nil {
@@ -138,15 +139,16 @@ func (r *request) write(w *hub.Write) (err error) {
 	return r.sendAsset(asset, nil)
 }
 
-func (r *request) readKeys(w *hub.Write) error {
-	keys, given, err := r.header(objectHeader)
+// headerKeys returns the control keys in the Hub-Object header, if there is one.
+func (r *request) headerKeys() (keys capspec.Values, err error) {
+	text, given, err := r.header(objectHeader)
 	if err != nil {
-		return err
+		return keys, err
 	}
-	if !given {
-		return nil
+	if given {
+		err = keys.UnmarshalJSON([]byte(text))
 	}
-	return malformed("the "+objectHeader+" header", w.Keys.UnmarshalJSON([]byte(keys)))
+	return keys, malformed("the "+objectHeader+" header", err)
 }
 
 func (r *request) readContent(w *hub.Write) (err error) {

@@ -57,6 +57,11 @@ func (s *server) routes() {
 	s.owned(get, "/secrets/extensions/*path", extensionSecret)
 	s.owned(post, "/secrets/extensions/*path", extensionSecret)
 
+	s.owned(get, "/objects", listObjects, "path", "limit", "cursor")
+	s.owned(get, "/objects/*path", getObject, "limit", "cursor")
+	s.owned(put, "/objects/*path", putObject)
+	s.owned(remove, "/objects/*path", deleteObject)
+
 	s.owned(get, "/sources", listSources, "limit", "cursor")
 	s.owned(put, "/sources/:name", applySource, "dry_run", "path")
 	s.owned(get, "/audit", listAudit, "kind", "did", "path", "cap_id", "since", "until", "order", "limit", "cursor")

@@ -85,7 +85,7 @@ func hasUnseenText(name string) bool {
 	return strings.TrimSpace(name) != name || strings.ContainsFunc(name, invisible)
 }
 
-var adminNames = []string{"capabilities", "requests", "check", "events", "deliveries", "audit", "holds"}
+var adminNames = []string{"capabilities", "requests", "check", "events", "deliveries", "audit", "objects", "holds"}
 
 func (p Pattern) adminWarning() string {
 	rest, ok := strings.CutPrefix(p.lead, hubFolder+"/")

@@ -266,6 +266,33 @@ paths:
     get: {operationId: getExtensionSecret, summary: Read the secret that signs the requests to an extension, responses: *secret}
     post: {operationId: rotateExtensionSecret, summary: Make a new secret; the old one signs too for a day, responses: *secret}
 
+  /.identity/{did}/objects:
+    parameters: *owner
+    get:
+      operationId: listObjects
+      summary: List the objects of resources that other services hold
+      description: Needs R on `.hub/objects`.
+      parameters: [{name: path, in: query, description: Only those below this folder, schema: {type: string}}, *limit, *cursor]
+      responses:
+        "200": {description: A page, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Object"}}}}}
+        <<: *problems
+  /.identity/{did}/objects/{path}:
+    description: Needs the method's level on `.hub/objects`. The path lies outside the asset folders and `.hub`.
+    parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Path"}]
+    get:
+      operationId: getObject
+      summary: Read the control keys of a resource that another service holds
+      responses:
+        "200": &object {description: The object, headers: {ETag: *etag}, content: {application/json: {schema: {$ref: "#/components/schemas/Object"}}}}
+        <<: *problems
+    put:
+      operationId: putObject
+      summary: Store those keys, in place of any that it has
+      parameters: [{$ref: "#/components/parameters/IfMatch"}, {$ref: "#/components/parameters/IfNoneMatch"}]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Keys"}}}}
+      responses: {"200": *object, "201": *object, <<: *problems}
+    delete: {operationId: deleteObject, summary: Delete an object, parameters: [{$ref: "#/components/parameters/IfMatch"}], responses: *gone}
+
   /.identity/{did}/events:
     parameters: *owner
     post:
@@ -699,7 +726,12 @@ paths:
                 additionalProperties: false
                 required: [token, access_token, scope, expires_in, issued_at]
                 properties: {token: {type: string}, access_token: {type: string}, scope: {type: string}, expires_in: {type: integer}, issued_at: *time}
-        <<: *problems
+        4XX: &registryProblem
+          description: A refusal
+          content:
+            application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}
+            application/json: {schema: {$ref: "#/components/schemas/Problem"}}
+        5XX: *registryProblem
     post:
       operationId: registryTokenByForm
       summary: Get a token for a container registry, in the OAuth2 form
@@ -770,6 +802,10 @@ components:
         detail: {type: string, minLength: 1}
         pointer: {description: A JSON Pointer to the member at fault, type: string}
         request_access: {description: "In a 403, the URL at which to ask for access", type: string}
+        errors:
+          description: From `/auth/token`, the same as a container registry's clients read it
+          type: array
+          items: {type: object, required: [code, message], properties: {code: {type: string}, message: {type: string}}}
     Levels:
       description: Letters out of CRUDX, or a number in which C is 1 and X is 16. The hub writes five characters, as in `CR--X`.
       oneOf: [{type: string}, {type: integer, minimum: 0, maximum: 31}]
@@ -895,6 +931,17 @@ components:
         path: {type: string}
         object: {$ref: "#/components/schemas/Control"}
         data: {description: "The content of a JSON asset that an envelope read, or an extension's answer", nullable: true}
+    Keys:
+      description: Each is a scalar or a list of scalars.
+      type: object
+      additionalProperties: true
+    Object:
+      type: object
+      additionalProperties: false
+      required: [path, object]
+      properties:
+        path: {type: string}
+        object: {$ref: "#/components/schemas/Keys"}
     Notification:
       type: object
       additionalProperties: false

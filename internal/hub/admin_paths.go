@@ -9,6 +9,7 @@ var (
 	deliveriesPath   = adminPath("deliveries")
 	auditPath        = adminPath("audit")
 	requestsPath     = adminPath("requests")
+	objectsPath      = adminPath("objects")
 	eventsPath       = adminPath("events")
 )
 

@@ -22,10 +22,12 @@ type authorizer struct {
 	now   time.Time
 
 	// The facts that have been fetched so far.
-	accounts  map[capspec.DID]capspec.Account
-	keys      map[capspec.DID]signingKeys
-	lastPath  capspec.Path
-	lastAsset *store.Asset
+	accounts map[capspec.DID]capspec.Account
+	keys     map[capspec.DID]signingKeys
+	// lastPath is the last that was read. An asset path has lastAsset, and an external one lastObject.
+	lastPath   capspec.Path
+	lastAsset  *store.Asset
+	lastObject *store.Object
 	// contentBytes is how much stored content the call has had the hub go through.
 	contentBytes int64
 
@@ -104,10 +106,13 @@ func (az *authorizer) enforce(ctx context.Context, req *capspec.Request) (capspe
 	return d, err
 }
 
-// require enforces each level of ops on a path that has no control object.
+// require enforces each level of ops on a path that holds no asset.
 func (az *authorizer) require(ctx context.Context, ops crudx.Set, path capspec.Path) error {
 	for op := range ops.Levels() {
 		req := az.request(op, path)
+		if err := az.addExternalObject(ctx, req); err != nil {
+			return err
+		}
 		d, err := az.enforce(ctx, req)
 		if err != nil {
 			return err

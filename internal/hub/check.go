@@ -98,7 +98,11 @@ func (az *authorizer) checkOnce(ctx context.Context, op *operation, e *capspec.E
 	// The envelope's "object" replaces the stored one. In an update it holds the
 	// writer's new keys instead, unless it has a key that only the hub sets.
 	replacesStored := e.Object != nil && (!isUpdate || hasHubKey(*e.Object))
-	op.req.Stored = e.Path.InAssetTree() && e.Operation != crudx.Create && !replacesStored
+	aboutStored := e.Operation != crudx.Create && !replacesStored
+	if aboutStored && isExternal(e.Path) {
+		return az.checkExternal(ctx, op, e)
+	}
+	op.req.Stored = aboutStored && e.Path.InAssetTree()
 	if !op.req.Stored {
 		return az.decideWithoutAsset(ctx, op, e)
 	}
@@ -142,9 +146,7 @@ func (az *authorizer) decideWithoutAsset(ctx context.Context, op *operation, e *
 		op.req.Object = &capspec.Object{Control: capspec.Values{}.Merge(*op.overlay)}
 		op.req.Stored = false
 	}
-	if touches := fields.ExternalTouches(e.Operation, jsondoc.Value(e.Data)); touches != nil {
-		op.req.Touches = fields.Memoize(touches)
-	}
+	op.req.Touches = externalTouches(e)
 	if err := az.decideOperation(ctx, op); err != nil {
 		return err
 	}
@@ -159,6 +161,15 @@ func (az *authorizer) decideWithoutAsset(ctx context.Context, op *operation, e *
 	}
 	op.req.Object.Control = op.req.Object.Control.With(versionKey, capspec.Int(last+1))
 	return az.decideOperation(ctx, op)
+}
+
+// externalTouches returns which fields an envelope touches in content that the hub does not have, or nil.
+func externalTouches(e *capspec.Envelope) fields.Touches {
+	touches := fields.ExternalTouches(e.Operation, jsondoc.Value(e.Data))
+	if touches == nil {
+		return nil
+	}
+	return fields.Memoize(touches)
 }
 
 // storedAsset returns the asset at path without its content, or nil. It remembers the

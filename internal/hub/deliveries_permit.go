@@ -50,11 +50,11 @@ func (az *authorizer) decideDelivery(
 		decision := ask(&event, nil)
 		if decision.Allowed && decision.Missing.Object {
 			// A deny may have come to cover the asset since the event, by a new tag.
-			current, err := az.storedAsset(ctx, d.Path)
+			current, err := az.storedObject(ctx, d.Path)
 			if err != nil {
 				return decision, err
 			}
-			decision = ask(&event, objectOf(current))
+			decision = ask(&event, current)
 		}
 		if len(decision.Missing.Accounts) == 0 {
 			return decision, nil

@@ -42,11 +42,10 @@ func (h *Hub) Who(ctx context.Context, call *Call, e capspec.Envelope, paging Pa
 	}
 	asked := capspec.Request{Operation: e.Operation, Action: e.Action, Path: e.Path, Now: az.now}
 	if e.Operation != crudx.Create {
-		stored, err := az.storedAsset(ctx, e.Path)
+		asked.Object, err = az.storedObject(ctx, e.Path)
 		if err != nil {
 			return page, err
 		}
-		asked.Object = objectOf(stored)
 	}
 	allows, _ := az.rules.Reaching(&asked)
 	query := whoQuery{authorizer: az, envelope: e, stored: asked.Object != nil, denies: az.rules.Restricting(&asked)}
@@ -79,7 +78,7 @@ func (h *Hub) Who(ctx context.Context, call *Call, e capspec.Envelope, paging Pa
 type whoQuery struct {
 	*authorizer
 	envelope capspec.Envelope
-	stored   bool            // the question is about a stored asset
+	stored   bool            // the question is about an asset or an object that the hub holds
 	denies   []*capspec.Spec // those that restrict it for anyone
 }
 
