@@ -72,7 +72,7 @@ func (h *Hub) fetch(ctx context.Context, hold crew.Hold) (*crew.Fetched, error) 
 	if err != nil {
 		return nil, err
 	}
-	return crew.Fetch(ctx, h.Sender.Outbound, pds, hold)
+	return crew.Fetch(ctx, &crew.PDS{Client: h.Sender.Outbound, URL: pds}, hold)
 }
 
 func (c *change) applySync(ctx context.Context, hold crew.Hold, fetched *crew.Fetched) (Synced, error) {
