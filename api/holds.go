@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/crew"
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/jsondoc"
@@ -140,14 +141,22 @@ type remarkBody struct {
 
 func syncedView(s hub.Synced) syncedBody {
 	remarks := views(s.Remarks, func(r crew.Remark) remarkBody { return remarkBody{r.Kind, r.Key, r.Detail} })
+	for _, hint := range s.Hints {
+		remarks = append(remarks, remarkBody{Kind: crew.Member, Detail: hint})
+	}
 	return syncedBody{Added: s.Added, Updated: s.Updated, Removed: s.Removed, Unchanged: s.Unchanged, Remarks: remarks}
 }
 
 func syncHold(r *request, hold crew.Hold) error {
-	if _, err := r.object(); err != nil {
+	body, err := r.object("from")
+	if err != nil {
 		return err
 	}
-	result, err := r.Hub.Sync(r.ctx, &r.call, hold)
+	var from capspec.DID
+	if err := jsondoc.Optional(body, "from", &from, capspec.ParseDID); err != nil {
+		return err
+	}
+	result, err := r.Hub.Sync(r.ctx, &r.call, hold, from)
 	if err != nil {
 		return err
 	}
@@ -159,7 +168,7 @@ func getSchedule(r *request, hold crew.Hold) error {
 }
 
 func putSchedule(r *request, hold crew.Hold) error {
-	body, err := r.object("every")
+	body, err := r.object("every", "from")
 	if err != nil {
 		return err
 	}
@@ -167,7 +176,11 @@ func putSchedule(r *request, hold crew.Hold) error {
 	if err := jsondoc.Required(body, "every", &every, parseInterval); err != nil {
 		return err
 	}
-	return r.sendSchedule(r.Hub.SetSchedule(r.ctx, &r.call, hold, every))
+	var from capspec.DID
+	if err := jsondoc.Optional(body, "from", &from, capspec.ParseDID); err != nil {
+		return err
+	}
+	return r.sendSchedule(r.Hub.SetSchedule(r.ctx, &r.call, hold, every, from))
 }
 
 func parseInterval(s string) (time.Duration, error) {
@@ -179,7 +192,7 @@ func parseInterval(s string) (time.Duration, error) {
 }
 
 func deleteSchedule(r *request, hold crew.Hold) error {
-	if _, err := r.Hub.SetSchedule(r.ctx, &r.call, hold, 0); err != nil {
+	if _, err := r.Hub.SetSchedule(r.ctx, &r.call, hold, 0, ""); err != nil {
 		return err
 	}
 	return r.sendStatus(http.StatusNoContent)
@@ -190,10 +203,11 @@ func (r *request) sendSchedule(schedule hub.Schedule, err error) error {
 		return err
 	}
 	body := struct {
-		Every     string     `json:"every,omitzero"`
-		LastAt    *time.Time `json:"last_at,omitzero"`
-		LastError string     `json:"last_error,omitzero"`
-	}{LastAt: schedule.LastAt, LastError: schedule.LastError}
+		Every     string      `json:"every,omitzero"`
+		From      capspec.DID `json:"from,omitzero"`
+		LastAt    *time.Time  `json:"last_at,omitzero"`
+		LastError string      `json:"last_error,omitzero"`
+	}{From: schedule.From, LastAt: schedule.LastAt, LastError: schedule.LastError}
 	if schedule.Every > 0 {
 		body.Every = schedule.Every.String()
 	}

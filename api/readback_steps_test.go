@@ -149,18 +149,18 @@ func (tn *tenant) sync() bool {
 		require.NotEmpty(tn.t, tn.owner.Do("GET", "holds/"+syncedHold+"/sync", "").Is(200).Get("last_error"))
 		return false
 	}
-	remarked := map[string]bool{}
+	remarks := map[string]string{} // by kind
 	for _, remark := range answer.Is(200).Body.Member("remarks").Elements() {
-		remarked[remark.Member("kind").Text()] = true
+		remarks[remark.Member("kind").Text()] += remark.Member("detail").Text()
 	}
 	for ref, record := range published {
-		if remarked[ref.kind] && ref.kind == "crew" {
-			continue // It was skipped.
+		if strings.HasPrefix(remarks[ref.kind], "skipped") {
+			continue
 		}
 		stored := tn.owner.Do("GET", ref.url(), "").Is(200).Body
 		tn.records[ref] = stored
 		tn.answers[ref.url()] = stored
-		if !remarked[ref.kind] {
+		if remarks[ref.kind] == "" {
 			tn.requireMembers(record, stored)
 		}
 	}

@@ -4,6 +4,9 @@
 // The words are those of ATCR, the container registry on atproto. A hold is where images
 // are stored. A crew record gives someone a role in it, a barred record shuts someone
 // out, and the one captain record says whether it is public or open to all who sign in.
+//
+// Today's ATCR keeps crew and captain records in a repository of the hold's own. Patterns,
+// barred records and the "hold" member are from its earlier design, which used the owner's.
 package crew
 
 import (
@@ -78,7 +81,7 @@ type Ref struct {
 }
 
 // Source returns the "source" of the specs that are derived from the record. synced
-// says that the record came from the owner's PDS, and was not made at the hub.
+// says that the record came from a repository, and was not made at the hub.
 func (r Ref) Source(synced bool) string {
 	source := fmt.Sprintf("holds/%s/%s/%s", r.Name, r.Kind, r.Key)
 	if synced {

@@ -29,10 +29,13 @@ type Record struct {
 	Grantees []capspec.Grantee
 	// Role is as the record states it. Where it has permissions, those decide instead.
 	Role crudx.Role
+	// Synced says that the record came from a repository, and was not made at the hub.
+	Synced bool
 
 	data, management     crudx.Set // what a crew record allows on the hold's two paths
 	expiresAt            time.Time
-	public, allowAllCrew bool // the flags of a captain record
+	public, allowAllCrew bool        // the flags of a captain record
+	owner                capspec.DID // of a synced captain record
 }
 
 // knownMembers bear on access, so checkSpelling refuses near misses of them.
@@ -177,16 +180,19 @@ func (r *Record) readLevels() error {
 	}
 	r.Role = crudx.Role(r.JSON.Member("role").Text())
 	for i, permission := range permissions.Elements() {
-		switch permission.Text() {
-		case "blob:read":
-			r.data |= crudx.RoleRead.Data()
-		case "blob:write":
-			r.data |= crudx.RoleWrite.Data()
-		case "crew:admin":
-			r.management |= crudx.RoleAdmin.Management()
-		default:
+		levels, known := permissionLevels[permission.Text()]
+		if !known {
 			return problem.Invalidf(fmt.Sprint("/permissions/", i), "%.100s is not a permission: use blob:read, blob:write or crew:admin", permission)
 		}
+		r.data |= levels.data
+		r.management |= levels.management
 	}
 	return nil
+}
+
+// permissionLevels is what each of ATCR's permissions allows. There too, who may push may pull.
+var permissionLevels = map[string]struct{ data, management crudx.Set }{
+	"blob:read":  {data: crudx.RoleRead.Data()},
+	"blob:write": {data: crudx.RoleWrite.Data()},
+	"crew:admin": {management: crudx.RoleAdmin.Management()},
 }

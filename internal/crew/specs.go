@@ -18,6 +18,7 @@ func (r *Record) Specs() []*capspec.Spec {
 			specs = append(specs, r.denyAll(grantee)...)
 		}
 	case Captain:
+		specs = r.OwnerSpecs()
 		if r.public {
 			specs = append(specs, r.allow(capspec.Anyone(), crudx.RoleRead.Data(), crudx.None)...)
 		}
@@ -26,6 +27,14 @@ func (r *Record) Specs() []*capspec.Spec {
 		}
 	}
 	return specs
+}
+
+// OwnerSpecs returns those of a synced captain record's specs that give its "owner" the role owner.
+func (r *Record) OwnerSpecs() []*capspec.Spec {
+	if r.owner == "" {
+		return nil
+	}
+	return r.allow(r.owner.Grantee(), crudx.RoleOwner.Data(), crudx.RoleOwner.Management())
 }
 
 // allow returns specs that give grantee the levels data on the hold and all below it,

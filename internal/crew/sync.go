@@ -1,39 +1,49 @@
 package crew
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/bluesky-social/indigo/atproto/syntax"
 
+	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/jsondoc"
 )
 
-// Fetched is what a PDS has for a hold.
+// Fetched is what a repository has for a hold.
 type Fetched struct {
 	Records []*Record
 	// Remarks name the records that were skipped, or used only in part.
 	Remarks []Remark
+	// ForOtherHolds counts the records that were passed over because they name another hold.
+	ForOtherHolds int
 }
 
-// Remark says what is wrong with a record.
+// Remark says what is wrong with a record, or with no Key something about the sync as a whole.
 type Remark struct {
 	Kind   Kind
 	Key    string
 	Detail string
 }
 
-// Fetch reads all of a hold's crew and barred records from its owner's PDS, or fails.
-func Fetch(ctx context.Context, pds *PDS, hold Hold) (*Fetched, error) {
-	f := &fetcher{hold: hold}
-	// The order is a security rule. An owner may bar someone and then add a crew pattern that
-	// matches them. Listing the barred records last means never seeing the pattern without the bar.
-	for _, kind := range []Kind{Member, Barred} {
+// Fetch reads all of a hold's records from the repository of the DID from, or fails. With no
+// from, it reads the crew and barred records of the hold's owner, and no captain record.
+func Fetch(ctx context.Context, pds *PDS, hold Hold, from capspec.DID) (*Fetched, error) {
+	f := &fetcher{hold: hold, repo: cmp.Or(from, hold.Owner)}
+	// The order is a security rule. An owner may bar someone and then open the hold, or add a pattern
+	// that matches them. Listing the barred records last means never seeing that without the bar.
+	for _, kind := range []Kind{Member, Captain, Barred} {
+		if kind == Captain && from == "" {
+			continue
+		}
 		add := func(key string, v jsondoc.Value) error { return f.add(Ref{hold, kind, key}, v) }
-		if err := pds.list(ctx, hold.Owner, kind.Collection(), add); err != nil {
+		if err := pds.list(ctx, f.repo, kind.Collection(), add); err != nil {
 			return nil, fmt.Errorf("listing %s: %w", kind.Collection(), err)
 		}
+	}
+	if f.repo != hold.Owner && !f.sawCaptain {
+		f.remark(Ref{hold, Captain, CaptainKey}, "missing: the repository names no owner, and does not open the hold")
 	}
 	return &f.Fetched, nil
 }
@@ -41,29 +51,48 @@ func Fetch(ctx context.Context, pds *PDS, hold Hold) (*Fetched, error) {
 // fetcher is the state of one [Fetch].
 type fetcher struct {
 	Fetched
-	hold Hold
+	hold       Hold
+	repo       capspec.DID
+	sawCaptain bool
 }
 
-// add takes one listed record. A crew record that is malformed is skipped. A barred
-// record that is malformed is applied as far as it names anyone, and otherwise fails the
-// whole fetch, since skipping it could let someone in.
+func (f *fetcher) remark(ref Ref, detail string) {
+	f.Remarks = append(f.Remarks, Remark{ref.Kind, ref.Key, detail})
+}
+
+// add takes one listed record. A crew or captain record that is malformed is skipped. A
+// barred record that is malformed is applied as far as it names anyone, and otherwise fails
+// the whole fetch, since skipping it could let someone in.
 func (f *fetcher) add(ref Ref, v jsondoc.Value) error {
 	if f.isForAnotherHold(v) {
+		f.ForOtherHolds++
 		return nil
 	}
-	record, err := Parse(ref, v, time.Time{})
+	if ref.Kind == Captain {
+		if ref.Key != CaptainKey {
+			f.remark(ref, fmt.Sprintf("skipped: only the captain record with the key %q counts", CaptainKey))
+			return nil
+		}
+		f.sawCaptain = true
+	}
+	record, unused, err := ParseSynced(ref, f.rehome(v))
 	switch {
 	case err == nil:
 		f.Records = append(f.Records, record)
-	case ref.Kind == Member:
-		f.Remarks = append(f.Remarks, Remark{ref.Kind, ref.Key, "skipped: " + err.Error()})
+		if unused != "" {
+			f.remark(ref, "used in part: "+unused)
+		}
+	case ref.Kind != Barred:
+		f.remark(ref, "skipped: "+err.Error())
 	default:
 		salvaged, ok := salvage(ref, v)
 		if !ok {
-			return fmt.Errorf("the barred record %q does not say whom it bars; mend or delete it: %s", ref.Key, err.Error())
+			return fmt.Errorf("the barred record %q does not say whom it bars; mend or delete it: %s",
+				ref.Key, err.Error())
 		}
+		salvaged.Synced = true
 		f.Records = append(f.Records, salvaged)
-		f.Remarks = append(f.Remarks, Remark{ref.Kind, ref.Key, "applied without an end, although malformed: " + err.Error()})
+		f.remark(ref, "applied without an end, although malformed: "+err.Error())
 	}
 	return nil
 }
@@ -78,16 +107,11 @@ func (f *fetcher) isForAnotherHold(v jsondoc.Value) bool {
 	return uri.RecordKey() != "" && string(uri.RecordKey()) != f.hold.Name
 }
 
-// salvage reduces a malformed barred record to whom it names, with no expiry. It reports
-// false if the record names nobody, or names someone in a way that cannot be read.
-func salvage(ref Ref, v jsondoc.Value) (*Record, bool) {
-	grantees, err := readGrantees(v)
-	if err != nil || len(grantees) == 0 {
-		return nil, false
+// rehome makes a record about the repository's own hold of this name one about the hold that is synced.
+func (f *fetcher) rehome(v jsondoc.Value) jsondoc.Value {
+	theirs := Hold{Owner: f.repo, Name: f.hold.Name}
+	if v.Member("hold").Text() != theirs.URI() {
+		return v
 	}
-	var kept jsondoc.Builder
-	kept.AddText("$type", ref.Kind.Collection())
-	kept.Add("member", v.Member("member"))
-	kept.Add("memberPattern", v.Member("memberPattern"))
-	return &Record{Ref: ref, JSON: kept.Value(), Grantees: grantees}, true
+	return v.With([]string{"hold"}, jsondoc.Quote(f.hold.URI()))
 }

@@ -90,8 +90,8 @@ func errNoRecord(ref crew.Ref) error {
 // PutRecord stores a record and its specs, and reports whether its key is new.
 func (h *Hub) PutRecord(ctx context.Context, call *Call, record *crew.Record) (created bool, err error) {
 	replaced := func(stored []HoldRecord) []HoldRecord {
-		// A bar from the PDS holds beside the one that is made here.
-		return slices.DeleteFunc(stored, func(r HoldRecord) bool { return r.Synced && record.Kind == crew.Barred })
+		// A synced bar holds beside the one that is made here, and a synced captain record keeps its owner.
+		return slices.DeleteFunc(stored, func(r HoldRecord) bool { return r.Synced && record.Kind != crew.Member })
 	}
 	err = h.changeRecord(ctx, call, record.Ref, record, replaced, func(old []HoldRecord) (bool, error) {
 		created = len(old) == 0
@@ -164,14 +164,12 @@ func (h *Hub) changeRecord(
 		if record != nil {
 			put = append(put, record)
 		}
-		return c.writeRecords(ctx, ref.Hold, old, put, false)
+		return c.writeRecords(ctx, ref.Hold, old, put)
 	})
 }
 
 // writeRecords removes and stores records, and with them their specs.
-func (c *change) writeRecords(
-	ctx context.Context, hold crew.Hold, remove []HoldRecord, put []*crew.Record, synced bool,
-) error {
+func (c *change) writeRecords(ctx context.Context, hold crew.Hold, remove []HoldRecord, put []*crew.Record) error {
 	specs := map[string][]*capspec.Spec{}
 	for _, old := range remove {
 		specs[crew.Ref{Hold: hold, Kind: crew.Kind(old.Kind), Key: old.Key}.Source(old.Synced)] = nil
@@ -182,11 +180,39 @@ func (c *change) writeRecords(
 		if err := c.spareOwners(ctx, hold, derived); err != nil {
 			return err
 		}
-		specs[record.Source(synced)] = derived
-		rows[i] = HoldRecord{Kind: string(record.Kind), Key: record.Key, Synced: synced, JSON: record.JSON}
+		specs[record.Source(record.Synced)] = derived
+		rows[i] = HoldRecord{Kind: string(record.Kind), Key: record.Key, Synced: record.Synced, JSON: record.JSON}
 	}
-	if _, err := c.derive(ctx, specs); err != nil {
+	if err := c.tx.WriteHoldRecords(ctx, hold.Name, remove, rows); err != nil {
 		return err
 	}
-	return c.tx.WriteHoldRecords(ctx, hold.Name, remove, rows)
+	if slices.ContainsFunc(remove, isCaptain) || slices.ContainsFunc(rows, isCaptain) {
+		captain := crew.Ref{Hold: hold, Kind: crew.Captain, Key: crew.CaptainKey}
+		stored, err := c.tx.HoldRecords(ctx, hold.Name, string(captain.Kind), captain.Key)
+		if err != nil {
+			return err
+		}
+		specs[captain.Source(true)] = syncedCaptainSpecs(captain, stored)
+	}
+	_, err := c.derive(ctx, specs)
+	return err
+}
+
+func isCaptain(r HoldRecord) bool { return r.Kind == string(crew.Captain) }
+
+// syncedCaptainSpecs returns the specs of the synced one among a hold's captain records. Beside
+// one that was made here, which alone says how open the hold is, it only gives its owner that role.
+func syncedCaptainSpecs(ref crew.Ref, stored []HoldRecord) []*capspec.Spec {
+	at := slices.IndexFunc(stored, func(r HoldRecord) bool { return r.Synced })
+	if at < 0 {
+		return nil
+	}
+	record, _, err := crew.ParseSynced(ref, stored[at].JSON)
+	if err != nil {
+		return nil // A stored record that cannot be read gives nothing, and stops no change.
+	}
+	if len(stored) > 1 {
+		return record.OwnerSpecs()
+	}
+	return record.Specs()
 }

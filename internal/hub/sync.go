@@ -1,177 +1,164 @@
 package hub
 
 import (
-	"bytes"
+	"cmp"
 	"context"
-	"maps"
-	"slices"
-	"sync"
+	"errors"
+	"fmt"
 	"time"
 
+	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/crew"
 	"github.com/caphub/caphub/internal/delivery"
+	"github.com/caphub/caphub/internal/identity"
 	"github.com/caphub/caphub/internal/problem"
-	"github.com/caphub/caphub/internal/store"
 )
 
 const (
 	syncTimeout = 2 * time.Minute
-	// scheduledSyncs is how many holds a node syncs at once.
-	scheduledSyncs = 4
 	// syncLevels is what a sync may come to doing with the records.
 	syncLevels = crudx.Create | crudx.Update | crudx.Delete | crudx.Execute
+	// pauseMargin is how much longer than a pause a schedule is put off, so that the sync that waits goes first.
+	pauseMargin = 5 * time.Second
 )
 
-// Schedule is when a hold is synced, and how the last sync went.
-type Schedule = store.Schedule
+// adviceFrom is for someone whose records may be in another repository than the one that was read.
+const adviceFrom = `an ATCR hold keeps its records in a repository of its own: name its DID with --from ("from")`
 
 // Synced is what a sync did, counted in records.
 type Synced struct {
 	Added, Updated, Removed, Unchanged int
 	Remarks                            []crew.Remark
+	// Hints explain the outcome to someone who asked for the sync. They are no trouble to be logged.
+	Hints []string
 }
 
-// Sync makes a hold's records from the owner's PDS match what is there now, all
-// at once or not at all. Records made here stay as they are.
-func (h *Hub) Sync(ctx context.Context, call *Call, hold crew.Hold) (result Synced, err error) {
+// syncRun is one sync, from the fetch to the commit.
+type syncRun struct {
+	hold   crew.Hold
+	number int64
+	// from is the DID that this sync or an earlier one named, or empty for the owner's repository.
+	from capspec.DID
+	// named says that this sync did.
+	named   bool
+	fetched *crew.Fetched
+}
+
+func (s *syncRun) repository() capspec.DID { return cmp.Or(s.from, s.hold.Owner) }
+
+// Sync makes a hold's synced records match what a repository has now, all at once or not at all.
+// Records made here stay as they are. The repository is that of from, which the hold then
+// remembers. With no from it is the one that the hold remembers, or else the owner's.
+func (h *Hub) Sync(ctx context.Context, call *Call, hold crew.Hold, from capspec.DID) (Synced, error) {
 	az, err := h.requireAdmin(ctx, call, syncLevels, hold.Management)
 	if err != nil {
-		return result, err
+		return Synced{}, err
 	}
-	number, err := az.tree().BeginSync(ctx, hold.Name)
+	begun, err := az.tree().BeginSync(ctx, hold.Name)
 	if err != nil {
-		return result, err
+		return Synced{}, err
 	}
-	fetched, err := h.fetch(ctx, hold)
+	if err := az.authorizeFrom(ctx, from, begun.From); err != nil {
+		return Synced{}, err
+	}
+	run := &syncRun{hold: hold, number: begun.Number, from: cmp.Or(from, begun.From), named: from != ""}
+	onPause := func(pause time.Duration) {
+		if run.from != begun.From {
+			return // The schedule reads another repository.
+		}
+		if err := az.tree().PostponeSync(ctx, hold.Name, pause+pauseMargin); err != nil && ctx.Err() == nil {
+			h.Log.Warn("a schedule could not be put off as its PDS asked", "owner", hold.Owner, "error", err)
+		}
+	}
+	run.fetched, err = h.fetch(ctx, run, onPause)
 	if err != nil {
 		why := delivery.Excerpt([]byte(err.Error()))
-		if err := az.tree().FailSync(ctx, hold.Name, number, why); err != nil {
-			return result, err
+		if err := az.tree().FailSync(ctx, hold.Name, run.number, why); err != nil {
+			return Synced{}, err
 		}
-		return result, problem.New(problem.UpstreamFailed, "nothing was changed: %s", why)
+		return Synced{}, problem.New(problem.UpstreamFailed, "nothing was changed: %s", why)
 	}
-	err = h.changeRules(ctx, call, needs(syncLevels, hold.Management), func(ctx context.Context, c *change) error {
-		latest, err := c.tx.ApplySync(ctx, hold.Name, number)
-		if err != nil {
-			return err
-		}
-		if !latest {
-			return problem.New(problem.Conflict, "a sync that began later has been applied already")
-		}
-		result, err = c.applySync(ctx, hold, fetched)
+
+	var result Synced
+	commit := func(ctx context.Context, c *change) (err error) {
+		result, err = c.commitSync(ctx, run)
 		return err
-	})
-	return result, err
+	}
+	err = h.changeRules(ctx, call, needs(syncLevels, hold.Management), commit)
+	if refusal, ok := errors.AsType[*problem.Error](err); ok {
+		// Nobody sees the answer to a scheduled sync.
+		why := delivery.Excerpt([]byte(refusal.Detail))
+		if err := az.tree().FailSync(ctx, hold.Name, run.number, why); err != nil {
+			return Synced{}, err
+		}
+	}
+	if err != nil {
+		return Synced{}, err
+	}
+	return result, nil
 }
 
-func (h *Hub) fetch(ctx context.Context, hold crew.Hold) (*crew.Fetched, error) {
+// authorizeFrom asks for more than a hold's role owner to give the hold someone else's repository in
+// place of current. That repository makes owners at every later sync, so an owner of the hold could
+// use one of their own to come back after being removed.
+func (az *authorizer) authorizeFrom(ctx context.Context, from, current capspec.DID) error {
+	if from == "" || from == current || from == az.call.Owner {
+		return nil
+	}
+	mayGrant, err := az.may(ctx, crudx.Create, capabilitiesPath)
+	if err != nil {
+		return err
+	}
+	if mayGrant {
+		return nil
+	}
+	return az.refuse(az.request(crudx.Create, capabilitiesPath), capspec.Decision{Reason: capspec.ReasonNoGrant},
+		"it takes that to name another repository for a hold, since every later sync lets that repository make owners")
+}
+
+func (h *Hub) fetch(ctx context.Context, run *syncRun, onPause func(time.Duration)) (*crew.Fetched, error) {
 	ctx, cancel := context.WithTimeout(ctx, syncTimeout)
 	defer cancel()
-	pds, err := h.Accounts.PDS(ctx, hold.Owner)
+	url, err := h.Accounts.PDS(ctx, run.repository())
+	if errors.Is(err, identity.ErrNotFound) && run.from == "" {
+		return nil, fmt.Errorf("%w; %s", err, adviceFrom)
+	}
 	if err != nil {
 		return nil, err
 	}
-	return crew.Fetch(ctx, &crew.PDS{Client: h.Sender.Outbound, URL: pds}, hold)
+	return crew.Fetch(ctx, &crew.PDS{Client: h.Sender.Outbound, URL: url, OnPause: onPause}, run.hold, run.from)
 }
 
-func (c *change) applySync(ctx context.Context, hold crew.Hold, fetched *crew.Fetched) (Synced, error) {
-	result := Synced{Remarks: fetched.Remarks}
-	stored, err := c.tx.AllHoldRecords(ctx, hold.Name)
+// commitSync stages what a sync has fetched, unless something that happened meanwhile has overtaken it.
+func (c *change) commitSync(ctx context.Context, run *syncRun) (Synced, error) {
+	before, err := c.tx.Schedule(ctx, run.hold.Name)
 	if err != nil {
-		return result, err
+		return Synced{}, err
 	}
-	type recordKey struct{ kind, key string }
-	local := map[recordKey]bool{}
-	// outdated ends up with the synced records that are gone or have changed.
-	outdated := map[recordKey]HoldRecord{}
-	for _, r := range stored {
-		key := recordKey{r.Kind, r.Key}
-		if r.Synced {
-			outdated[key] = r
-		} else {
-			local[key] = true
-		}
+	if !run.named && run.from != before.From {
+		return Synced{}, problem.New(problem.Conflict, "the hold was given another repository during this sync")
 	}
-	var put []*crew.Record
-	for _, record := range fetched.Records {
-		key := recordKey{string(record.Kind), record.Key}
-		old, known := outdated[key]
-		switch {
-		case local[key] && record.Kind == crew.Member: // a bar is never passed over
-			result.Remarks = append(result.Remarks, crew.Remark{Kind: record.Kind, Key: record.Key, Detail: "skipped: a record made here has this key"})
-		case !known:
-			put = append(put, record)
-			result.Added++
-		case !bytes.Equal(old.JSON, record.JSON):
-			put = append(put, record)
-			result.Updated++
-		default:
-			result.Unchanged++
-			delete(outdated, key)
-		}
+	if err := c.authorizeFrom(ctx, run.from, before.From); err != nil {
+		return Synced{}, err
 	}
-	result.Removed = len(outdated) - result.Updated
-	return result, c.writeRecords(ctx, hold, slices.Collect(maps.Values(outdated)), put, true)
-}
-
-// Schedule returns a hold's schedule.
-func (h *Hub) Schedule(ctx context.Context, call *Call, hold crew.Hold) (Schedule, error) {
-	az, err := h.requireAdmin(ctx, call, crudx.Read, hold.Management)
+	latest, err := c.tx.ApplySync(ctx, run.hold.Name, run.number, run.from)
 	if err != nil {
-		return Schedule{}, err
+		return Synced{}, err
 	}
-	return az.tree().Schedule(ctx, hold.Name)
-}
-
-// SetSchedule has a hold synced now and then at an interval, or with 0 no longer.
-func (h *Hub) SetSchedule(
-	ctx context.Context, call *Call, hold crew.Hold, every time.Duration,
-) (schedule Schedule, err error) {
-	err = h.changeRules(ctx, call, needs(syncLevels, hold.Management), func(ctx context.Context, c *change) error {
-		if err := c.tx.SetSchedule(ctx, hold.Name, every); err != nil {
-			return err
+	if !latest {
+		return Synced{}, problem.New(problem.Conflict, "a sync that began later has been applied already")
+	}
+	stored, err := c.tx.AllHoldRecords(ctx, run.hold.Name)
+	if err != nil {
+		return Synced{}, err
+	}
+	plan := planSync(run, stored)
+	if previous := cmp.Or(before.RecordsFrom, run.hold.Owner); previous != run.repository() {
+		if err := plan.leave(previous); err != nil {
+			return Synced{}, err
 		}
-		schedule, err = c.tx.Schedule(ctx, hold.Name)
-		return err
-	})
-	return schedule, err
-}
-
-// RunSyncs carries out the scheduled syncs until ctx ends.
-func (h *Hub) RunSyncs(ctx context.Context) {
-	ticker := time.Tick(time.Second)
-	var workers sync.WaitGroup
-	for range scheduledSyncs {
-		workers.Go(func() {
-			for ctx.Err() == nil {
-				if !h.syncNext(ctx) {
-					select {
-					case <-ticker:
-					case <-ctx.Done():
-					}
-				}
-			}
-		})
 	}
-	workers.Wait()
-}
-
-// syncNext syncs one hold that is due, and reports whether there was one. A
-// database that is away is left to the requests to report.
-func (h *Hub) syncNext(ctx context.Context) bool {
-	owner, name, err := h.Store.ClaimSync(ctx)
-	if err != nil || owner == "" {
-		return false
-	}
-	hold, err := crew.NewHold(owner, name)
-	var result Synced
-	if err == nil && h.Admits(owner) {
-		result, err = h.Sync(ctx, ownCall(owner, "sync"), hold)
-	}
-	if ctx.Err() == nil && (err != nil || len(result.Remarks) > 0) {
-		h.Log.Warn("a scheduled sync had trouble", "owner", owner, "hold", name,
-			"error", err, "remarks", result.Remarks[:min(len(result.Remarks), 10)])
-	}
-	return true
+	plan.explain(before)
+	return plan.Synced, c.writeRecords(ctx, run.hold, plan.remove, plan.put)
 }

@@ -10,7 +10,7 @@ import (
 // HoldRecord is a stored crew, barred or captain record.
 type HoldRecord struct {
 	Kind, Key string
-	// Synced says that it came from the owner's PDS.
+	// Synced says that it came from a PDS.
 	Synced bool
 	JSON   []byte
 }

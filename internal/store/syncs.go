@@ -10,19 +10,29 @@ import (
 	"github.com/caphub/caphub/capspec"
 )
 
-// BeginSync returns the number of a new sync of a hold.
-func (t Tree) BeginSync(ctx context.Context, hold string) (int64, error) {
-	return one(ctx, t, "beginning a sync", pgx.RowTo[int64], `
-		INSERT INTO hold_syncs AS old (owner, hold, did, begun) VALUES ($1, $2, $3, 1)
-		ON CONFLICT (owner, hold) DO UPDATE SET begun = old.begun + 1 RETURNING begun`, hold, t.did)
+// BegunSync is a sync that has yet to fetch its records.
+type BegunSync struct {
+	// Number orders the syncs of a hold.
+	Number int64
+	// From is the hold's [Schedule.From] at that moment.
+	From capspec.DID
 }
 
-// ApplySync notes that a sync is applied. It returns false if a later one has been,
-// whose fresher records this one would undo.
-func (tx *Tx) ApplySync(ctx context.Context, hold string, number int64) (bool, error) {
+// BeginSync numbers a new sync of a hold.
+func (t Tree) BeginSync(ctx context.Context, hold string) (BegunSync, error) {
+	return one(ctx, t, "beginning a sync", pgx.RowToStructByPos[BegunSync], `
+		INSERT INTO hold_syncs AS old (owner, hold, did, begun) VALUES ($1, $2, $3, 1)
+		ON CONFLICT (owner, hold) DO UPDATE SET begun = old.begun + 1
+		RETURNING begun, coalesce(repository, '')`, hold, t.did)
+}
+
+// ApplySync notes that a sync is applied, and which repository it read. It returns false
+// if a later one has been, whose fresher records this one would undo.
+func (tx *Tx) ApplySync(ctx context.Context, hold string, number int64, from capspec.DID) (bool, error) {
 	n, err := tx.exec(ctx, "applying a sync", `
-		UPDATE hold_syncs SET applied = $3, last_at = now(), last_error = NULL
-		WHERE owner = $1 AND hold = $2 AND applied < $3`, hold, number)
+		UPDATE hold_syncs
+		SET applied = $3, applied_copy = $3, repository = $4, records_from = $4, last_at = now(), last_error = NULL
+		WHERE owner = $1 AND hold = $2 AND applied < $3`, hold, number, orNull(from))
 	return n == 1, err
 }
 
@@ -40,23 +50,38 @@ type Schedule struct {
 	Every     time.Duration
 	LastAt    *time.Time
 	LastError string
+	// From is the DID whose repository a sync reads unless it names one. It is empty until one is named.
+	From capspec.DID
+	// RecordsFrom is what From was when the synced records were read.
+	RecordsFrom capspec.DID
 }
 
 // Schedule returns a hold's schedule.
 func (t Tree) Schedule(ctx context.Context, hold string) (Schedule, error) {
 	return one(ctx, t, "reading a sync schedule", pgx.RowToStructByPos[Schedule], `
-		SELECT coalesce(every, '0'), last_at, coalesce(last_error, '')
+		SELECT coalesce(every, '0'), last_at, coalesce(last_error, ''),
+			coalesce(repository, ''), coalesce(records_from, '')
 		FROM hold_syncs WHERE owner = $1 AND hold = $2`, hold)
 }
 
 // SetSchedule makes a sync of the hold due at once, and again after each interval.
-// An interval of 0 ends the schedule.
-func (t Tree) SetSchedule(ctx context.Context, hold string, every time.Duration) error {
+// An interval of 0 ends the schedule. from becomes [Schedule.From].
+func (t Tree) SetSchedule(ctx context.Context, hold string, every time.Duration, from capspec.DID) error {
 	_, err := t.exec(ctx, "setting a sync schedule", `
-		INSERT INTO hold_syncs (owner, hold, did, every, next_at)
-		VALUES ($1, $2, $3, $4, CASE WHEN $4::interval IS NOT NULL THEN now() END)
-		ON CONFLICT (owner, hold) DO UPDATE SET every = excluded.every, next_at = excluded.next_at`,
-		hold, t.did, orNull(every))
+		INSERT INTO hold_syncs AS old (owner, hold, did, every, next_at, repository, applied_copy)
+		VALUES ($1, $2, $3, $4, CASE WHEN $4::interval IS NOT NULL THEN now() END, $5, 0)
+		ON CONFLICT (owner, hold) DO UPDATE
+		SET every = excluded.every, next_at = excluded.next_at,
+			repository = excluded.repository, applied_copy = old.applied`,
+		hold, t.did, orNull(every), orNull(from))
+	return err
+}
+
+// PostponeSync keeps a hold's schedule, if it has one, from starting a sync for a while.
+func (t Tree) PostponeSync(ctx context.Context, hold string, pause time.Duration) error {
+	_, err := t.exec(ctx, "postponing a sync", `
+		UPDATE hold_syncs SET next_at = now() + $3::interval
+		WHERE owner = $1 AND hold = $2 AND next_at < now() + $3::interval`, hold, pause)
 	return err
 }
 
