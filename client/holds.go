@@ -59,7 +59,7 @@ func recordOf(v jsondoc.Value) Record {
 // ListedRecord is a record in its list.
 type ListedRecord struct {
 	Key string `json:"rkey"`
-	// Synced says that it came from the owner's PDS.
+	// Synced says that it came from a PDS.
 	Synced bool   `json:"synced"`
 	Value  Record `json:"value"`
 }
@@ -130,16 +130,23 @@ type Synced struct {
 	Remarks []Remark `json:"remarks"`
 }
 
-// Remark says what is wrong with a record in a PDS.
+// Remark says what is wrong with a record in a PDS. One without a Key is about the sync as a whole.
 type Remark struct {
 	Kind   RecordKind `json:"kind"`
 	Key    string     `json:"rkey"`
 	Detail string     `json:"detail"`
 }
 
-// Sync makes a hold's records match those in the owner's PDS. Records made at the hub stay.
+// Sync makes a hold's records match those in the owner's PDS, or in the repository that was last
+// named for the hold. Records made at the hub stay.
 func (c *Client) Sync(ctx context.Context, hold string) (Synced, error) {
 	return receive[Synced](ctx, c, holdCall(http.MethodPost, hold, "sync"))
+}
+
+// SyncFrom is like [Client.Sync] for the repository of from, such as an ATCR hold's own did:web.
+// It takes the captain record too. The hub remembers from for the hold's later syncs.
+func (c *Client) SyncFrom(ctx context.Context, hold string, from capspec.DID) (Synced, error) {
+	return exchange[Synced](ctx, c, holdCall(http.MethodPost, hold, "sync"), map[string]capspec.DID{"from": from})
 }
 
 // ScheduleSync has the hub sync a hold at an interval, or with 0 no longer.
@@ -148,6 +155,14 @@ func (c *Client) ScheduleSync(ctx context.Context, hold string, every time.Durat
 		return c.do(ctx, holdCall(http.MethodDelete, hold, "sync"))
 	}
 	schedule := map[string]string{"every": every.String()}
+	_, err := exchange[struct{}](ctx, c, holdCall(http.MethodPut, hold, "sync"), schedule)
+	return err
+}
+
+// ScheduleSyncFrom has the hub do what [Client.SyncFrom] does at an interval.
+// [Client.ScheduleSync] with 0 ends that.
+func (c *Client) ScheduleSyncFrom(ctx context.Context, hold string, from capspec.DID, every time.Duration) error {
+	schedule := map[string]string{"every": every.String(), "from": string(from)}
 	_, err := exchange[struct{}](ctx, c, holdCall(http.MethodPut, hold, "sync"), schedule)
 	return err
 }

@@ -211,34 +211,3 @@ func (f *crewFlags) captainCommand() *cobra.Command {
 	cmd.MarkFlagsOneRequired("public", "allow-all-crew")
 	return cmd
 }
-
-func (f *crewFlags) syncCommand() *cobra.Command {
-	var every time.Duration
-	var off bool
-	cmd := f.hubCommand("sync", "Fetch the records from the owner's PDS", func(ctx context.Context, hub *client.Client, _ []string) error {
-		if off {
-			if err := hub.ScheduleSync(ctx, f.hold, 0); err != nil {
-				return err
-			}
-			return printResult(f.app, struct{}{}, "the hold is no longer synced on a schedule")
-		}
-		result, err := hub.Sync(ctx, f.hold)
-		if err != nil {
-			return err
-		}
-		if every != 0 {
-			if err := hub.ScheduleSync(ctx, f.hold, every); err != nil {
-				return err
-			}
-		}
-		lines := []string{fmt.Sprintf("%d added, %d updated, %d removed, %d unchanged", result.Added, result.Updated, result.Removed, result.Unchanged)}
-		for _, remark := range result.Remarks {
-			lines = append(lines, fmt.Sprintf("%s/%s %s", remark.Kind, remark.Key, remark.Detail))
-		}
-		return printResult(f.app, result, lines...)
-	})
-	cmd.Flags().DurationVar(&every, "every", 0, "go on syncing at this `interval`, such as 5m")
-	cmd.Flags().BoolVar(&off, "off", false, "stop syncing on a schedule")
-	cmd.MarkFlagsMutuallyExclusive("every", "off")
-	return cmd
-}

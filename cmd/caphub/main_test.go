@@ -30,7 +30,9 @@ func TestScripts(t *testing.T) {
 				"CAPHUB_LISTEN=127.0.0.1:0", "CAPHUB_PLC_URL=http://127.0.0.1:1", "CAPHUB_HANDLE_RESOLVER=http://127.0.0.1:1")
 			return free.Close()
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"await": await, "capture": capture, "exits": exits},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"await": await, "capture": capture, "exits": exits, "atcr-hold": atcrHold(t),
+		},
 	})
 }
 
