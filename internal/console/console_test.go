@@ -29,6 +29,7 @@ func TestInABrowser(t *testing.T) {
 		{"who can shows limits and admits to more", whoCan},
 		{"requests are narrowed, approved and rejected", decideRequests},
 		{"a crew is managed", manageCrew},
+		{"a crew is synced from a hold", syncFromAHold},
 		{"every page advises when empty and names the grant it lacks", emptyAndRefused},
 		{"markup is text on every page, which fits a phone", hostileText},
 		{"a doubtful grant is stored with warnings", doubtfulGrant},
