@@ -12,9 +12,13 @@ import (
 )
 
 func registryCertificate(r *request) error {
+	bundle, err := r.Hub.RegistryCertificates(r.ctx)
+	if err != nil {
+		return err
+	}
 	r.setHeader("Registry-Service", r.Hub.Registry.Service)
 	r.setHeader("Registry-Issuer", r.PublicURL)
-	return r.send(http.StatusOK, "application/x-pem-file", r.Hub.Registry.Certificate())
+	return r.send(http.StatusOK, "application/x-pem-file", bundle)
 }
 
 type registryTokenBody struct {

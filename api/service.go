@@ -2,6 +2,7 @@ package api
 
 import (
 	"net/http"
+	"strconv"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/delivery"
@@ -25,7 +26,17 @@ func didDocument(r *request) error {
 		Type     string `json:"type"`
 		Endpoint string `json:"serviceEndpoint"`
 	}
-	key := string(r.DID) + "#key"
+	listed, err := r.Hub.IdentityKeys(r.ctx)
+	if err != nil {
+		return err
+	}
+	var methods []method
+	var ids []string
+	for _, key := range listed {
+		id := string(r.DID) + keyFragment(key.Generation)
+		methods = append(methods, method{id, "Multikey", r.DID, key.Public.Multibase()})
+		ids = append(ids, id)
+	}
 	return sendJSON(r, http.StatusOK, struct {
 		Context        []string    `json:"@context"`
 		ID             capspec.DID `json:"id"`
@@ -34,7 +45,15 @@ func didDocument(r *request) error {
 		Services       []service   `json:"service"`
 	}{
 		[]string{"https://www.w3.org/ns/did/v1", "https://w3id.org/security/multikey/v1"}, r.DID,
-		[]method{{key, "Multikey", r.DID, r.Key.Multibase()}}, []string{key},
+		methods, ids,
 		[]service{{string(r.DID) + "#hub", delivery.ServiceType, r.PublicURL}},
 	})
+}
+
+// keyFragment names a generation of the hub's key in its document: #key, #key-2, #key-3.
+func keyFragment(generation int) string {
+	if generation == 1 {
+		return "#key"
+	}
+	return "#key-" + strconv.Itoa(generation)
 }

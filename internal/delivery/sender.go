@@ -15,8 +15,8 @@ import (
 
 	"github.com/caphub/caphub/callbacks"
 	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/hubkeys"
 	"github.com/caphub/caphub/internal/identity"
-	"github.com/caphub/caphub/internal/keys"
 	"github.com/caphub/caphub/internal/outbound"
 	"github.com/caphub/caphub/internal/store"
 )
@@ -37,13 +37,16 @@ const (
 	maxReply = 16 << 10
 )
 
+// errNoKey has no cause, since owners read it in the log of a delivery.
+var errNoKey = errors.New("not sent: the hub could not read its own key from its database")
+
 // Sender makes the hub's signed requests to callbacks and extensions.
 type Sender struct {
 	Outbound *outbound.Client
 	Resolver *identity.Resolver
-	// DID and Key are the hub's own, for its requests to other hubs.
-	DID capspec.DID
-	Key *keys.Private
+	// DID and Keys are the hub's own, for its requests to other hubs.
+	DID  capspec.DID
+	Keys *hubkeys.Ring
 	// Schedule holds the waits between the attempts of a delivery.
 	Schedule []time.Duration
 }
@@ -63,6 +66,10 @@ func (s *Sender) Send(ctx context.Context, to capspec.Callback, m Message, tries
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
 	answer, err := s.notify(ctx, to, m)
+	if errors.Is(err, errNoKey) {
+		// The endpoint is not to blame: it is not paused, and this attempt is never the last.
+		return Result{Error: err.Error(), RetryIn: retryAfterFault}
+	}
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = fmt.Errorf("no answer within %s", attemptTimeout)
 	}
@@ -114,7 +121,11 @@ func (s *Sender) callbackRequest(ctx context.Context, to capspec.Callback, m Mes
 	if err != nil {
 		return nil, err
 	}
-	token, err := s.Key.Token(string(s.DID), hub, time.Now(), 5*time.Minute)
+	current, err := s.Keys.Current(ctx)
+	if err != nil {
+		return nil, errNoKey
+	}
+	token, err := current.Identity.Signer().Token(string(s.DID), hub, time.Now(), 5*time.Minute)
 	if err != nil {
 		return nil, err
 	}

@@ -2,11 +2,12 @@ package hub
 
 import (
 	"bytes"
-	"crypto/aes"
+	"context"
 	"crypto/cipher"
 	"encoding/base64"
 	"strconv"
 
+	"github.com/caphub/caphub/internal/hubkeys"
 	"github.com/caphub/caphub/internal/problem"
 	"github.com/caphub/caphub/internal/store"
 )
@@ -18,11 +19,7 @@ var errBadCursor = problem.New(problem.Malformed, `the cursor is not one of this
 type sealer struct{ aead cipher.AEAD }
 
 func newSealer(key []byte) (sealer, error) {
-	block, err := aes.NewCipher(key)
-	if err != nil {
-		return sealer{}, err
-	}
-	aead, err := cipher.NewGCMWithRandomNonce(block)
+	aead, err := hubkeys.NewAEAD(key)
 	return sealer{aead}, err
 }
 
@@ -45,6 +42,27 @@ func (c sealer) open(cursor string) (string, error) {
 		return "", errBadCursor
 	}
 	return string(bytes.TrimRight(padded, "\x00")), nil
+}
+
+// cursorSealer seals cursors with the hub's key. A listing opens its cursor, even an
+// empty one, before it seals the next: only opening brings the keys up to date.
+type cursorSealer struct{ keys *hubkeys.Ring }
+
+func (c cursorSealer) open(cursor string) (string, error) {
+	current, err := c.keys.Current(context.Background()) // The ring bounds the wait.
+	if err != nil {
+		return "", err
+	}
+	for _, accepted := range current.Cursor {
+		if place, err := (sealer{accepted.Key}).open(cursor); err == nil {
+			return place, nil
+		}
+	}
+	return "", errBadCursor
+}
+
+func (c cursorSealer) seal(place string) string {
+	return sealer{c.keys.Last().Cursor.Signer()}.seal(place)
 }
 
 // parseCursor reads a cursor that is no secret. An empty one is the zero T.

@@ -8,7 +8,6 @@ package hub
 
 import (
 	"cmp"
-	"fmt"
 	"log/slog"
 	"net/netip"
 
@@ -18,6 +17,7 @@ import (
 	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/budget"
 	"github.com/caphub/caphub/internal/delivery"
+	"github.com/caphub/caphub/internal/hubkeys"
 	"github.com/caphub/caphub/internal/identity"
 	"github.com/caphub/caphub/internal/metrics"
 	"github.com/caphub/caphub/internal/ratelimit"
@@ -35,22 +35,22 @@ type Config struct {
 	Accounts   *identity.Accounts
 	Sender     *delivery.Sender
 	Dispatcher *delivery.Dispatcher
-	Registry   *registry.Issuer
+	Registry   registry.Issuer
 	Metrics    *metrics.Metrics
 	Recorder   *audit.Recorder
 	// AuditDecisions has allows and the answers of checks recorded too, beside refusals.
 	AuditDecisions bool
 	// Owners are those who may keep data here.
 	Owners []capspec.Grantee
-	// CursorKey is 32 bytes that seal the cursors of listings.
-	CursorKey []byte
-	Log       *slog.Logger
+	// Keys are the hub's own.
+	Keys *hubkeys.Ring
+	Log  *slog.Logger
 }
 
 // Hub carries out requests for any number of owners.
 type Hub struct {
 	Config
-	cursors sealer
+	cursors cursorSealer
 	// requestWaiters are those who wait for the decision on a request for access.
 	requestWaiters *waiters.Group[uuid.UUID]
 	// networkLimit is the rate limit, for each caller's network, on what takes no
@@ -59,17 +59,13 @@ type Hub struct {
 }
 
 // New returns a hub.
-func New(config Config) (*Hub, error) {
-	cursors, err := newSealer(config.CursorKey)
-	if err != nil {
-		return nil, fmt.Errorf("setting up the key for cursors: %w", err)
-	}
+func New(config Config) *Hub {
 	return &Hub{
 		Config:         config,
-		cursors:        cursors,
+		cursors:        cursorSealer{config.Keys},
 		requestWaiters: waiters.New[uuid.UUID](maxRequestWaiters, requestPoll),
 		networkLimit:   ratelimit.New[netip.Addr](200, 2000),
-	}, nil
+	}
 }
 
 // Call is what every request brings.

@@ -53,8 +53,12 @@ func (h *Hub) RegistryToken(ctx context.Context, call *Call, asked []registry.Ac
 			token.Access = append(token.Access, granted)
 		}
 	}
+	current, err := h.Keys.Current(ctx)
+	if err != nil {
+		return token, err
+	}
 	token.IssuedAt = clock()
-	token.Token, err = h.Registry.Sign(call.Caller.Name(), token.Access, token.IssuedAt)
+	token.Token, err = h.Registry.Sign(current.Registry.Signer(), call.Caller.Name(), token.Access, token.IssuedAt)
 	return token, err
 }
 

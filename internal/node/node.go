@@ -3,7 +3,6 @@ package node
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
@@ -15,7 +14,7 @@ import (
 	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/hub"
-	"github.com/caphub/caphub/internal/keys"
+	"github.com/caphub/caphub/internal/hubkeys"
 	"github.com/caphub/caphub/internal/metrics"
 	"github.com/caphub/caphub/internal/outbound"
 	"github.com/caphub/caphub/internal/registry"
@@ -56,21 +55,9 @@ func New(ctx context.Context, config Config, listener net.Listener) (*Node, erro
 // assemble builds the hub and its HTTP handler.
 func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) error {
 	config := n.config
-	key, err := sharedKey(ctx, db, "identity", keys.EdDSA)
+	ring, err := hubkeys.Open(ctx, db)
 	if err != nil {
 		return err
-	}
-	cursorKey, err := db.HubKey(ctx, "cursor", generateCursorKey)
-	if err != nil {
-		return err
-	}
-	registryKey, err := db.HubKey(ctx, "registry", registry.GenerateKey)
-	if err != nil {
-		return err
-	}
-	issuer, err := registry.NewIssuer(registryKey, at.publicURL, config.RegistryService)
-	if err != nil {
-		return fmt.Errorf("setting up registry tokens: %w", err)
 	}
 	out := outbound.New(config.AllowOutbound)
 	callers, err := newIdentities(ctx, config, at, out)
@@ -79,15 +66,15 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 	}
 	nodeMetrics := metrics.New()
 	sender := &delivery.Sender{
-		Outbound: out, Resolver: callers.resolver, DID: at.did, Key: key,
+		Outbound: out, Resolver: callers.resolver, DID: at.did, Keys: ring,
 		Schedule: config.RetrySchedule,
 	}
-	n.hub, err = hub.New(hub.Config{
+	n.hub = hub.New(hub.Config{
 		Store:          db,
 		Rules:          rulecache.NewCache(db, config.RulesMemory),
 		Owners:         config.Owners,
-		CursorKey:      cursorKey,
-		Registry:       issuer,
+		Keys:           ring,
+		Registry:       registry.Issuer{Name: at.publicURL, Service: config.RegistryService},
 		Log:            config.Log,
 		Metrics:        nodeMetrics,
 		Recorder:       audit.NewRecorder(db, config.Log),
@@ -97,41 +84,13 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 		Sender:         sender,
 		Dispatcher:     delivery.New(delivery.Config{Store: db, Sender: sender, Metrics: nodeMetrics, Log: config.Log}),
 	})
-	if err != nil {
-		return err
-	}
 	if config.Hold.Owner != "" {
 		if err := n.hub.ReconcileAllowAll(ctx, config.Hold, config.AllowAllCrew); err != nil {
 			return fmt.Errorf("reconciling HOLD_ALLOW_ALL_CREW: %w", err)
 		}
 	}
-	n.handler = n.newHandler(callers.verifier, key.Public())
+	n.handler = n.newHandler(callers.verifier, ring.Last().Identity.Signer().Public())
 	return nil
-}
-
-func generateCursorKey() ([]byte, error) {
-	material := make([]byte, 32)
-	_, err := rand.Read(material)
-	return material, err
-}
-
-// sharedKey returns a signing key that all nodes on the database have.
-func sharedKey(ctx context.Context, db *store.Store, name, algorithm string) (*keys.Private, error) {
-	pem, err := db.HubKey(ctx, name, func() ([]byte, error) {
-		key, err := keys.Generate(algorithm)
-		if err != nil {
-			return nil, err
-		}
-		return key.PEM(), nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	key, err := keys.ParsePrivate(pem)
-	if err != nil {
-		return nil, fmt.Errorf("parsing the hub's %s key: %w", name, err)
-	}
-	return key, nil
 }
 
 // Run serves until ctx ends. It then finishes the requests and deliveries in

@@ -51,25 +51,28 @@ func certificatePEM(der []byte) []byte {
 	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})
 }
 
+// Key is a signing key with its certificate.
+type Key struct{ pair tls.Certificate }
+
+// ParseKey reads what [GenerateKey] returns.
+func ParseKey(material []byte) (*Key, error) {
+	pair, err := tls.X509KeyPair(material, material)
+	if err != nil {
+		return nil, err
+	}
+	return &Key{pair: pair}, nil
+}
+
+// Certificate returns, in PEM, what a registry needs to trust the key.
+func (k *Key) Certificate() []byte { return certificatePEM(k.pair.Certificate[0]) }
+
 // Issuer signs tokens for one registry.
 type Issuer struct {
+	// Name is the issuer of the tokens.
+	Name string
 	// Service is the registry's name, and the audience of the tokens.
 	Service string
-	name    string
-	pair    tls.Certificate
 }
-
-// NewIssuer returns the issuer with the given name and a key from [GenerateKey].
-func NewIssuer(key []byte, name, service string) (*Issuer, error) {
-	pair, err := tls.X509KeyPair(key, key)
-	if err != nil {
-		return nil, fmt.Errorf("reading the registry's signing key: %w", err)
-	}
-	return &Issuer{Service: service, name: name, pair: pair}, nil
-}
-
-// Certificate returns, in PEM, what a registry needs to trust the issuer.
-func (i *Issuer) Certificate() []byte { return certificatePEM(i.pair.Certificate[0]) }
 
 // claims is the wire format of a token's claims. Its "aud" is a string, since not every
 // registry reads a list.
@@ -80,10 +83,10 @@ type claims struct {
 }
 
 // Sign returns a token that grants access to a subject.
-func (i *Issuer) Sign(subject string, access []Access, now time.Time) (string, error) {
+func (i Issuer) Sign(key *Key, subject string, access []Access, now time.Time) (string, error) {
 	token := jwt.NewWithClaims(jwt.SigningMethodES256, claims{
 		RegisteredClaims: jwt.RegisteredClaims{
-			Issuer:    i.name,
+			Issuer:    i.Name,
 			Subject:   subject,
 			ID:        uuid.NewString(),
 			IssuedAt:  jwt.NewNumericDate(now),
@@ -94,6 +97,6 @@ func (i *Issuer) Sign(subject string, access []Access, now time.Time) (string, e
 		Access:   append([]Access{}, access...), // never nil, so that it is written as a list
 	})
 	// Registries disagree on "kid", and all of them read "x5c".
-	token.Header["x5c"] = []string{base64.StdEncoding.EncodeToString(i.pair.Certificate[0])}
-	return token.SignedString(i.pair.PrivateKey)
+	token.Header["x5c"] = []string{base64.StdEncoding.EncodeToString(key.pair.Certificate[0])}
+	return token.SignedString(key.pair.PrivateKey)
 }
