@@ -92,7 +92,8 @@ Each global flag can also be set as CAPHUB_NAME in the environment.`,
 			root.AddCommand(cmd)
 		}
 	}
-	group("Running a hub", a.serveCommand(), a.backupCommand(), a.restoreCommand(), a.versionCommand())
+	group("Running a hub", a.serveCommand(), a.backupCommand(), a.restoreCommand(),
+		a.rotateKeysCommand(), a.versionCommand())
 	group("Identities", a.keyCommand(), a.tokenCommand())
 	group("Rules", a.grantCommand(), a.listCommand(), a.revokeCommand(), a.checkCommand())
 	group("Rules as files", a.applyCommand(), a.sourcesCommand(), a.exportCommand(), a.testCommand(), a.lintCommand())

@@ -18,8 +18,8 @@ func (a *app) registryConfigCommand() *cobra.Command {
 	var file string
 	cmd := command("registry-config", `Print the block for a registry's configuration
 
-It saves the certificate that the block names. Copy that to the registry's machine
-if it runs elsewhere.`, func(ctx context.Context, _ []string) error {
+It saves the certificate that the block names, or several while keys are rotated.
+Copy that file to the registry's machine if it runs elsewhere.`, func(ctx context.Context, _ []string) error {
 		certificate, header, err := fetchCertificate(ctx, a.hubURL())
 		if err != nil {
 			return err
@@ -66,6 +66,9 @@ func fetchCertificate(ctx context.Context, hub string) ([]byte, http.Header, err
 		return nil, nil, err
 	}
 	defer resp.Body.Close()
+	if resp.StatusCode == http.StatusServiceUnavailable {
+		return nil, nil, fmt.Errorf("%s answered %s, and no certificate: try again when it is ready", hub, resp.Status)
+	}
 	if resp.StatusCode != http.StatusOK || resp.Header.Get("Registry-Issuer") == "" {
 		return nil, nil, fmt.Errorf("%s answered %s, and no certificate: check --url", hub, resp.Status)
 	}
