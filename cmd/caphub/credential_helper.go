@@ -3,57 +3,84 @@ package main
 import (
 	"context"
 	"errors"
-	"io"
+	"io/fs"
 	"os"
-	"strings"
 	"time"
 
+	"github.com/docker/docker-credential-helpers/credentials"
 	"github.com/spf13/cobra"
 
 	"github.com/caphub/caphub/internal/registry"
 )
 
-// credentialHelperName is the name that Docker runs this binary by, through a link.
-const credentialHelperName = "docker-credential-caphub"
+const (
+	// credentialHelperName is the name that Docker runs this binary by, through a link.
+	credentialHelperName = "docker-credential-caphub"
+	// credentialHelperVerb is the command that the name stands for.
+	credentialHelperVerb = "credential-helper"
+	// exitHelperFailed is the protocol's status for every failure.
+	exitHelperFailed = 1
+)
 
 // passwordLife outlasts a long push, in which a client uses the same password for one registry token after another.
 const passwordLife = 30 * time.Minute
 
 func (a *app) credentialHelperCommand() *cobra.Command {
-	return command("credential-helper get|list|store|erase", `Act as a Docker credential helper
+	build := readBuildInfo()
+	cmd := command(credentialHelperVerb+" get|list|store|erase|version", `Act as a Docker credential helper
 
 Link this binary as `+credentialHelperName+` on the PATH, and name "caphub" under
 credHelpers for your own registry only: the password is a token for the hub.
 CAPHUB_URL and CAPHUB_AS choose the hub and the key.`, func(_ context.Context, args []string) error {
-		switch args[0] {
-		case "get":
-			return a.printCredentials()
-		case "list":
-			return printJSON(struct{}{})
-		case "store", "erase": // each password is minted when it is needed, so nothing is kept
-			_, err := io.Copy(io.Discard, os.Stdin)
-			return err
-		}
-		return errors.New("the action must be get, list, store or erase")
+		credentials.Name = credentialHelperName
+		credentials.Package = "github.com/caphub/caphub"
+		credentials.Version = build.Version
+		return credentials.HandleCommand(credentialHelper{a}, args[0], os.Stdin, os.Stdout)
 	})
+	cmd.Version = build.Version // for --version and -v, which helpers take too
+	return cmd
 }
 
-func (a *app) printCredentials() error {
-	server, err := readInput("-")
-	if err != nil {
-		return err
+// credentialHelper mints each password when it is needed, and keeps none.
+type credentialHelper struct{ app *app }
+
+// Get returns the same identity for every registry: the client's configuration says which ones to ask for.
+func (h credentialHelper) Get(string) (user, password string, err error) {
+	key, err := h.app.signer()
+	if err != nil && h.hasNoIdentity() {
+		// The protocol's own words make the client go on anonymously.
+		note("%s: %v", credentialHelperName, err)
+		return "", "", credentials.NewErrCredentialsNotFound()
 	}
-	key, err := a.signer()
 	if err != nil {
-		return err
+		return "", "", err
 	}
-	token, err := key.Sign(a.hubURL(), passwordLife)
-	if err != nil {
-		return err
-	}
-	return printJSON(struct{ ServerURL, Username, Secret string }{
-		ServerURL: strings.TrimSpace(string(server)),
-		Username:  registry.Hyphenate(key.DID()),
-		Secret:    token,
-	})
+	token, err := key.Sign(h.app.hubURL(), passwordLife)
+	return registry.Hyphenate(key.DID()), token, err
 }
+
+// hasNoIdentity reports whether none was chosen, and there is no local one. One
+// that was chosen and cannot be used is a failure, and no reason to be anonymous.
+func (h credentialHelper) hasNoIdentity() bool {
+	if h.app.as != "" || h.app.issuer != "" {
+		return false
+	}
+	file, err := h.app.keyFile(localKey)
+	if err != nil {
+		return false
+	}
+	_, err = os.Stat(file)
+	return errors.Is(err, fs.ErrNotExist)
+}
+
+// Add lets a login succeed.
+func (credentialHelper) Add(*credentials.Credentials) error {
+	note("%s keeps no password: it signs one with the key that CAPHUB_AS names.", credentialHelperName)
+	return nil
+}
+
+// Delete lets a logout succeed.
+func (credentialHelper) Delete(string) error { return nil }
+
+// List has no registry to name.
+func (credentialHelper) List() (map[string]string, error) { return map[string]string{}, nil }

@@ -39,10 +39,13 @@ func main() {
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	root := newRoot()
 	if filepath.Base(os.Args[0]) == credentialHelperName {
-		root.SetArgs(append([]string{"credential-helper"}, os.Args[1:]...))
+		root.SetArgs(append([]string{credentialHelperVerb}, os.Args[1:]...))
 	}
-	err := root.ExecuteContext(ctx)
+	cmd, err := root.ExecuteContextC(ctx)
 	switch {
+	case err != nil && cmd.Name() == credentialHelperVerb:
+		fmt.Println(printableLines(err.Error())) // A client reads a helper's error from standard output.
+		os.Exit(exitHelperFailed)
 	case errors.Is(err, errNo):
 		os.Exit(exitNo)
 	case err != nil:

@@ -14,7 +14,9 @@ import (
 	"github.com/caphub/caphub/internal/pgtest"
 )
 
-func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"caphub": main}) }
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"caphub": main, credentialHelperName: main})
+}
 
 // TestScripts runs the command as a user does, each script with a home of its own.
 func TestScripts(t *testing.T) {
