@@ -1,12 +1,14 @@
 package api
 
 import (
+	"errors"
 	"net/http"
 	"net/url"
 	"strings"
 	"time"
 
 	"github.com/caphub/caphub/internal/budget"
+	"github.com/caphub/caphub/internal/identity"
 	"github.com/caphub/caphub/internal/problem"
 	"github.com/caphub/caphub/internal/registry"
 )
@@ -32,6 +34,7 @@ type registryTokenBody struct {
 // registryToken serves both forms of Docker's token authentication: GET with
 // Basic, and the OAuth2 POST.
 func registryToken(r *request) error {
+	r.asRegistryError = true
 	form, err := r.registryForm()
 	if err != nil {
 		return err
@@ -40,7 +43,9 @@ func registryToken(r *request) error {
 		return problem.New(problem.Malformed, "this hub issues tokens for the service %q, not %.100q: set --registry-service to the registry's", r.Hub.Registry.Service, service)
 	}
 	if err := r.authenticateForRegistry(form); err != nil {
-		r.setHeader("Www-Authenticate", `Basic realm="`+r.PublicURL+`"`)
+		if errors.Is(err, identity.ErrInvalidToken) || problem.CodeOf(err) == problem.InvalidToken {
+			r.setHeader("Www-Authenticate", `Basic realm="`+r.PublicURL+`"`)
+		}
 		return err
 	}
 	token, err := r.Hub.RegistryToken(r.ctx, &r.call, registry.ParseScopes(form["scope"]...))

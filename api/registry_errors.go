@@ -2,8 +2,9 @@ package api
 
 import "net/http"
 
-// registryErrorType is the Content-Type of a problem that has registry errors.
-const registryErrorType = "application/problem+json"
+// registryErrorType is the Content-Type of a problem that has registry errors. Docker's
+// client does not look for them in application/problem+json, and prints that body whole.
+const registryErrorType = jsonType
 
 // registryErrorBody is an error as the clients of a container registry read it.
 type registryErrorBody struct {
@@ -11,10 +12,21 @@ type registryErrorBody struct {
 	Message string `json:"message"`
 }
 
+// registryCodes gives a status the code that those clients know it by. Any other is UNKNOWN.
+var registryCodes = map[int]string{
+	http.StatusBadRequest:            "UNSUPPORTED",
+	http.StatusUnauthorized:          "UNAUTHORIZED",
+	http.StatusForbidden:             "DENIED",
+	http.StatusMethodNotAllowed:      "UNSUPPORTED",
+	http.StatusRequestEntityTooLarge: "UNSUPPORTED",
+	http.StatusTooManyRequests:       "TOOMANYREQUESTS",
+	http.StatusServiceUnavailable:    "UNAVAILABLE",
+}
+
 func registryErrors(status int, detail string) []registryErrorBody {
-	code := "UNKNOWN"
-	if status == http.StatusUnauthorized {
-		code = "UNAUTHORIZED"
+	code, known := registryCodes[status]
+	if !known {
+		code = "UNKNOWN"
 	}
 	return []registryErrorBody{{Code: code, Message: detail}}
 }

@@ -2,6 +2,7 @@ package api_test
 
 import (
 	"encoding/base64"
+	"fmt"
 	"net/url"
 	"strings"
 	"testing"
@@ -10,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/caphub/caphub/internal/hubtest"
+	"github.com/caphub/caphub/internal/registry"
 )
 
 func TestRegistryTokens(t *testing.T) {
@@ -60,4 +62,84 @@ func TestRegistryTokens(t *testing.T) {
 	squatter := h.Directory.Create("did-web-victim.test", "")
 	refused := someone.As(squatter).Do("GET", "/auth/token?scope=repository:did-web-victim.test/team/app:pull", "").Is(200)
 	require.Empty(t, refused.Get("scope"))
+}
+
+func TestAFailedLookupOfAnOwnerGivesNoRegistryToken(t *testing.T) {
+	h, someone, _ := start(t)
+	h.Directory.Create("first.test", "")
+	h.Directory.Create("second.test", "")
+	ask := func(owner string) *hubtest.Response {
+		return someone.Do("GET", "/auth/token?scope=repository:"+owner+"/team/app:pull", "")
+	}
+	require.Empty(t, ask("nobody.test").Is(200).Get("scope"))
+
+	h.Directory.FailHandles(true)
+	failed := ask("first.test").Fails(503, "unavailable")
+	require.Contains(t, failed.Get("detail"), "first.test")
+	require.NotEmpty(t, failed.Header.Get("Retry-After"))
+	require.Empty(t, ask("library").Is(200).Get("scope"), "what is no handle needs no lookup")
+
+	h.Directory.FailHandles(false)
+	h.Directory.FailDocuments(true)
+	ask("second.test").Fails(503, "unavailable")
+}
+
+func TestAFailedLookupOfTheCallerNarrowsNoRegistryToken(t *testing.T) {
+	h, someone, _ := start(t)
+	account := h.Directory.Create("", "")
+	owner := someone.As(account)
+	owner.Owner = account.DID
+	kim := owner.As(h.Directory.Create("kim.crew.test", ""))
+	for _, spec := range []string{
+		`"did":"handle:*.crew.test","path":"holds/crew/*","allow":"CRU"`,
+		`"did":"KIM","path":"holds/crew/*","allow":"R"`,
+		`"did":"*","path":"holds/guarded/*","allow":"R"`,
+		`"did":"handle:*.spam.test","path":"holds/guarded/*","deny":"R"`,
+		`"did":"handle:*.crew.test","path":"holds/barred/*","allow":"R"`,
+		`"did":"KIM","path":"holds/barred/by-did","deny":"R"`,
+		`"did":"handle:kim.crew.test","path":"holds/barred/by-handle","deny":"R"`,
+	} {
+		owner.Store("%s", strings.Replace(spec, "KIM", string(kim.DID), 1))
+	}
+	h.Directory.FailHandles(true)
+	repository := "repository:" + registry.Hyphenate(owner.DID) + "/"
+	ask := func(scope string) *hubtest.Response { return kim.Do("GET", "/auth/token?scope="+repository+scope, "") }
+
+	// The handle might have allowed these.
+	require.Contains(t, ask("crew/app:pull,push").Fails(503, "unavailable").Get("detail"), kim.DID)
+	ask("guarded/app:pull").Fails(503, "unavailable")
+
+	// It could not have changed these.
+	require.Equal(t, repository+"crew/app:pull", ask("crew/app:pull,delete").Is(200).Get("scope"))
+	for _, scope := range []string{"other/app:pull", "barred/by-did:pull", "barred/by-handle:pull"} {
+		require.Empty(t, ask(scope).Is(200).Get("scope"), scope)
+	}
+}
+
+func TestErrorsOfTheTokenRouteAreInDockersFormToo(t *testing.T) {
+	h, owner, _ := start(t)
+	h.Directory.FailHandles(true)
+	nobody := owner.Anonymous()
+	tooMany := url.Values{"grant_type": {"password"}, "password": {h.Directory.Create("", "").Token(h.PublicURL)}}
+	for i := range 101 {
+		tooMany.Add("scope", fmt.Sprintf("repository:a/b/c%d:pull", i))
+	}
+	wrongPassword := "Authorization: Basic " + base64.StdEncoding.EncodeToString([]byte("kim:wrong"))
+	for _, c := range []struct {
+		answer *hubtest.Response
+		status int
+		code   string
+	}{
+		{nobody.Do("GET", "/auth/token", "", wrongPassword), 401, "UNAUTHORIZED"},
+		{nobody.Do("POST", "/auth/token", "grant_type=password&password=wrong"), 401, "UNAUTHORIZED"},
+		{nobody.Do("GET", "/auth/token?service=other", ""), 400, "UNSUPPORTED"},
+		{nobody.Do("POST", "/auth/token", tooMany.Encode()), 413, "UNSUPPORTED"},
+		{nobody.Do("GET", "/auth/token?scope=repository:owner.test/team/app:pull", ""), 503, "UNAVAILABLE"},
+	} {
+		require.Equal(t, c.code, c.answer.Is(c.status).Get("errors/0/code"))
+		require.NotEmpty(t, c.answer.Get("detail"))
+		require.Equal(t, c.answer.Get("detail"), c.answer.Get("errors/0/message"))
+		require.Equal(t, "application/json", c.answer.Header.Get("Content-Type"))
+		require.Equal(t, c.status == 401, c.answer.Header.Get("Www-Authenticate") != "")
+	}
 }

@@ -2,10 +2,16 @@ package hub
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/audit"
+	"github.com/caphub/caphub/internal/identity"
 	"github.com/caphub/caphub/internal/problem"
 	"github.com/caphub/caphub/internal/ratelimit"
 	"github.com/caphub/caphub/internal/registry"
@@ -26,6 +32,9 @@ type RegistryToken struct {
 
 // RegistryToken returns a token with the part of what was asked that the caller
 // is allowed. The call has no owner: each repository names its own.
+//
+// A client keeps a token until it ends. So if a failed lookup leaves a part in doubt,
+// there is an error, and no token without that part.
 func (h *Hub) RegistryToken(ctx context.Context, call *Call, asked []registry.Access) (token RegistryToken, err error) {
 	if len(asked) > maxScopes {
 		return token, problem.New(problem.TooLarge, "a token may be asked for at most %d resources", maxScopes)
@@ -80,7 +89,13 @@ func (h *Hub) repositoryOwner(ctx context.Context, call *Call, name string) (cap
 	if !h.networkLimit.Allow(ratelimit.Network(call.Remote)) {
 		return "", problem.New(problem.RateLimited, "too many repositories were named by handle from this address: wait a second, or name them by DID")
 	}
-	did, _ = h.Accounts.ResolveHandle(ctx, name) // without an owner the scope grants nothing, and spoils no other
+	did, err := h.Accounts.ResolveHandle(ctx, name)
+	if errors.Is(err, identity.ErrNotFound) {
+		return "", nil // Without an owner the scope grants nothing, and spoils no other.
+	}
+	if err != nil {
+		return "", fmt.Errorf("finding the owner %s: %w", name, err)
+	}
 	return did, nil
 }
 
@@ -93,13 +108,43 @@ func (h *Hub) allowedLevels(
 		return crudx.None, err
 	}
 	for op := range levels.Levels() {
-		err := az.require(ctx, op, path)
+		req := az.request(op, path)
+		d, err := az.enforce(ctx, req)
 		switch {
-		case err == nil:
+		case d.Allowed:
+			az.recordDecision(audit.Allowed, req, &d)
 			allowed |= op
-		case problem.CodeOf(err) == "": // A failure, and not a refusal.
+		case d.Reason == "": // A failure, and not a refusal.
 			return crudx.None, err
+		case az.refusalIsInDoubt(*req):
+			return crudx.None, problem.New(problem.Unavailable,
+				"the handle or the PDS of %s cannot be looked up, and the rules of %q ask for it: try again shortly",
+				call.Caller.DID, path)
 		}
 	}
 	return allowed, nil
+}
+
+// refusalIsInDoubt reports whether a refused request might have been allowed, had the
+// lookup of the caller's account not failed.
+func (az *authorizer) refusalIsInDoubt(req capspec.Request) bool {
+	did := req.Caller.DID
+	account := az.accounts[did]
+	if !account.HandleUnknown && !account.PDSUnknown {
+		return false
+	}
+	// A deny that matches what is known stands, whatever else the lookup would have found.
+	account.HandleUnknown = false
+	if account.PDSUnknown {
+		account.PDS = "" // It is only the last one seen.
+		account.PDSUnknown = false
+	}
+	req.Accounts = maps.Clone(az.accounts)
+	req.Accounts[did] = account
+	if az.rules.Decide(&req).Reason == capspec.ReasonDenied {
+		return false
+	}
+	// The account may have been looked up for another level. Without it, the evaluator says if this one needs it.
+	delete(req.Accounts, did)
+	return slices.Contains(az.rules.Decide(&req).Missing.Accounts, did)
 }
