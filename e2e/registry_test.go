@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -11,6 +12,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/stretchr/testify/require"
@@ -78,6 +80,31 @@ func TestRegistryWithTheCredentialHelperAndAPublicHold(t *testing.T) {
 	succeeds(t, r.delete(owner))
 }
 
+func TestSkopeoSaysWhyALoginHasEnded(t *testing.T) {
+	t.Parallel()
+	r := startRegistry(t)
+	kim := r.account("")
+	expired, err := kim.Key().Token(string(kim.DID), r.hub.url(), time.Now().Add(-time.Hour), time.Minute)
+	require.NoError(t, err)
+	auth := r.credentials(`{"auths":{%q:{"auth":%q}}}`, r.address, base64.StdEncoding.EncodeToString([]byte("kim:"+expired)))
+	fails(t, r.pull(auth, t.TempDir()), "unauthorized: invalid token: it has expired")
+}
+
+func TestSkopeoReadsTheCredentialHelpersFailures(t *testing.T) {
+	t.Parallel()
+	r := startRegistry(t)
+	helper := r.credentials(`{"credHelpers":{%q:"caphub"}}`, r.address)
+	succeeds(t, r.push(helper, pushed))
+	r.crew("captain", "--public")
+	pullWith := func(setting string) *exec.Cmd {
+		cmd := r.pull(helper, t.TempDir())
+		cmd.Env = append(cmd.Env, setting)
+		return cmd
+	}
+	fails(t, pullWith("CAPHUB_AS=kim"), "out: `there is no key")
+	succeeds(t, pullWith("CAPHUB_DATA_DIR="+t.TempDir())) // With no identity, it goes on anonymously.
+}
+
 // dockerRegistry is a registry that trusts a hub, whose local identity owns the hold "shared".
 type dockerRegistry struct {
 	t             *testing.T
@@ -90,13 +117,26 @@ type dockerRegistry struct {
 
 func startRegistry(t *testing.T) *dockerRegistry {
 	pgtest.SkipIfShort(t)
-	program := installed(t, "docker-registry")
-	r := &dockerRegistry{t: t, skopeoProgram: installed(t, "skopeo"), address: freeAddress(t), image: buildImage(t), helperDir: t.TempDir()}
+	installed(t, "docker-registry")
+	r := &dockerRegistry{t: t, skopeoProgram: installed(t, "skopeo"), image: buildImage(t), helperDir: t.TempDir()}
 	require.NoError(t, os.Symlink(binary, filepath.Join(r.helperDir, "docker-credential-caphub")))
 	r.hub = newServer(t, "--database-url", pgtest.URL(t))
 	start(r.hub)
 	r.hold = registry.Hyphenate(r.hub.localOwner().Owner) + "/shared"
+	return r.another()
+}
 
+// another starts an empty registry for the same hub, with the certificates that the hub serves now.
+func (r *dockerRegistry) another() *dockerRegistry {
+	next := *r
+	next.address = freeAddress(r.t)
+	next.serve()
+	return &next
+}
+
+func (r *dockerRegistry) serve() {
+	t := r.t
+	program := installed(t, "docker-registry")
 	dir := t.TempDir()
 	config := filepath.Join(dir, "config.yml")
 	require.NoError(t, os.WriteFile(config, fmt.Appendf(nil, `version: 0.1
@@ -109,7 +149,6 @@ storage:
     enabled: true
 %s`, r.address, t.TempDir(), succeeds(t, r.hub.caphub("registry-config", "--cert", filepath.Join(dir, "hub.pem")))), 0o600))
 	spawn(t, command(t, program, "serve", config)).await(func() bool { return accepts(r.address) })
-	return r
 }
 
 func (r *dockerRegistry) account(handle string) *identitytest.Account {
