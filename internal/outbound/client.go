@@ -1,6 +1,7 @@
 // Package outbound is the one HTTP client for addresses that users chose. It
 // checks each address as it dials, so that no DNS answer can lead it into a
 // private network. It follows no redirect, uses no proxy, and bounds time and size.
+// [NewConfigured] is the exception, for addresses that the operator chose.
 //
 // No error holds the path, query or user info of a URL, which may be secrets.
 package outbound

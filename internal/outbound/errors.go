@@ -18,6 +18,9 @@ func sanitize(ctx context.Context, host string, err error) error {
 	if ctx.Err() != nil {
 		return fmt.Errorf("no answer from %s in time: %w", host, ctx.Err())
 	}
+	if fault := proxyFault(host, err); fault != nil {
+		return fault
+	}
 	if dns, ok := errors.AsType[*net.DNSError](err); ok {
 		// The rest of the error names the hub's own name server.
 		bare := &net.DNSError{
