@@ -16,10 +16,7 @@ import (
 	"github.com/caphub/caphub/internal/outbound"
 )
 
-const (
-	accountTTL     = 10 * time.Minute
-	pdsServiceType = "AtprotoPersonalDataServer"
-)
+const accountTTL = 10 * time.Minute
 
 // AccountsConfig says how handles are looked up.
 type AccountsConfig struct {
@@ -142,16 +139,20 @@ func (a *Accounts) PDS(ctx context.Context, did capspec.DID) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	url := pdsOrigin(doc)
-	if url == "" {
-		return "", notFound("the document of %s names no PDS; it needs an %s service with an http or https URL", did, pdsServiceType)
+	if origin := pdsOrigin(doc); origin != "" {
+		return origin, nil
 	}
-	return url, nil
+	if endpoint, _ := doc.PDS(); endpoint != "" {
+		return "", notFound("the document of %s names no PDS but %.100q; it needs an http or https URL with no path",
+			did, endpoint)
+	}
+	return "", notFound(`the document of %s names no PDS; it needs an AtprotoPersonalDataServer service `+
+		`with the id "#atproto_pds" and an http or https URL`, did)
 }
 
 // pdsOrigin returns the origin of the document's PDS, or "" if it names no usable one.
 func pdsOrigin(doc *keys.Document) string {
-	endpoint, _ := doc.Service(pdsServiceType)
+	endpoint, _ := doc.PDS()
 	origin, err := capspec.PDSOrigin(endpoint)
 	if err != nil {
 		return ""

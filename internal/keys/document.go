@@ -20,13 +20,22 @@ type Document struct {
 	AlsoKnownAs []string
 	// Keys may sign tokens: those under "authentication", and "#atproto".
 	Keys []Public
+	// Skipped are the first of its other keys, with the reasons.
+	Skipped SkippedKeys
 
 	services []service
 }
 
-type service struct {
-	Type     stringList `json:"type"`
-	Endpoint stringList `json:"serviceEndpoint"`
+// valueList reads a list, or one value in place of a list.
+type valueList []jsontext.Value
+
+func (l *valueList) UnmarshalJSON(data []byte) error {
+	value := jsontext.Value(data)
+	if value.Kind() == '[' || value.Kind() == 'n' {
+		return json.Unmarshal(data, (*[]jsontext.Value)(l))
+	}
+	*l = valueList{value.Clone()}
+	return nil
 }
 
 // stringList reads a string, or the strings in a list. Other values, which DID
@@ -34,12 +43,9 @@ type service struct {
 type stringList []string
 
 func (l *stringList) UnmarshalJSON(data []byte) error {
-	values := []jsontext.Value{data}
-	if values[0].Kind() == '[' {
-		values = nil
-		if err := json.Unmarshal(data, &values); err != nil {
-			return err
-		}
+	var values valueList
+	if err := values.UnmarshalJSON(data); err != nil {
+		return err
 	}
 	for _, value := range values {
 		var s string
@@ -54,64 +60,145 @@ func (l *stringList) UnmarshalJSON(data []byte) error {
 // passed over, so that it does not take the others with it.
 func ParseDocument(data []byte) (*Document, error) {
 	var raw struct {
-		ID             string           `json:"id"`
-		AlsoKnownAs    stringList       `json:"alsoKnownAs"`
-		Methods        []jsontext.Value `json:"verificationMethod"`
-		Authentication []jsontext.Value `json:"authentication"`
-		Services       []jsontext.Value `json:"service"`
+		ID             string     `json:"id"`
+		AlsoKnownAs    stringList `json:"alsoKnownAs"`
+		Methods        valueList  `json:"verificationMethod"`
+		Authentication valueList  `json:"authentication"`
+		Services       valueList  `json:"service"`
+		// Drafts of DID Core had these names for the methods and for authentication.
+		OlderMethods        valueList `json:"publicKey"`
+		OlderAuthentication valueList `json:"authenticationCredential"`
 	}
 	if err := json.Unmarshal(data, &raw); err != nil {
-		return nil, errors.New(`the DID document is malformed; it must be a JSON object with each member once, and lists in "verificationMethod", "authentication" and "service"`)
+		return nil, errors.New(
+			`the DID document is malformed; it must be a JSON object with each member once, and a string in "id"`)
 	}
 	if raw.ID == "" {
 		return nil, errors.New(`the DID document has no "id"; set it to the DID`)
 	}
-	doc := &Document{ID: raw.ID, AlsoKnownAs: raw.AlsoKnownAs}
-
-	// An entry of "authentication" is a method, or the id of one in "verificationMethod".
-	var signers []method
-	referenced := map[string]bool{"#atproto": true}
-	for _, value := range raw.Authentication {
-		var id string
-		var embedded method
-		if json.Unmarshal(value, &id) == nil {
-			referenced[doc.relative(id)] = true
-		} else if json.Unmarshal(value, &embedded) == nil {
-			signers = append(signers, embedded)
-		}
-	}
-	for _, value := range raw.Methods {
-		var m method
-		if json.Unmarshal(value, &m) == nil && m.ID != "" && referenced[doc.relative(m.ID)] {
-			signers = append(signers, m)
-		}
-	}
-	if len(signers) > maxKeys {
-		return nil, fmt.Errorf("the DID document has %d authentication keys; keep at most %d", len(signers), maxKeys)
-	}
-	for _, m := range signers {
-		if key, err := m.key(); err == nil {
-			doc.Keys = appendKey(doc.Keys, key)
-		}
+	// Beside the present member, the older one may be stale.
+	if len(raw.Authentication) == 0 {
+		raw.Authentication = raw.OlderAuthentication
 	}
 
-	for _, value := range raw.Services {
-		var s service
-		if json.Unmarshal(value, &s) == nil && len(s.Endpoint) > 0 {
-			doc.services = append(doc.services, s)
-		}
+	doc := &Document{ID: raw.ID, AlsoKnownAs: raw.AlsoKnownAs, services: parseServices(raw.Services)}
+	methods := doc.mergeMethods(raw.Methods, raw.OlderMethods)
+	if err := doc.readKeys(raw.Authentication, methods); err != nil {
+		return nil, err
 	}
 	return doc, nil
 }
 
-// Service returns the endpoint of the first service of a type, such as "IdentityHub".
-func (d *Document) Service(serviceType string) (endpoint string, ok bool) {
-	for _, s := range d.services {
-		if slices.Contains(s.Type, serviceType) {
-			return s.Endpoint[0], true
+// mergeMethods returns the methods, and the older ones whose ids they do not have.
+func (d *Document) mergeMethods(methods, older valueList) valueList {
+	if len(older) == 0 {
+		return methods
+	}
+	taken := map[string]bool{}
+	for _, value := range methods {
+		taken[d.methodID(value)] = true
+	}
+	older = slices.DeleteFunc(older, func(value jsontext.Value) bool { return taken[d.methodID(value)] })
+	return slices.Concat(methods, older)
+}
+
+// methodID returns the relative id of a method that may be malformed otherwise, or "".
+func (d *Document) methodID(value jsontext.Value) string {
+	var named struct {
+		ID string `json:"id"`
+	}
+	if json.Unmarshal(value, &named) != nil {
+		return ""
+	}
+	return d.relative(named.ID)
+}
+
+var (
+	errMalformedMethod = errors.New(`it is not an object with strings for its "id" and its key`)
+	errNotListed       = errors.New(`it is not listed under "authentication"`)
+	errDangling        = errors.New(`"authentication" names it, but the document has no such method`)
+	errRevoked         = errors.New(`it is marked as "revoked"`)
+)
+
+// readKeys fills Keys and Skipped. Skipped has room for few, so the keys that were
+// meant to sign come first in it.
+func (d *Document) readKeys(authentication, methods valueList) error {
+	signers, references := d.readAuthentication(authentication)
+	listed := map[string]bool{"#atproto": true}
+	for _, id := range references {
+		listed[id] = true
+	}
+	present := map[string]bool{}
+	var unlisted []string
+	for _, value := range methods {
+		id := d.methodID(value)
+		present[id] = true
+		var m method
+		switch {
+		case !listed[id]:
+			unlisted = append(unlisted, id)
+		case json.Unmarshal(value, &m) != nil:
+			d.Skipped.add(id, errMalformedMethod)
+		default:
+			signers = append(signers, m)
 		}
 	}
-	return "", false
+	if len(signers) > maxKeys {
+		return fmt.Errorf("the DID document has %d authentication keys; keep at most %d", len(signers), maxKeys)
+	}
+
+	for _, m := range signers {
+		d.addKey(m)
+	}
+	for _, id := range references {
+		if !present[id] {
+			d.Skipped.add(id, errDangling)
+		}
+	}
+	for _, id := range unlisted {
+		d.Skipped.add(id, errNotListed)
+	}
+	return nil
+}
+
+// readAuthentication sorts the entries of "authentication" into methods, and the ids of
+// methods that stand elsewhere in the document. No id is empty.
+func (d *Document) readAuthentication(entries valueList) (embedded []method, references []string) {
+	for _, value := range entries {
+		var id string
+		if json.Unmarshal(value, &id) == nil {
+			if id != "" {
+				references = append(references, d.relative(id))
+			}
+			continue
+		}
+		var m method
+		err := json.Unmarshal(value, &m)
+		hasKey := len(m.forms()) > 0 || len(m.olderForms()) > 0
+		switch {
+		case err != nil:
+			d.Skipped.add(d.methodID(value), errMalformedMethod)
+		case hasKey || m.isRevoked() || len(m.References) == 0:
+			embedded = append(embedded, m)
+		default:
+			for _, id := range m.References {
+				references = append(references, d.relative(id))
+			}
+		}
+	}
+	return embedded, references
+}
+
+func (d *Document) addKey(m method) {
+	key, err := m.key()
+	if m.isRevoked() {
+		err = errRevoked
+	}
+	if err != nil {
+		d.Skipped.add(d.relative(m.ID), err)
+		return
+	}
+	d.Keys = appendKey(d.Keys, key)
 }
 
 // relative shortens a reference into this document to its "#fragment".

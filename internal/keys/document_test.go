@@ -57,12 +57,12 @@ func TestServicesAndNames(t *testing.T) {
 
 func TestMalformedDocuments(t *testing.T) {
 	for text, want := range map[string]string{
-		`<html>`:                           "malformed",
-		`[]`:                               "malformed",
-		`{"id":"a","id":"b"}`:              "malformed",
-		`{"id":"a","authentication":"#k"}`: "malformed",
-		`null`:                             `no "id"`,
-		`{"ID":"a"}`:                       `no "id"`,
+		`<html>`:              "malformed",
+		`[]`:                  "malformed",
+		`{"id":"a","id":"b"}`: "malformed",
+		`{"id":7}`:            "malformed",
+		`null`:                `no "id"`,
+		`{"ID":"a"}`:          `no "id"`,
 		`{"id":"a","authentication":[` + strings.Repeat("{},", 32) + `{}]}`: "at most 32",
 	} {
 		_, err := keys.ParseDocument([]byte(text))
@@ -126,7 +126,7 @@ func FuzzDocuments(f *testing.F) {
 			require.NotEmpty(t, doc.ID)
 			requireCanonical(t, doc.Keys...)
 			endpoint, ok := doc.Service("T")
-			require.Equal(t, ok, endpoint != "")
+			require.Equal(t, ok, strings.HasPrefix(strings.ToLower(endpoint), "http"))
 		}
 		if found, err := keys.Inline([]byte(text)); err == nil {
 			require.NotEmpty(t, found)

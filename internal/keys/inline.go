@@ -13,6 +13,8 @@ import (
 // Keys of unsupported types are passed over. A malformed key is an error, since
 // its author would otherwise believe it granted or denied, and so is private key
 // material anywhere in the document, which would be stored and shown.
+//
+// Stored specs are read with it too, so it must never refuse what it once took.
 func Inline(data []byte) ([]Public, error) {
 	var whole any
 	var doc struct {
@@ -32,6 +34,7 @@ func Inline(data []byte) ([]Public, error) {
 	}
 
 	var found []Public
+	var skipped SkippedKeys
 	lists := []struct {
 		name    string
 		methods []method
@@ -40,6 +43,7 @@ func Inline(data []byte) ([]Public, error) {
 		for i, m := range list.methods {
 			key, err := m.key()
 			if errors.Is(err, errUnsupported) {
+				skipped.add(m.ID, err)
 				continue
 			}
 			if err != nil {
@@ -49,7 +53,8 @@ func Inline(data []byte) ([]Public, error) {
 		}
 	}
 	if len(found) == 0 {
-		return nil, errors.New(`the inline DID document has no usable key; list an Ed25519, P-256, secp256k1 or RSA public key in "authenticationCredential" or "verificationMethod"`)
+		return nil, fmt.Errorf(`the inline DID document has no usable key; list an Ed25519, P-256, secp256k1 or RSA `+
+			`public key in "authenticationCredential" or "verificationMethod"%s`, skipped.Note())
 	}
 	return found, nil
 }
