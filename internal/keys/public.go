@@ -128,10 +128,17 @@ func fromRSA(key *rsa.PublicKey) (Public, error) {
 	if bits := key.N.BitLen(); bits < minRSABits || bits > maxRSABits {
 		return Public{}, fmt.Errorf("the RSA key has %d bits; use one of %d to %d", bits, minRSABits, maxRSABits)
 	}
-	if key.N.Bit(0) == 0 || key.E < 3 || key.E%2 == 0 || key.E > math.MaxInt32 {
-		return Public{}, errors.New("the RSA key has an impossible modulus or exponent; check that it was copied whole")
+	if err := checkRSANumbers(key); err != nil {
+		return Public{}, err
 	}
 	return Public{didKey(codecRSA, x509.MarshalPKCS1PublicKey(key)), RS256, key}, nil
+}
+
+func checkRSANumbers(key *rsa.PublicKey) error {
+	if key.N.Bit(0) == 0 || key.E < 3 || key.E%2 == 0 || key.E > math.MaxInt32 {
+		return errors.New("the RSA key has an impossible modulus or exponent; check that it was copied whole")
+	}
+	return nil
 }
 
 func fromPKCS1(der []byte) (Public, error) {
