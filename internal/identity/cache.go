@@ -22,6 +22,8 @@ const (
 	cacheBytes = 32 << 20
 	// entryOverhead stands for the memory of an entry beyond its key and its text.
 	entryOverhead = 256
+	// stringOverhead is the memory of a string in a list, beyond its text.
+	stringOverhead = 16
 )
 
 // errUnconfirmed is wrapped around an [ErrUnavailable] when a cached value failed a

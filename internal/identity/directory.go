@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/netip"
 
 	"github.com/caphub/caphub/internal/outbound"
 )
@@ -17,20 +16,16 @@ const (
 )
 
 // directory is the client for a service that the operator configured: the PLC directory,
-// a DID or handle resolver, or an OIDC provider. It may dial any address, but time, size
-// and concurrency are bounded. Each directory has its own semaphore, so that slow hosts
-// chosen by users cannot crowd it out.
+// a DID or handle resolver, or an OIDC provider. It may dial any address and use a proxy,
+// but time, size and concurrency are bounded. Each directory has its own semaphore, so that
+// slow hosts chosen by users cannot crowd it out.
 type directory struct {
 	client *outbound.Client
 	slots  semaphore
 }
 
 func newDirectory() directory {
-	everywhere := []netip.Prefix{
-		netip.PrefixFrom(netip.IPv4Unspecified(), 0),
-		netip.PrefixFrom(netip.IPv6Unspecified(), 0),
-	}
-	return directory{client: outbound.New(everywhere), slots: make(semaphore, maxDirectoryFetches)}
+	return directory{client: outbound.NewConfigured(), slots: make(semaphore, maxDirectoryFetches)}
 }
 
 // get returns an answer of any status. Every error is [ErrUnavailable].
@@ -54,10 +49,13 @@ func (d directory) get(ctx context.Context, url, accept string) (*outbound.Respo
 	return resp, nil
 }
 
-// RoundTrip makes the directory the transport of a library that wants an http.Client. Only
+// getter is the get of a directory.
+type getter func(ctx context.Context, url, accept string) (*outbound.Response, error)
+
+// RoundTrip makes a getter the transport of a library that wants an http.Client. Only
 // a 200 is passed on, so that the library neither follows a redirect nor quotes an error page.
-func (d directory) RoundTrip(req *http.Request) (*http.Response, error) {
-	resp, err := d.get(req.Context(), req.URL.String(), "application/json")
+func (get getter) RoundTrip(req *http.Request) (*http.Response, error) {
+	resp, err := get(req.Context(), req.URL.String(), "application/json")
 	if err != nil {
 		return nil, err
 	}

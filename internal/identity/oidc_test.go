@@ -69,7 +69,7 @@ func (p *provider) token(changes members) string {
 
 func (p *provider) fixture() *fixture {
 	f := newFixture(p.t)
-	o, err := newOIDC(p.t.Context(), p.Issuer(), "caphub", f.now)
+	o, err := newOIDC(p.t.Context(), OIDCConfig{Issuer: p.Issuer(), Audience: "caphub"}, newDirectory().get, f.now)
 	require.NoError(p.t, err)
 	f.verifier = NewVerifier(VerifierConfig{Resolver: f.resolver, Audiences: []string{hubURL}, OIDC: o})
 	return f
@@ -148,10 +148,10 @@ func TestOIDCOutages(t *testing.T) {
 
 func TestOIDCConfiguration(t *testing.T) {
 	p := newProvider(t)
-	_, err := NewOIDC(t.Context(), p.Issuer(), "")
+	_, err := NewOIDC(t.Context(), OIDCConfig{Issuer: p.Issuer()})
 	require.ErrorContains(t, err, "--oidc-audience")
-	_, err = NewOIDC(t.Context(), "did:web:idp.example", "caphub")
+	_, err = NewOIDC(t.Context(), OIDCConfig{Issuer: "did:web:idp.example", Audience: "caphub"})
 	require.ErrorContains(t, err, "--oidc-issuer")
-	_, err = NewOIDC(t.Context(), p.Issuer()+"/", "caphub")
+	_, err = NewOIDC(t.Context(), OIDCConfig{Issuer: p.Issuer() + "/", Audience: "caphub"})
 	require.ErrorContains(t, err, `calls itself "`+p.Issuer()+`"`)
 }

@@ -14,20 +14,23 @@ import (
 
 const (
 	maxTokenBytes = 16 << 10
-	maxLifetime   = time.Hour
-	leeway        = 30 * time.Second
+	// maxOIDCTokenBytes has room for many groups, and fits in the headers that the server reads.
+	maxOIDCTokenBytes = 48 << 10
+	maxLifetime       = time.Hour
+	leeway            = 30 * time.Second
 	// lexiconMethod is the one "lxm" that the hub answers to.
 	lexiconMethod = "dev.caphub.access"
 )
 
 // token is a JWT that has been parsed but not verified.
 type token struct {
-	raw       string
-	signed    []byte // the part of raw that the signature covers
+	signed    []byte // the part of the token that the signature covers
+	payload   []byte // the JSON of all claims
 	signature []byte
 	header    struct {
 		Algorithm string         `json:"alg"`
 		Critical  jsontext.Value `json:"crit"`
+		Type      jsontext.Value `json:"typ"`
 	}
 	claims struct {
 		Issuer    string         `json:"iss"`
@@ -35,8 +38,6 @@ type token struct {
 		Expires   *float64       `json:"exp"`
 		NotBefore *float64       `json:"nbf"`
 		Method    jsontext.Value `json:"lxm"`
-		Subject   jsontext.Value `json:"sub"`
-		Groups    jsontext.Value `json:"groups"`
 	}
 }
 
@@ -51,11 +52,13 @@ func (l *oneOrMany) UnmarshalJSON(data []byte) error {
 	return json.Unmarshal(data, &(*l)[0])
 }
 
+var errShape = invalid("it is not a JWT; send three parts in base64url, without padding, joined by dots")
+
+func errTooLong(limit int) error {
+	return invalid("it is over %d bytes long; leave out the claims that the hub does not read", limit)
+}
+
 func parseToken(raw string) (*token, error) {
-	if len(raw) > maxTokenBytes {
-		return nil, invalid("it is over %d bytes long; leave out the claims that the hub does not read", maxTokenBytes)
-	}
-	errShape := invalid("it is not a JWT; send three parts in base64url, without padding, joined by dots")
 	encoded := strings.SplitN(raw, ".", 4)
 	// The decoder would skip line breaks, which would give one token many spellings.
 	if len(encoded) != 3 || strings.ContainsAny(raw, "\r\n") {
@@ -69,9 +72,13 @@ func parseToken(raw string) (*token, error) {
 		}
 	}
 
-	t := &token{raw: raw, signed: []byte(raw[:strings.LastIndexByte(raw, '.')]), signature: parts[2]}
+	t := &token{signed: []byte(raw[:strings.LastIndexByte(raw, '.')]), payload: parts[1], signature: parts[2]}
 	if json.Unmarshal(parts[0], &t.header) != nil {
 		return nil, invalid(`its header is malformed; it must be a JSON object with each member once and a string in "alg"`)
+	}
+	if t.header.Algorithm == "Ed25519" {
+		// RFC 9864's name for EdDSA on this curve, which is the only one that EdDSA has here.
+		t.header.Algorithm = keys.EdDSA
 	}
 	if t.header.Critical != nil {
 		return nil, invalid(`its header has "crit", and the hub knows no extension; leave it out`)
@@ -108,7 +115,7 @@ func numericDate(seconds float64) time.Time {
 // before resolving the issuer, so that a token that could never pass causes no fetch.
 func (t *token) checkSelfIssued(now time.Time, audiences []string) error {
 	if !slices.Contains([]string{keys.EdDSA, keys.ES256, keys.ES256K, keys.RS256}, t.header.Algorithm) {
-		return invalid(`its "alg" is not accepted; sign with EdDSA, ES256, ES256K or RS256`)
+		return invalid(`its "alg" is not accepted; sign with EdDSA, Ed25519, ES256, ES256K or RS256`)
 	}
 	namesHub := func(aud string) bool { return slices.Contains(audiences, trimAudience(aud)) }
 	if !slices.ContainsFunc(t.claims.Audience, namesHub) {
@@ -132,11 +139,11 @@ func trimAudience(audience string) string {
 	return strings.TrimSuffix(audience, "/")
 }
 
-// signer returns the key among candidates that signed the token. "kid" is not
+// signer returns the key of doc that signed the token. "kid" is not
 // consulted: issuers spell it in too many ways, and it proves nothing.
-func (t *token) signer(candidates []keys.Public) (keys.Public, error) {
+func (t *token) signer(doc *keys.Document) (keys.Public, error) {
 	tried := false
-	for _, key := range candidates {
+	for _, key := range doc.Keys {
 		if key.Algorithm() != t.header.Algorithm {
 			continue
 		}
@@ -146,8 +153,10 @@ func (t *token) signer(candidates []keys.Public) (keys.Public, error) {
 		tried = true
 	}
 	if !tried {
-		return keys.Public{}, invalid(`%s has no %s key under "authentication" or as "#atproto"; sign with a key that it has there, and give that key's "alg"`,
-			t.claims.Issuer, t.header.Algorithm)
+		return keys.Public{}, invalid(`%s has no %s key under "authentication" or as "#atproto"; `+
+			`sign with a key that it has there, and give that key's "alg"%s`,
+			t.claims.Issuer, t.header.Algorithm, doc.Skipped.Note())
 	}
-	return keys.Public{}, invalid("its signature matches no authentication key of %s; sign with a current key, and write ECDSA as R and S, not DER", t.claims.Issuer)
+	return keys.Public{}, invalid("its signature matches no authentication key of %s; "+
+		"sign with a current key, and write ECDSA as R and S, not DER%s", t.claims.Issuer, doc.Skipped.Note())
 }

@@ -31,8 +31,8 @@ var (
 type VerifierConfig struct {
 	// Resolver is required.
 	Resolver *Resolver
-	// Audiences are the hub's names: its public URLs and their DIDs. A token that a
-	// DID signed must have one of them in "aud".
+	// Audiences are the hub's names: its public URLs, their DIDs, and the id of its service
+	// in each. A token that a DID signed must have one of them in "aud".
 	Audiences []string
 	// OIDC, unless it is nil, verifies the tokens of its issuer.
 	OIDC *OIDC
@@ -66,8 +66,8 @@ func NewVerifier(config VerifierConfig) *Verifier {
 		verified: otter.Must(&otter.Options[string, *verifiedToken]{
 			MaximumWeight: cacheBytes,
 			// The caller is made of the token's own text, so it weighs as much again.
-			Weigher: func(token string, _ *verifiedToken) uint32 {
-				return uint32(entryOverhead + 2*len(token))
+			Weigher: func(token string, t *verifiedToken) uint32 {
+				return uint32(entryOverhead + 2*len(token) + stringOverhead*len(t.caller.Groups))
 			},
 			ExpiryCalculator: otter.ExpiryWriting[string, *verifiedToken](maxLifetime),
 		}),
@@ -134,7 +134,7 @@ func (v *Verifier) stillValid(t *verifiedToken) bool {
 
 // verifyUncached checks a token in full. allowFetch may refuse the fetch of a DID document.
 func (v *Verifier) verifyUncached(ctx context.Context, raw string, allowFetch func() error) (*verifiedToken, error) {
-	t, err := parseToken(raw)
+	t, err := v.parse(raw)
 	if err != nil {
 		return nil, err
 	}
@@ -143,7 +143,7 @@ func (v *Verifier) verifyUncached(ctx context.Context, raw string, allowFetch fu
 	if err != nil {
 		return nil, err
 	}
-	if v.oidc != nil && t.claims.Issuer == v.oidc.issuer {
+	if v.isOIDC(t) {
 		caller, serial, err := v.oidc.verify(ctx, t)
 		if err != nil {
 			return nil, err
@@ -152,6 +152,10 @@ func (v *Verifier) verifyUncached(ctx context.Context, raw string, allowFetch fu
 	}
 
 	did, err := capspec.ParseDID(t.claims.Issuer)
+	if err != nil && v.oidc != nil && !strings.HasPrefix(t.claims.Issuer, "did:") {
+		return nil, invalid(`its "iss" is %.200q, and this hub's OIDC issuer is %q; the two must be equal`,
+			t.claims.Issuer, v.oidc.issuer)
+	}
 	if err != nil {
 		return nil, invalid(`its "iss" is neither a DID nor an OIDC issuer that this hub trusts; set it to the signer's DID, with no fragment`)
 	}
@@ -170,6 +174,31 @@ func (v *Verifier) verifyUncached(ctx context.Context, raw string, allowFetch fu
 	return &verifiedToken{caller: caller, expires: expires, keySerial: serial}, nil
 }
 
+func (v *Verifier) isOIDC(t *token) bool { return v.oidc != nil && v.oidc.isIssuer(t.claims.Issuer) }
+
+// parse reads a token that is within the size limit of its kind.
+func (v *Verifier) parse(raw string) (*token, error) {
+	limit := maxTokenBytes
+	if v.oidc != nil {
+		limit = maxOIDCTokenBytes
+	}
+	if len(raw) > limit {
+		return nil, errTooLong(limit)
+	}
+	t, err := parseToken(raw)
+	if errors.Is(err, errShape) && v.oidc != nil {
+		return nil, fmt.Errorf("%w. If the OIDC provider's access token is opaque or encrypted, "+
+			"ask for one for the audience %s, or send the ID token", err, v.oidc.audience)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if len(raw) > maxTokenBytes && !v.isOIDC(t) {
+		return nil, errTooLong(maxTokenBytes)
+	}
+	return t, nil
+}
+
 // findSigner returns the key of did that signed t, and the serial of the cached document
 // that has the key. The serial is zero if the DID embeds its key.
 func (v *Verifier) findSigner(
@@ -180,11 +209,11 @@ func (v *Verifier) findSigner(
 		if err != nil {
 			return keys.Public{}, 0, err
 		}
-		key, err = t.signer(doc.Keys)
+		key, err = t.signer(doc)
 		return key, 0, err
 	}
 	e, err := v.resolver.documents.getChecked(ctx, did, allowFetch, func(doc *keys.Document) (err error) {
-		key, err = t.signer(doc.Keys)
+		key, err = t.signer(doc)
 		return err
 	})
 	if err != nil {

@@ -282,7 +282,7 @@ func FuzzToken(f *testing.F) {
 			err = token.checkSelfIssued(now, []string{hubURL})
 		}
 		if err == nil {
-			_, err = token.signer([]keys.Public{key.Public()})
+			_, err = token.signer(&keys.Document{Keys: []keys.Public{key.Public()}})
 		}
 		if raw == good {
 			require.NoError(t, err)

@@ -1,4 +1,5 @@
-// Package identitytest stands in, on loopback, for a PLC directory and a handle resolver.
+// Package identitytest stands in, on loopback, for a PLC directory, a handle resolver and
+// an OIDC provider.
 //
 //	dir := identitytest.New(t)
 //	alice := dir.Create("alice.example.com", "https://pds.example.com")
