@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -20,6 +21,7 @@ import (
 const (
 	maxClaims        = 16
 	maxHandleFetches = 256
+	maxRedirects     = 5
 	// maxWellKnownBytes holds the longest DID and some white space.
 	maxWellKnownBytes = 4 << 10
 	// dnsTimeout leaves the well-known lookup time to answer when DNS does not.
@@ -74,6 +76,9 @@ func (a *Accounts) namedDID(ctx context.Context, handle syntax.Handle) (capspec.
 	if !errors.Is(dnsErr, ErrNotFound) {
 		return "", dnsErr
 	}
+	if errors.Is(err, errRedirect) {
+		return "", err
+	}
 	return "", notFound("%s names no DID; publish one in a TXT record at _atproto.%[1]s, or at /.well-known/atproto-did", handle)
 }
 
@@ -100,7 +105,10 @@ func (a *Accounts) askDNS(ctx context.Context, handle syntax.Handle) (capspec.DI
 }
 
 func (a *Accounts) askWellKnown(ctx context.Context, handle syntax.Handle) (capspec.DID, error) {
-	resp, err := a.document(ctx, "https://"+string(handle)+"/.well-known/atproto-did", maxWellKnownBytes)
+	resp, err := a.followRedirects(ctx, &url.URL{Scheme: "https", Host: string(handle), Path: "/.well-known/atproto-did"})
+	if errors.Is(err, errRedirect) {
+		return "", notFound("resolving %s: %w", handle, err)
+	}
 	if errors.Is(err, outbound.ErrRefused) {
 		// The host was never asked, so it has not disowned the handle.
 		return "", unavailable("%w", err)
@@ -116,9 +124,32 @@ func (a *Accounts) askWellKnown(ctx context.Context, handle syntax.Handle) (caps
 	return did, nil
 }
 
+// errRedirect means that a host redirects in a way that leads to no document.
+var errRedirect = errors.New("its well-known URL redirects")
+
+// followRedirects fetches a well-known URL and the few that it may lead to. Each is
+// a request of its own, so the address guard sees them all.
+func (a *Accounts) followRedirects(ctx context.Context, location *url.URL) (*outbound.Response, error) {
+	for range 1 + maxRedirects {
+		resp, err := a.document(ctx, location.String(), maxWellKnownBytes)
+		if err != nil {
+			return nil, err
+		}
+		if resp.Status/100 != 3 {
+			return resp, nil
+		}
+		next := resp.Header.Get("Location")
+		location, err = location.Parse(next)
+		if next == "" || err != nil || location.Scheme != "https" || location.Hostname() == "" || location.User != nil {
+			return nil, fmt.Errorf("%w to no plain https URL; redirect to one, or serve the DID directly", errRedirect)
+		}
+	}
+	return nil, fmt.Errorf("%w more than %d times; serve the DID sooner", errRedirect, maxRedirects)
+}
+
 func (a *Accounts) askService(ctx context.Context, handle syntax.Handle) (capspec.DID, error) {
-	url := a.serviceURL + "/xrpc/com.atproto.identity.resolveHandle?handle=" + string(handle)
-	resp, err := a.service.get(ctx, url, "application/json")
+	query := a.serviceURL + "/xrpc/com.atproto.identity.resolveHandle?handle=" + string(handle)
+	resp, err := a.service.get(ctx, query, "application/json")
 	if err != nil {
 		return "", err
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -20,7 +21,7 @@ const (
 // fetchUniversal asks the Universal Resolver, which may answer with a resolution result
 // or with a bare document, and returns the document.
 func (r *Resolver) fetchUniversal(ctx context.Context, did capspec.DID) ([]byte, error) {
-	resp, err := r.universal.get(ctx, r.universalURL+universalPath+"/"+url.PathEscape(string(did)), universalAccept)
+	resp, err := r.universal.get(ctx, r.universalURL+universalPath+"/"+universalSegment(did), universalAccept)
 	if err != nil {
 		return nil, err
 	}
@@ -59,4 +60,14 @@ func (r *Resolver) fetchUniversal(ctx context.Context, did capspec.DID) ([]byte,
 		return nil, unavailable("the DID resolver reported an error for %s; try again shortly", did)
 	}
 	return answer.Document, nil
+}
+
+// universalSegment writes a DID as the last segment of the resolver's URL. The Universal
+// Resolver decodes a segment only if it starts with "did%3A", and other servers decode
+// every one. So a DID that has escapes of its own is escaped whole, which both read alike.
+func universalSegment(did capspec.DID) string {
+	if strings.Contains(string(did), "%") {
+		return url.QueryEscape(string(did))
+	}
+	return string(did)
 }
