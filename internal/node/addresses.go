@@ -6,17 +6,21 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/identity"
 )
 
+// serviceFragment ends the id of the one service in the hub's DID document.
+const serviceFragment = "#hub"
+
 // addresses are the names that the hub goes by.
 type addresses struct {
 	publicURL string
 	did       capspec.DID
-	// audiences are what a token may be addressed to: the hub's origins, and their DIDs.
+	// audiences are what a token may be addressed to: the hub's origins, their DIDs, and its service in each.
 	audiences []string
 }
 
@@ -49,7 +53,11 @@ func resolveAddresses(configured string, listener net.Addr) (addresses, error) {
 	if len(dids) == 0 {
 		return addresses{}, fmt.Errorf("%s cannot be written as a did:web: give --public-url with a host name", publicURL)
 	}
-	return addresses{publicURL: publicURL, did: capspec.DID(dids[0]), audiences: append(origins, dids...)}, nil
+	audiences := slices.Concat(origins, dids)
+	for _, did := range dids {
+		audiences = append(audiences, did+serviceFragment)
+	}
+	return addresses{publicURL: publicURL, did: capspec.DID(dids[0]), audiences: audiences}, nil
 }
 
 // listenerURL returns the URL at which this machine reaches a listener.
