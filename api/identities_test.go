@@ -37,7 +37,8 @@ func TestAGroupDenyHoldsHoweverTheGroupsAreSent(t *testing.T) {
 	owner.Store(`"did":"*","path":"collections/*","allow":"R"`)
 	owner.Store(`"did":"group:interns","path":"collections/*","deny":"R"`)
 	read := func(more claims) *hubtest.Response {
-		all := claims{"iss": provider.Issuer, "client_id": "caphub", "sub": "ann", "exp": time.Now().Add(time.Hour).Unix()}
+		expires := time.Now().Add(time.Hour).Unix()
+		all := claims{"iss": provider.Issuer, "client_id": "caphub", "sub": "ann", "exp": expires}
 		maps.Copy(all, more)
 		return owner.With("", client.Token(provider.Sign(nil, all))).Do("GET", "collections/plan", "")
 	}

@@ -105,7 +105,8 @@ func (a *Accounts) askDNS(ctx context.Context, handle syntax.Handle) (capspec.DI
 }
 
 func (a *Accounts) askWellKnown(ctx context.Context, handle syntax.Handle) (capspec.DID, error) {
-	resp, err := a.followRedirects(ctx, &url.URL{Scheme: "https", Host: string(handle), Path: "/.well-known/atproto-did"})
+	wellKnown := &url.URL{Scheme: "https", Host: string(handle), Path: "/.well-known/atproto-did"}
+	resp, err := a.followRedirects(ctx, wellKnown)
 	if errors.Is(err, errRedirect) {
 		return "", notFound("resolving %s: %w", handle, err)
 	}

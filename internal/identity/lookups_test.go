@@ -56,7 +56,8 @@ func TestAWellKnownURLMayRedirect(t *testing.T) {
 					w.WriteHeader(http.StatusNotFound)
 				}
 			})
-			a := NewAccounts(AccountsConfig{Resolver: f.resolver, DNS: nameServer(t, "", dnsmessage.RCodeNameError, nil)})
+			dns := nameServer(t, "", dnsmessage.RCodeNameError, nil)
+			a := NewAccounts(AccountsConfig{Resolver: f.resolver, DNS: dns})
 			// Every name leads to the one server, and the guard admits it under all but one.
 			admitted := a.document
 			a.document = func(ctx context.Context, asked string, maxBytes int64) (*outbound.Response, error) {

@@ -105,7 +105,8 @@ func errOtherIssuer(configured, discovered string) error {
 		return fmt.Errorf("the OIDC provider at %s serves many tenants, and the hub trusts one; "+
 			"set --oidc-issuer to %q with your tenant's id filled in", configured, discovered)
 	}
-	return fmt.Errorf("the OIDC provider at %s calls itself %q; set --oidc-issuer to exactly that", configured, discovered)
+	return fmt.Errorf("the OIDC provider at %s calls itself %q; set --oidc-issuer to exactly that",
+		configured, discovered)
 }
 
 // isIssuer reports whether the "iss" of a token names this provider.

@@ -86,7 +86,8 @@ func groupsIn(claims claimSet, claim Claim) ([]string, error) {
 	}
 	// Attributes that a provider copies from another one can arrive like this: "[a, b]".
 	if text := strings.TrimSpace(stringOf(value)); strings.HasPrefix(text, "[") && strings.HasSuffix(text, "]") {
-		return nil, invalid(`its %q is a list written inside one string; have the provider send a list of strings`, claim)
+		return nil, invalid(`its %q is a list written inside one string; have the provider send a list of strings`,
+			claim)
 	}
 	return names, nil
 }

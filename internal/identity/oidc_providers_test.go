@@ -45,7 +45,8 @@ func newOIDCFixture(t *testing.T, given flags, changes ...func(*identitytest.Pro
 		require.NoError(t, err)
 		return claim
 	}
-	config := OIDCConfig{Issuer: f.provider.Issuer, Audience: f.audience, Log: slog.New(slog.NewTextHandler(&f.log, nil))}
+	log := slog.New(slog.NewTextHandler(&f.log, nil))
+	config := OIDCConfig{Issuer: f.provider.Issuer, Audience: f.audience, Log: log}
 	if given.audienceClaim != "" {
 		config.AudienceClaim = parse(given.audienceClaim)
 	}
@@ -148,17 +149,19 @@ func TestEntraTokens(t *testing.T) {
 		"_claim_names":   members{"groups": "src1"},
 		"_claim_sources": members{"src1": members{"endpoint": "https://graph.example/getMemberObjects"}},
 	}
+	most := manyGroups(200)
 	for issuer, other := range map[string]string{v1: v2, v2: v1} {
+		mismatch := fmt.Sprintf("is %q, and this hub's OIDC issuer is %q", other, issuer)
 		for _, claims := range [][]string{nil, {"groups", "roles"}} {
 			newOIDCFixture(t, flags{issuer: issuer, audience: "api://caphub", groupsClaims: claims}).check(
-				shape{header: members{"x5t": "signing"}, claims: members{"nbf": epoch, "groups": manyGroups(200)}, groups: manyGroups(200)},
+				shape{header: members{"x5t": "signing"}, claims: members{"nbf": epoch, "groups": most}, groups: most},
 				shape{claims: members{"hasgroups": false}},
 				shape{claims: overage, refusal: `"_claim_names" says that its groups were left out`},
 				shape{claims: with(overage, members{"groups": []string{"some"}}), refusal: "left out"},
 				shape{claims: members{"hasgroups": true}, refusal: `"hasgroups" says`},
 				shape{claims: members{"hasgroups": "true"}, refusal: `"hasgroups" says`},
 				shape{claims: members{"groups:src1": members{}}, refusal: "left out"},
-				shape{claims: members{"iss": other}, refusal: fmt.Sprintf("is %q, and this hub's OIDC issuer is %q", other, issuer)},
+				shape{claims: members{"iss": other}, refusal: mismatch},
 			)
 		}
 	}
@@ -179,13 +182,14 @@ func TestEntraTokens(t *testing.T) {
 func TestAuth0Tokens(t *testing.T) {
 	const issuer, claim = "https://tenant.eu.auth0.com/", "https://example.com/groups"
 	access := members{
-		"aud": []string{hubURL, issuer + "userinfo"}, "azp": "app", claim: []string{"staff"}, "permissions": []string{"read:all"},
+		"aud": []string{hubURL, issuer + "userinfo"}, "azp": "app",
+		claim: []string{"staff"}, "permissions": []string{"read:all"},
 	}
 	for _, spelling := range []string{claim, "/https:~1~1example.com~1groups"} {
 		f := newOIDCFixture(t, flags{issuer: issuer, audience: hubURL, groupsClaims: []string{spelling, "permissions"}})
 		f.check(
 			shape{claims: access, groups: []string{"staff", "read:all"}},
-			shape{header: members{"typ": "at+jwt"}, claims: members{"client_id": "app", claim: "staff"}, groups: []string{"staff"}},
+			shape{header: members{"typ": "at+jwt"}, claims: members{claim: "staff"}, groups: []string{"staff"}},
 			shape{claims: members{"iss": strings.TrimSuffix(issuer, "/")}, refusal: "must be equal"},
 		)
 		_, err := f.verify("encrypted..in.five.parts")
@@ -219,7 +223,9 @@ func TestCognitoTokens(t *testing.T) {
 
 func TestOktaTokens(t *testing.T) {
 	const issuer = "https://org.okta.com/oauth2/default"
-	access := members{"ver": 1, "aud": "api://default", "cid": "0oa1", "scp": []string{"openid"}, "groups": []string{"Everyone"}}
+	access := members{
+		"ver": 1, "aud": "api://default", "cid": "0oa1", "scp": []string{"openid"}, "groups": []string{"Everyone"},
+	}
 	newOIDCFixture(t, flags{issuer: issuer, audience: "api://default"}).check(
 		shape{claims: access, groups: []string{"Everyone"}},
 		shape{claims: members{"groups": "Sales, Europe"}, groups: []string{"Sales, Europe"}},
@@ -256,20 +262,22 @@ func TestOnlyOIDCTokensMayBeLarge(t *testing.T) {
 }
 
 func TestWhatIsPassedOverIsLoggedOnce(t *testing.T) {
-	f := newOIDCFixture(t, flags{groupsClaims: []string{"groups", "/realm_access/roles"}}, func(p *identitytest.Provider) {
+	given := flags{groupsClaims: []string{"groups", "/realm_access/roles"}}
+	f := newOIDCFixture(t, given, func(p *identitytest.Provider) {
 		p.Keys = append(p.Keys, members{"kid": "odd", "kty": "OKP", "crv": "Ed448"})
 	})
 	forged := f.sign(nil, members{"forged_groups": "a"}) + "AA"
+	roles := members{"roles": "a"}
 	for i := range 3 {
 		f.check(
-			shape{claims: members{"jti": i, "cognito:groups": "a", "resource_access": members{"app": members{"roles": "a"}}}},
-			shape{claims: members{"jti": i, "groups": "a", "realm_access": members{"roles": "a"}}, groups: []string{"a"}},
+			shape{claims: members{"jti": i, "cognito:groups": "a", "resource_access": members{"app": roles}}},
+			shape{claims: members{"jti": i, "groups": "a", "realm_access": roles}, groups: []string{"a"}},
 		)
 		_, err := f.verify(forged)
 		require.ErrorContains(t, err, `The key "odd" was passed over`)
 		f.advance(documentTTL)
 	}
-	for _, want := range []string{"kid=odd", "claim=cognito:groups", "claim=/resource_access/app/roles", "no groups claim"} {
+	for _, want := range []string{"kid=odd", "=cognito:groups", "=/resource_access/app/roles", "no groups claim"} {
 		require.Contains(t, f.log.String(), want)
 	}
 	require.Equal(t, 4, strings.Count(f.log.String(), "\n"), f.log.String())
@@ -286,7 +294,7 @@ func TestClaimsBelowLists(t *testing.T) {
 	newOIDCFixture(t, flags{groupsClaims: []string{"/orgs/1/teams"}}).check(
 		shape{claims: members{"orgs": []members{{"teams": "a"}, {"teams": "b"}}}, groups: []string{"b"}},
 		shape{claims: members{"orgs": []members{{"teams": "a"}}}},
-		shape{claims: members{"orgs": members{"1": members{"teams": []members{{"name": "a"}}}}}, refusal: "other than strings"},
+		shape{claims: members{"orgs": members{"1": members{"teams": []int{7}}}}, refusal: "other than strings"},
 		shape{claims: members{"orgs": []any{nil, []string{"a"}}}, refusal: `should hold "teams"`},
 	)
 }

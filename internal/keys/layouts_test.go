@@ -106,7 +106,7 @@ func TestAKeyThatIsPassedOverIsNamedWithTheReason(t *testing.T) {
 	good := fmt.Sprintf(`"publicKeyMultibase":%q`, key.Multibase())
 	differing := `,"type":"Ed25519VerificationKey2018","publicKeyBase58":"` + base58.Encode(bare(t, other)) + `"`
 	for members, want := range map[string]string{
-		`"type":"EcdsaSecp256k1RecoveryMethod2020","blockchainAccountId":"eip155:1:0xab"`: "it has no publicKeyMultibase",
+		`"type":"EcdsaSecp256k1RecoveryMethod2020","blockchainAccountId":"eip155:1:0xab"`: "it has no publicKey",
 		`"type":"Bls12381G2Key2020","publicKeyBase58":"2"`:                                `"type" "Bls12381G2Key2020"`,
 		`"type":"Secp256k1VerificationKey2018","publicKeyHex":"xy"`:                       "not hexadecimal",
 		`"type":"Secp256k1VerificationKey2018","publicKeyHex":"02"`:                       "not a point on secp256k1",

@@ -22,7 +22,9 @@ func setProxy(t *testing.T, proxy, exceptions string) {
 }
 
 func TestAConfiguredServiceIsReachedThroughATunnel(t *testing.T) {
-	server := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.Host) }))
+	server := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		fmt.Fprint(w, r.Host)
+	}))
 	t.Cleanup(server.Close)
 	proxy, _ := serve(t, func(w http.ResponseWriter, r *http.Request) {
 		if r.Method != http.MethodConnect || r.Host != "plc.test:443" || r.Header.Get("Proxy-Authorization") == "" {
