@@ -1,6 +1,7 @@
 package api_test
 
 import (
+	"net/http"
 	"os"
 	"regexp"
 	"slices"
@@ -42,6 +43,9 @@ func TestRoutesAgreeWithTheDescription(t *testing.T) {
 		}
 		for _, path := range paths {
 			at := slices.IndexFunc(operations, func(o hubtest.Operation) bool { return o.Describes(route[0], path) })
+			if at < 0 && route[0] == http.MethodHead {
+				continue // The description says once, in words, that it goes with GET.
+			}
 			require.GreaterOrEqual(t, at, 0, "%s is not described", route)
 			served[operations[at].Operation.OperationID] = true
 		}

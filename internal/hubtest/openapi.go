@@ -75,19 +75,40 @@ func checkResponse(req *http.Request, resp *http.Response, body []byte) error {
 	if err != nil {
 		return err
 	}
-	for _, o := range operations {
-		if o.Describes(req.Method, req.URL.EscapedPath()) {
-			return openapi3filter.ValidateResponse(req.Context(), &openapi3filter.ResponseValidationInput{
-				RequestValidationInput: &openapi3filter.RequestValidationInput{Request: req, Route: o.Route},
-				Status:                 resp.StatusCode,
-				Header:                 resp.Header,
-				Body:                   io.NopCloser(bytes.NewReader(body)),
-				Options:                &openapi3filter.Options{IncludeResponseStatus: true},
-			})
+	// The description says in words that HEAD is answered wherever GET is, and what %2F means.
+	isHead := req.Method == http.MethodHead
+	method := req.Method
+	if isHead {
+		method = http.MethodGet
+	}
+	for _, path := range []string{req.URL.EscapedPath(), req.URL.Path} {
+		at := slices.IndexFunc(operations, func(o Operation) bool { return o.Describes(method, path) })
+		if at < 0 || strings.HasSuffix(req.URL.Path, "/") && !strings.HasSuffix(path, "/") {
+			continue
 		}
+		route := operations[at].Route
+		return openapi3filter.ValidateResponse(req.Context(), &openapi3filter.ResponseValidationInput{
+			RequestValidationInput: &openapi3filter.RequestValidationInput{Request: req, Route: route},
+			Status:                 resp.StatusCode,
+			Header:                 resp.Header,
+			Body:                   io.NopCloser(bytes.NewReader(body)),
+			Options: &openapi3filter.Options{
+				IncludeResponseStatus: true,
+				ExcludeResponseBody:   isHead || takesAnyContent(route, resp.StatusCode),
+			},
+		})
+	}
+	if req.Method == http.MethodOptions { // A browser's preflight is no operation.
+		return nil
 	}
 	if resp.StatusCode != http.StatusNotFound && resp.StatusCode != http.StatusMethodNotAllowed {
 		return fmt.Errorf("the description has no such operation, but the hub answered %d", resp.StatusCode)
 	}
 	return nil
+}
+
+// takesAnyContent reports whether a response is described as bytes of any type.
+func takesAnyContent(route *routers.Route, status int) bool {
+	response := route.Operation.Responses.Status(status)
+	return response != nil && response.Value.Content["*/*"] != nil
 }
