@@ -159,3 +159,19 @@ func (e *evaluation) consider(spec *Spec, found *allows) {
 		found.overQuota = preferred(found.overQuota, spec)
 	}
 }
+
+// MayAllow reports whether some spec could allow the request, given the right control
+// object. If not, [Index.Decide] refuses it for every object. Denies are not looked at.
+func (ix *Index) MayAllow(req *Request) bool {
+	if ix.isOwner(req.Caller.DID) {
+		return true
+	}
+	e := newEvaluation(ix, req)
+	caller := newPrincipal(&req.Caller, req.Accounts)
+	found := e.lookupCouldAllow(&caller)
+	caller.candidates(ix, allowing, &e.path, func(spec *Spec) bool {
+		found = found || caller.matchesAllow(&spec.Grantee) && e.testWithoutObject(spec) == ""
+		return !found
+	})
+	return found
+}

@@ -34,6 +34,9 @@ func (h *Hub) execute(ctx context.Context, call *Call, t *Target, e capspec.Enve
 	if err != nil {
 		return nil, err
 	}
+	if err := t.check(versionOf(op.old)); err != nil {
+		return nil, err
+	}
 	uri := jsonObject(op.old.Content).Member("uri").Text()
 	if !strings.HasPrefix(uri, "https://") && !strings.HasPrefix(uri, "http://") {
 		return nil, problem.New(problem.Conflict, `the asset at %q has no http or https "uri" to forward to: its owner must store one`, t.Path)

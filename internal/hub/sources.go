@@ -39,6 +39,9 @@ type Difference struct {
 	Notes []string
 }
 
+// applyLevels is what applying a source may come to doing with specs.
+const applyLevels = crudx.Create | crudx.Update | crudx.Delete
+
 var errDryRun = errors.New("a dry run is rolled back")
 
 // Apply makes the named source have exactly the given specs. A dry run does all
@@ -46,7 +49,7 @@ var errDryRun = errors.New("a dry run is rolled back")
 func (h *Hub) Apply(
 	ctx context.Context, call *Call, name string, specs []*capspec.Spec, dryRun bool,
 ) (diff Difference, err error) {
-	authorize := needs(crudx.Create|crudx.Update|crudx.Delete, capabilitiesPath)
+	authorize := needs(applyLevels, capabilitiesPath)
 	err = h.changeRules(ctx, call, authorize, func(ctx context.Context, c *change) error {
 		if err := c.refuseDeletedIDs(ctx, specs); err != nil {
 			return err
