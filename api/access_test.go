@@ -69,6 +69,9 @@ func accessTable() []accessRow {
 		{"POST secrets/extensions/*path", "", "", admins, 200},
 		{"POST collections", "", "x", data, 201},
 		{"GET collections/*path", "collections/", "", everyone, 200},
+		{"GET collections", "", "", everyone, 200},
+		{"GET stores", "", "", everyone, 200},
+		{"GET extensions", "", "", everyone, 200},
 		{"GET objects", "", "", admins, 200},
 		{"GET objects/*path", "", "", admins, 200},
 		{"PUT objects/*path", "", "{}", admins, 200},
@@ -107,7 +110,14 @@ func accessTable() []accessRow {
 		rows = append(rows, accessRow{"GET " + list, "", "", crewAdmins, 200}, accessRow{"GET " + list + "/:rkey", "", "", crewAdmins, 200},
 			accessRow{"PUT " + list + "/:rkey", "", aRecord, crewAdmins, 200}, accessRow{"DELETE " + list + "/:rkey", "", "", crewAdmins, 204})
 	}
-	return rows
+	var heads []accessRow
+	for _, row := range rows {
+		if pattern, isGet := strings.CutPrefix(row.route, "GET "); isGet {
+			row.route = "HEAD " + pattern
+			heads = append(heads, row)
+		}
+	}
+	return append(heads, rows...)
 }
 
 func TestEveryRouteIsInTheAccessTable(t *testing.T) {

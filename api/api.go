@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -35,6 +36,10 @@ type Config struct {
 
 	// AuthZENStrict follows OpenID's certification where that differs from the default.
 	AuthZENStrict bool
+	// CORSOrigins are the origins whose pages may call the hub, as browsers write them, or "*".
+	CORSOrigins []string
+	// TrustedProxies are those whose X-Forwarded-For is believed.
+	TrustedProxies []netip.Prefix
 }
 
 type server struct {
@@ -70,6 +75,6 @@ func New(config Config) http.Handler {
 }
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	r.URL.RawPath = cmp.Or(r.URL.RawPath, r.URL.EscapedPath())
+	r.URL.RawPath = withSlashesDecoded(cmp.Or(r.URL.RawPath, r.URL.EscapedPath()))
 	s.engine.ServeHTTP(w, r)
 }

@@ -71,7 +71,7 @@ func getAsset(r *request) error {
 	if asset.Unchanged {
 		return r.sendStatus(http.StatusNotModified)
 	}
-	return r.send(http.StatusOK, asset.ContentType, asset.Content)
+	return r.sendContent(asset)
 }
 
 // asciiJSON escapes compact JSON so that a header can carry it.
@@ -127,6 +127,9 @@ func (r *request) write(w *hub.Write) (err error) {
 	}
 	w.Keys, err = r.headerKeys()
 	if err != nil {
+		return err
+	}
+	if err := r.refuseEarly(func() error { return r.Hub.PrecheckWrite(r.ctx, &r.call, w) }); err != nil {
 		return err
 	}
 	if err := r.readContent(w); err != nil {

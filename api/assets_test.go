@@ -37,12 +37,15 @@ func TestAssetsComeBackAsTheyWereSent(t *testing.T) {
 
 func TestPathsInURLs(t *testing.T) {
 	_, owner, _ := start(t)
-	for raw, want := range map[string]string{"a+b": "a+b", "a%2520": "a%20", "e%CC%81": "é", "%2A%23%3F": "*#?", "x/y/": "x/y"} {
+	for raw, want := range map[string]string{
+		"a+b": "a+b", "a%2520": "a%20", "e%CC%81": "é", "%2A%23%3F": "*#?", "x/y/": "x/y",
+		"m%2Fn": "m/n", "did:a:b%2fc": "did:a:b/c", "m%252Fn": "m%2Fn",
+	} {
 		created := owner.Do("PUT", "collections/"+raw, raw).Is(201)
 		require.Equal(t, "collections/"+want, created.Get("path"))
 		require.Equal(t, raw, string(owner.Do("GET", strings.TrimPrefix(created.Header.Get("Location"), owner.URL), "").Is(200).Body))
 	}
-	for _, raw := range []string{"a%2Fb", "did:a:b%2fc", "a//b", "a/../b", "%2E%2E", "a%00", "a%0A", "%FF"} {
+	for _, raw := range []string{"a%2F%2Fb", "a%2F..%2Fb", "%2Fa", "a//b", "a/../b", "%2E%2E", "a%00", "a%0A", "%FF"} {
 		owner.Do("PUT", "collections/"+raw, "x").Fails(400, "malformed")
 	}
 	owner.Do("POST", "", `{"operation":"C","path":".hub/capabilities","data":{}}`).Invalid("/path")

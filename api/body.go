@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/caphub/caphub/internal/budget"
@@ -27,8 +28,10 @@ const (
 
 // body reads up to limit bytes, and sets memory aside for the given number of copies.
 func (r *request) body(limit, copies int64) ([]byte, error) {
-	if encoding := r.http.Header.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
-		return nil, problem.New(problem.Malformed, "the hub does not decode Content-Encoding %.40q: send the body as it is", encoding)
+	for _, encoding := range r.http.Header["Content-Encoding"] {
+		if encoding != "" && !strings.EqualFold(encoding, "identity") {
+			return nil, problem.New(problem.Malformed, "the hub does not decode Content-Encoding %.40q: send the body as it is", encoding)
+		}
 	}
 	expected := r.http.ContentLength
 	if expected > limit {
@@ -37,6 +40,7 @@ func (r *request) body(limit, copies int64) ([]byte, error) {
 	if expected < 0 {
 		expected = limit
 	}
+	r.bodyStarted = true
 	if expected > onePacket {
 		r.allowTimeFor(budget.Free)
 	}
@@ -49,7 +53,7 @@ func (r *request) body(limit, copies int64) ([]byte, error) {
 		case int64(len(data)) > limit:
 			return nil, errBodyTooLarge(limit)
 		case errors.Is(err, io.EOF):
-			return data, r.call.Memory.Hold(r.ctx, int64(len(data)), copies)
+			return data, r.acceptBody(data, copies)
 		case errors.Is(err, os.ErrDeadlineExceeded):
 			return nil, problem.New(problem.Timeout, "the body arrived too slowly")
 		case err != nil:
@@ -70,6 +74,45 @@ func (r *request) body(limit, copies int64) ([]byte, error) {
 func (r *request) allowTimeFor(bytes int64) {
 	at := time.Now().Add(10*time.Second + time.Duration(bytes)*time.Second/slowestSender)
 	_ = http.NewResponseController(r.gin.Writer).SetReadDeadline(at) // a broken connection fails the read itself
+}
+
+// acceptBody is for a body that has arrived whole.
+func (r *request) acceptBody(data []byte, copies int64) error {
+	if r.writes {
+		if err := checkDigests(r.http.Header, data); err != nil {
+			return err
+		}
+	}
+	return r.call.Memory.Hold(r.ctx, int64(len(data)), copies)
+}
+
+// refuseEarly runs precheck before a body that is large, of unknown length, or held back
+// with "Expect: 100-continue". A small one is read first, which costs less than deciding twice.
+func (r *request) refuseEarly(precheck func() error) error {
+	length := r.http.ContentLength
+	isSmall := length >= 0 && length <= budget.Free
+	if length > maxBody || isSmall && !r.awaitsContinue() {
+		return nil
+	}
+	return precheck()
+}
+
+func (r *request) awaitsContinue() bool { return r.http.Header["Expect"] != nil }
+
+// discardBody reads the body of a refused request to its end, after the refusal has been
+// sent. Many clients read no answer until they have sent everything, and would see a
+// broken connection in its place.
+func (r *request) discardBody() {
+	r.gin.Writer.Flush()
+	r.allowTimeFor(maxBody)
+	_, _ = io.CopyN(io.Discard, r.http.Body, maxBody) // The refusal is out, whatever happens here.
+}
+
+// hasUnreadBody reports whether a body is on its way that nothing has begun to read, and that
+// net/http might not read either. One that is held back is not on its way.
+func (r *request) hasUnreadBody() bool {
+	length := r.http.ContentLength
+	return !r.bodyStarted && !r.awaitsContinue() && (length < 0 || length > budget.Free && length <= maxBody)
 }
 
 func errBodyTooLarge(limit int64) error {

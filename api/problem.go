@@ -3,6 +3,7 @@ package api
 import (
 	"errors"
 	"net/http"
+	"strconv"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -14,25 +15,27 @@ import (
 
 // statuses gives each code its status. Any other code is the reason of a refusal, and a 403.
 var statuses = map[problem.Code]int{
-	problem.Malformed:          http.StatusBadRequest,
-	problem.RepeatedMember:     http.StatusBadRequest,
-	problem.Unauthenticated:    http.StatusUnauthorized,
-	problem.InvalidToken:       http.StatusUnauthorized,
-	problem.NotFound:           http.StatusNotFound,
-	problem.UnknownOwner:       http.StatusNotFound,
-	problem.MethodNotAllowed:   http.StatusMethodNotAllowed,
-	problem.Timeout:            http.StatusRequestTimeout,
-	problem.Conflict:           http.StatusConflict,
-	problem.PreconditionFailed: http.StatusPreconditionFailed,
-	problem.TooLarge:           http.StatusRequestEntityTooLarge,
-	problem.Invalid:            http.StatusUnprocessableEntity,
-	problem.RateLimited:        http.StatusTooManyRequests,
-	problem.Internal:           http.StatusInternalServerError,
-	problem.UpstreamFailed:     http.StatusBadGateway,
-	problem.Unavailable:        http.StatusServiceUnavailable,
-	problem.Overloaded:         http.StatusServiceUnavailable,
-	problem.UpstreamTimeout:    http.StatusGatewayTimeout,
-	problem.LoopDetected:       http.StatusLoopDetected,
+	problem.Malformed:           http.StatusBadRequest,
+	problem.RepeatedMember:      http.StatusBadRequest,
+	problem.Unauthenticated:     http.StatusUnauthorized,
+	problem.InvalidToken:        http.StatusUnauthorized,
+	problem.NotFound:            http.StatusNotFound,
+	problem.UnknownOwner:        http.StatusNotFound,
+	problem.MethodNotAllowed:    http.StatusMethodNotAllowed,
+	problem.Timeout:             http.StatusRequestTimeout,
+	problem.Conflict:            http.StatusConflict,
+	problem.PreconditionFailed:  http.StatusPreconditionFailed,
+	problem.TooLarge:            http.StatusRequestEntityTooLarge,
+	problem.RangeNotSatisfiable: http.StatusRequestedRangeNotSatisfiable,
+	problem.OriginNotAllowed:    http.StatusForbidden,
+	problem.Invalid:             http.StatusUnprocessableEntity,
+	problem.RateLimited:         http.StatusTooManyRequests,
+	problem.Internal:            http.StatusInternalServerError,
+	problem.UpstreamFailed:      http.StatusBadGateway,
+	problem.Unavailable:         http.StatusServiceUnavailable,
+	problem.Overloaded:          http.StatusServiceUnavailable,
+	problem.UpstreamTimeout:     http.StatusGatewayTimeout,
+	problem.LoopDetected:        http.StatusLoopDetected,
 }
 
 var errInternal = &problem.Error{Code: problem.Internal, Detail: "the hub has a fault: its log has the cause, under this response's X-Request-Id"}
@@ -89,7 +92,9 @@ func (r *request) fail(err error) {
 		}
 		r.gin.Writer.Header().Add("Www-Authenticate", challenge)
 	case http.StatusForbidden:
-		body.RequestAccess = r.urlOf("requests")
+		if body.Code != problem.OriginNotAllowed { // No grant would help.
+			body.RequestAccess = r.urlOf("requests")
+		}
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
 		r.setHeader("Retry-After", "1")
 	}
@@ -99,7 +104,16 @@ func (r *request) fail(err error) {
 		body.Errors = registryErrors(body.Status, body.Detail)
 	}
 	data, _ := json.Marshal(body, jsontext.AllowInvalidUTF8(true)) // strings and a number cannot fail
+	// A node that is short of room does not spend any on a body that it has refused.
+	discards := r.hasUnreadBody() && body.Status < http.StatusInternalServerError
+	if discards {
+		_ = http.NewResponseController(r.gin.Writer).EnableFullDuplex() // Without it, the connection is closed instead.
+		r.setHeader("Content-Length", strconv.Itoa(len(data)))
+	}
 	_ = r.send(body.Status, contentType, data)
+	if discards {
+		r.discardBody()
+	}
 }
 
 // malformed blames an error of parsing on a part of the request other than its body.

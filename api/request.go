@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"net/http"
-	"net/netip"
 	"runtime/debug"
 	"strconv"
 	"strings"
@@ -41,6 +40,10 @@ type request struct {
 	call  hub.Call
 	// bodyLease is the request's share of bodyMemory.
 	bodyLease budget.Lease
+	// writes says that the route changes something.
+	writes bool
+	// bodyStarted says that the route has begun to read the body.
+	bodyStarted bool
 	// asRegistryError has a problem also say what the clients of a container registry read.
 	asRegistryError bool
 }
@@ -48,18 +51,38 @@ type request struct {
 func (s *server) handle(serve func(*request) error) gin.HandlerFunc {
 	return func(c *gin.Context) {
 		began := time.Now()
-		r := &request{server: s, http: c.Request, gin: c, ctx: c.Request.Context(), bodyLease: s.bodyMemory.Lease()}
+		r := &request{
+			server: s, http: headAsGet(c.Request), gin: c, ctx: c.Request.Context(), bodyLease: s.bodyMemory.Lease(),
+		}
 		r.id = requestID(c.Request)
 		r.call.Memory = s.workMemory.Lease()
 		r.setHeader(requestIDHeader, r.id)
+		r.admitOrigin()
 		defer r.finish(began)
-		if s.inFlight.Add(1) > maxInFlight {
-			r.fail(problem.New(problem.Overloaded, "the hub has too many requests in hand: try again in a second"))
-			return
-		}
 		if err := serve(r); err != nil {
 			r.fail(err)
 		}
+	}
+}
+
+// headAsGet lets routes treat a HEAD as a GET. net/http still knows, and leaves the body out.
+func headAsGet(r *http.Request) *http.Request {
+	if r.Method != http.MethodHead {
+		return r
+	}
+	asGet := *r
+	asGet.Method = http.MethodGet
+	return &asGet
+}
+
+// limited counts a route's requests towards maxInFlight.
+func limited(serve func(*request) error) func(*request) error {
+	return func(r *request) error {
+		defer r.inFlight.Add(-1)
+		if r.inFlight.Add(1) > maxInFlight {
+			return problem.New(problem.Overloaded, "the hub has too many requests in hand: try again in a second")
+		}
+		return serve(r)
 	}
 }
 
@@ -69,16 +92,15 @@ func (r *request) finish(began time.Time) {
 			"panic", fmt.Sprint(cause), "stack", string(debug.Stack()))
 		r.fail(errInternal)
 	}
-	r.inFlight.Add(-1)
 	r.bodyLease.Release()
 	r.call.Memory.Release()
 	// The route stands for the URL, whose query may hold users' secrets.
 	route := r.gin.FullPath()
 	status := r.gin.Writer.Status()
 	took := time.Since(began)
-	r.Hub.Metrics.Request(r.http.Method, route, status, took)
+	r.Hub.Metrics.Request(r.gin.Request.Method, route, status, took)
 	if r.Log.Enabled(r.ctx, slog.LevelDebug) {
-		r.Log.Debug("request", "request_id", r.id, "method", r.http.Method, "route", route, "status", status,
+		r.Log.Debug("request", "request_id", r.id, "method", r.gin.Request.Method, "route", route, "status", status,
 			"owner", r.call.Owner, "caller", r.call.Caller.Name(), "duration", took)
 	}
 }
@@ -150,11 +172,6 @@ func (r *request) verify(token string) (err error) {
 	return err
 }
 
-func (r *request) remote() netip.Addr {
-	remote, _ := netip.ParseAddrPort(r.http.RemoteAddr)
-	return remote.Addr().Unmap()
-}
-
 // countHops refuses the request that would go round a loop once more. The write
 // is refused, rather than its notifications dropped, so that nobody can write
 // unseen by claiming a high count.
@@ -199,5 +216,5 @@ func (r *request) conditions() hub.Conditions {
 		}
 		return tags
 	}
-	return hub.Conditions{IfMatch: tags("If-Match", false), IfNoneMatch: tags("If-None-Match", true)}
+	return hub.Conditions{IfMatch: tags(ifMatch, false), IfNoneMatch: tags(ifNoneMatch, true)}
 }

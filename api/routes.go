@@ -2,7 +2,8 @@ package api
 
 import (
 	"net/http"
-	"strings"
+
+	"github.com/gin-gonic/gin"
 
 	"github.com/caphub/caphub/internal/authzen"
 	"github.com/caphub/caphub/internal/crew"
@@ -17,12 +18,16 @@ const (
 	remove = http.MethodDelete
 )
 
+// ownerPrefix and a DID start the path of every route below an owner.
+const ownerPrefix = "/.identity/"
+
 // anyQuery in a route's list of parameters admits all, as arguments.
 const anyQuery = "*"
 
 // routes is the route table. CONTRIBUTING.md says what a new route needs.
 func (s *server) routes() {
-	s.root(get, "/healthz", health)
+	// A node that is merely busy is alive: restarting it would make things worse.
+	s.add(get, "/healthz", s.handle(health))
 	s.root(get, "/readyz", ready)
 	s.root(get, "/openapi.yaml", openAPI)
 	s.root(get, "/.well-known/did.json", didDocument)
@@ -30,28 +35,31 @@ func (s *server) routes() {
 	s.root(post, "/auth/token", registryToken)
 	s.root(get, "/auth/cert.pem", registryCertificate)
 
-	s.owned(post, "", carryOut)
-	s.owned(post, "/check", check, "explain")
+	s.owned(post, "", carryOut).honour(ifMatch, ifNoneMatch)
+	s.owned(post, "/check", check, "explain").question()
 	s.owned(get, "/grants", listGrants, "limit", "cursor")
 	for _, specs := range []string{"/capabilities", "/permissions"} {
 		s.owned(get, specs, listSpecs, "path", "did", "search", "issuer_keys", "limit", "cursor")
 		s.owned(post, specs, createSpecs, "path")
 		s.owned(get, specs+"/:id", getSpec, "path")
-		s.owned(put, specs+"/:id", replaceSpec, "path")
-		s.owned(remove, specs+"/:id", deleteSpec)
+		s.owned(put, specs+"/:id", replaceSpec, "path").honour(ifMatch, ifNoneMatch)
+		s.owned(remove, specs+"/:id", deleteSpec).honour(ifMatch, ifNoneMatch)
 		s.owned(get, specs+"/:id/secret", specSecret)
 		s.owned(post, specs+"/:id/secret", specSecret)
 		s.owned(post, specs+"/:id/pull", pull)
 	}
 
-	s.owned(post, "/collections", createBelow, anyQuery)
+	for _, folder := range []string{"/collections", "/stores", "/extensions"} {
+		s.owned(get, folder, listAssets, anyQuery)
+	}
+	s.owned(post, "/collections", createBelow, anyQuery).honour(ifMatch, ifNoneMatch, objectHeader)
 	for _, assets := range []string{"/profile", "/collections/*path", "/stores/*path", "/extensions/*path"} {
 		s.owned(get, assets, getAsset, anyQuery)
-		s.owned(put, assets, putAsset, anyQuery)
-		s.owned(patch, assets, patchAsset, anyQuery)
-		s.owned(remove, assets, deleteAsset, anyQuery)
+		s.owned(put, assets, putAsset, anyQuery).honour(ifMatch, ifNoneMatch, objectHeader)
+		s.owned(patch, assets, patchAsset, anyQuery).honour(ifMatch, ifNoneMatch, objectHeader)
+		s.owned(remove, assets, deleteAsset, anyQuery).honour(ifMatch, ifNoneMatch)
 		if assets != "/profile" {
-			s.owned(post, assets, createBelow, anyQuery)
+			s.owned(post, assets, createBelow, anyQuery).honour(ifMatch, ifNoneMatch, objectHeader)
 		}
 	}
 	s.owned(get, "/secrets/extensions/*path", extensionSecret)
@@ -59,8 +67,8 @@ func (s *server) routes() {
 
 	s.owned(get, "/objects", listObjects, "path", "limit", "cursor")
 	s.owned(get, "/objects/*path", getObject, "limit", "cursor")
-	s.owned(put, "/objects/*path", putObject)
-	s.owned(remove, "/objects/*path", deleteObject)
+	s.owned(put, "/objects/*path", putObject).honour(ifMatch, ifNoneMatch, objectHeader)
+	s.owned(remove, "/objects/*path", deleteObject).honour(ifMatch, ifNoneMatch)
 
 	s.owned(get, "/sources", listSources, "limit", "cursor")
 	s.owned(put, "/sources/:name", applySource, "dry_run", "path")
@@ -76,10 +84,10 @@ func (s *server) routes() {
 	s.owned(get, "/access/who", whoCan, "path", "operation", "action", "limit", "cursor")
 	s.owned(get, "/access/what", whatCan, "did", "handle", "user", "groups", "limit", "cursor")
 	s.root(get, "/.well-known/authzen-configuration/.identity/:did", authzenMetadata)
-	s.owned(post, "/"+authzenRoot+"evaluation", evaluate(authzen.ParseEvaluation))
-	s.owned(post, "/"+authzenRoot+"evaluations", evaluate(authzen.ParseEvaluations))
+	s.owned(post, "/"+authzenRoot+"evaluation", evaluate(authzen.ParseEvaluation)).question()
+	s.owned(post, "/"+authzenRoot+"evaluations", evaluate(authzen.ParseEvaluations)).question()
 	for _, entity := range []authzen.Entity{authzen.Subjects, authzen.Resources, authzen.Actions} {
-		s.owned(post, "/"+authzenRoot+"search/"+string(entity), search(entity))
+		s.owned(post, "/"+authzenRoot+"search/"+string(entity), search(entity)).question()
 	}
 
 	s.root(get, "/console", toConsole)
@@ -108,32 +116,65 @@ func (s *server) routes() {
 	s.owned(remove, "/holds/:hold/sync", forHold(deleteSchedule))
 	s.owned(get, "/holds", listHolds, "limit", "cursor")
 
-	s.engine.NoRoute(s.handle(func(*request) error {
+	s.engine.NoRoute(s.handle(func(r *request) error {
+		if isPreflight(r.http) { // The page is to read the 404 itself.
+			return r.answerPreflight()
+		}
 		return problem.New(problem.NotFound, "there is no such route: /openapi.yaml lists them")
 	}))
 	s.engine.NoMethod(s.handle(func(r *request) error {
-		hint := ""
-		if strings.HasSuffix(r.http.URL.Path, "/collections") {
-			hint = `; "collections/", with a slash, lists what is there`
+		if isPreflight(r.http) {
+			return r.answerPreflight()
 		}
-		return problem.New(problem.MethodNotAllowed, "the route takes only %s%s", r.gin.Writer.Header().Get("Allow"), hint)
+		return problem.New(problem.MethodNotAllowed, "the route takes only %s", r.gin.Writer.Header().Get("Allow"))
 	}))
 }
 
+// route is what a route below an owner takes, beside its path.
+type route struct {
+	parameters []string
+	// writes says that the route changes something. It then refuses those of
+	// [writeHeaders] that are not in honoured.
+	writes   bool
+	honoured []string
+}
+
+// honour says which of [writeHeaders] the route acts on.
+func (rt *route) honour(headers ...string) { rt.honoured = headers }
+
+// question marks a POST that changes nothing. A gateway may pass on any header to it.
+func (rt *route) question() { rt.writes = false }
+
 // root adds a route that belongs to no owner.
 func (s *server) root(method, path string, serve func(*request) error) {
-	s.engine.Handle(method, path, s.handle(serve))
+	s.add(method, path, s.handle(limited(serve)))
+}
+
+// add registers a handler. That of a GET answers HEAD too.
+func (s *server) add(method, path string, handler gin.HandlerFunc) {
+	s.engine.Handle(method, path, handler)
+	if method == get {
+		s.engine.Handle(http.MethodHead, path, handler)
+	}
 }
 
 // owned adds a route below an owner, with the query parameters that it takes.
-func (s *server) owned(method, path string, serve func(*request) error, parameters ...string) {
-	s.root(method, "/.identity/:did"+path, func(r *request) error {
+func (s *server) owned(method, path string, serve func(*request) error, parameters ...string) *route {
+	rt := &route{parameters: parameters, writes: method != get}
+	s.root(method, ownerPrefix+":did"+path, func(r *request) error {
 		if err := r.identify(); err != nil {
 			return err
 		}
-		if err := r.parseQuery(parameters); err != nil {
+		if err := r.parseQuery(rt.parameters); err != nil {
 			return err
+		}
+		r.writes = rt.writes
+		if rt.writes {
+			if err := r.checkWrite(rt.honoured); err != nil {
+				return err
+			}
 		}
 		return serve(r)
 	})
+	return rt
 }

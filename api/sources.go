@@ -45,6 +45,9 @@ func applySource(r *request) error {
 	if err != nil {
 		return err
 	}
+	if err := r.refuseEarly(func() error { return r.Hub.PrecheckApply(r.ctx, &r.call) }); err != nil {
+		return err
+	}
 	body, err := r.body(maxBody, parsedCopies)
 	if err != nil {
 		return err

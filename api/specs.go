@@ -86,6 +86,9 @@ func createSpecs(r *request) error {
 	if err != nil {
 		return err
 	}
+	if err := r.refuseEarly(func() error { return r.Hub.PrecheckGrant(r.ctx, &r.call) }); err != nil {
+		return err
+	}
 	body, err := r.body(maxBody, parsedCopies)
 	if err != nil {
 		return err

@@ -23,6 +23,27 @@ const (
 	maxLimit     = 1000
 )
 
+// pathRoutes start the URLs, below an owner, that end in a path of any depth.
+var pathRoutes = []string{"collections/", "stores/", "extensions/", "objects/", "secrets/extensions/"}
+
+var encodedSlashes = strings.NewReplacer("%2F", "/", "%2f", "/")
+
+// withSlashesDecoded makes each %2F a slash in the URL of an asset or an object, since
+// generated clients encode a path as one parameter. Any other URL stays as it is.
+func withSlashesDecoded(rawPath string) string {
+	if !strings.Contains(rawPath, "%2") {
+		return rawPath
+	}
+	rest, owned := strings.CutPrefix(rawPath, ownerPrefix)
+	owner, below, _ := strings.Cut(rest, "/")
+	below = encodedSlashes.Replace(below)
+	startsIt := func(prefix string) bool { return strings.HasPrefix(below, prefix) }
+	if !owned || !slices.ContainsFunc(pathRoutes, startsIt) {
+		return rawPath
+	}
+	return ownerPrefix + owner + "/" + below
+}
+
 // pathAfter returns the path that the URL has after the given number of segments below the owner.
 func (r *request) pathAfter(skip int) (capspec.Path, error) {
 	segments := strings.Split(r.http.URL.RawPath, "/")[3+skip:] // "", ".identity" and the DID come first
@@ -42,7 +63,7 @@ func (r *request) urlOf(path string) string {
 	for i, segment := range segments {
 		segments[i] = urlpath.EncodeSegment(segment)
 	}
-	return r.PublicURL + "/.identity/" + strings.Join(segments, "/")
+	return r.PublicURL + ownerPrefix + strings.Join(segments, "/")
 }
 
 // parseQuery refuses what it does not know: a misspelt "path" must not widen a grant.

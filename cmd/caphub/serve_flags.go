@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"net/url"
 	"os"
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/spf13/pflag"
 
@@ -75,6 +77,11 @@ func (s *serveFlags) complete(a *app) error {
 	if s.TrustedProxies, err = parseCIDRs("--trusted-proxies", s.trustedProxies); err != nil {
 		return err
 	}
+	for i, text := range s.CORSOrigins {
+		if s.CORSOrigins[i], err = parseOrigin(strings.TrimSpace(text)); err != nil {
+			return fmt.Errorf("--cors-origins: %w", err)
+		}
+	}
 	for _, text := range s.owners {
 		owner, err := a.grantee(strings.TrimSpace(text))
 		if err != nil {
@@ -97,6 +104,21 @@ func parseCIDRs(flag string, texts []string) (prefixes []netip.Prefix, err error
 		prefixes = append(prefixes, prefix)
 	}
 	return prefixes, nil
+}
+
+// parseOrigin returns "*", or an origin as a browser writes it.
+func parseOrigin(text string) (string, error) {
+	if text == "*" {
+		return text, nil
+	}
+	origin := strings.TrimSuffix(strings.ToLower(text), "/")
+	u, err := url.Parse(origin)
+	isWildOrForeign := func(r rune) bool { return r == '*' || r > unicode.MaxASCII }
+	if err != nil || u.Hostname() == "" || origin != u.Scheme+"://"+u.Host || strings.ContainsFunc(origin, isWildOrForeign) {
+		return "", fmt.Errorf(`%q is not an origin: write each in ASCII, with no path or wildcard, as in "https://app.example.com", or "*" for all`, text)
+	}
+	defaultPort := map[string]string{"http": ":80", "https": ":443"}[u.Scheme]
+	return strings.TrimSuffix(origin, defaultPort), nil
 }
 
 // readHold reads the variables that an ATCR hold is set up with. Its owner is admitted too.

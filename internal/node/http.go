@@ -15,7 +15,7 @@ import (
 func (n *Node) newHandler(verifier *identity.Verifier, key keys.Public) http.Handler {
 	return api.New(api.Config{
 		Hub: n.hub, Verifier: verifier, Log: n.config.Log, PublicURL: n.PublicURL, DID: n.DID, Key: key,
-		AuthZENStrict: n.config.AuthZENStrict,
+		AuthZENStrict: n.config.AuthZENStrict, CORSOrigins: n.config.CORSOrigins, TrustedProxies: n.config.TrustedProxies,
 	})
 }
 
