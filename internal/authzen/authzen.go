@@ -17,11 +17,19 @@ const (
 	maxExpandedBytes = 4 << 20
 )
 
-// Item is one evaluation, or why it cannot be made.
-type Item struct {
+// Evaluation is one question about access.
+type Evaluation struct {
 	// Envelope has the resource's properties as its Object.
 	Envelope capspec.Envelope
-	Err      error
+	// Served, unless it is the root, is another path that the resource's id may stand for,
+	// such as "route/admin" for "/admin?x=1". The request must be allowed on both.
+	Served capspec.Path
+}
+
+// Item is one evaluation of a batch, or why it cannot be made.
+type Item struct {
+	Evaluation
+	Err error
 }
 
 // Batch is a request for one evaluation or several.

@@ -66,8 +66,8 @@ func requireUsableBatch(t *testing.T, batch *authzen.Batch) {
 func requireUsableSearch(t *testing.T, search *authzen.Search, input string) {
 	t.Helper()
 	require.GreaterOrEqual(t, search.Limit, 0)
-	if envelope, ok := search.With("did:a:b"); ok {
-		requireComplete(t, envelope)
+	if evaluation, ok := search.With("did:a:b"); ok {
+		requireComplete(t, evaluation.Envelope)
 	}
 
 	request, err := jsondoc.Read([]byte(input))

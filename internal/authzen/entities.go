@@ -40,7 +40,7 @@ func (e entities) item(owner capspec.DID) (item Item) {
 	item.Err = badRequest(cmp.Or(
 		problem.At("/subject", readSubject(e.subject, &item.Envelope)),
 		problem.At("/action", readAction(e.action, &item.Envelope)),
-		problem.At("/resource", readResource(owner, e.resource, &item.Envelope)),
+		problem.At("/resource", readResource(owner, e.resource, &item.Evaluation)),
 	))
 	return item
 }
@@ -118,17 +118,16 @@ func readAction(v jsondoc.Value, e *capspec.Envelope) (err error) {
 	return problem.At("/properties", e.Arguments.UnmarshalJSON(properties))
 }
 
-// readResource sets the Path of e to TYPE/ID, and its Object from the properties.
-func readResource(owner capspec.DID, v jsondoc.Value, e *capspec.Envelope) error {
+// readResource sets the paths of e, and its Object from the properties.
+func readResource(owner capspec.DID, v jsondoc.Value, e *Evaluation) error {
 	kind, id, err := readTypeAndID(v)
 	if err != nil {
 		return err
 	}
-	if err := readResourceProperties(v, e); err != nil {
+	if err := readResourceProperties(v, &e.Envelope); err != nil {
 		return err
 	}
-	e.Path, err = capspec.ParsePath(owner, kind+"/"+id)
-	return problem.At("/id", err)
+	return e.locate(owner, kind, id)
 }
 
 func readResourceProperties(resource jsondoc.Value, e *capspec.Envelope) error {

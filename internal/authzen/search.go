@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -29,8 +30,8 @@ var ErrPageToken = problem.At("/page/token", problem.New(problem.Malformed, `the
 
 // Search is an evaluation with one part left open.
 type Search struct {
-	For      Entity
-	Envelope capspec.Envelope
+	For Entity
+	Evaluation
 	// Type is that of the subjects or resources that are searched for. Folder is the latter as a path.
 	Type   string
 	Folder capspec.Path
@@ -71,7 +72,7 @@ func (s *Search) readEntities(owner capspec.DID, parts entities) error {
 		return cmp.Or(
 			problem.At("/subject", jsondoc.Required(parts.subject, "type", &s.Type, nonEmpty)),
 			problem.At("/action", readAction(parts.action, e)),
-			problem.At("/resource", readResource(owner, parts.resource, e)),
+			problem.At("/resource", readResource(owner, parts.resource, &s.Evaluation)),
 		)
 	case Resources:
 		return cmp.Or(
@@ -82,7 +83,7 @@ func (s *Search) readEntities(owner capspec.DID, parts entities) error {
 	case Actions:
 		return cmp.Or(
 			problem.At("/subject", readSubject(parts.subject, e)),
-			problem.At("/resource", readResource(owner, parts.resource, e)),
+			problem.At("/resource", readResource(owner, parts.resource, &s.Evaluation)),
 		)
 	}
 	return fmt.Errorf("%q is not a kind of search", s.For)
@@ -115,19 +116,28 @@ func (s *Search) readPage(page jsondoc.Value) error {
 // WantsDIDs reports whether a search for subjects is for DIDs, and not for users.
 func (s *Search) WantsDIDs() bool { return s.Type == didType }
 
+// IDOf returns the id by which a search for resources lists a path, if it is one of the
+// type. The folder itself is a resource only among routes, where it is "/".
+func (s *Search) IDOf(path capspec.Path) (id string, ok bool) {
+	if path == s.Folder && s.Type == routeType {
+		return "/", true
+	}
+	return strings.CutPrefix(path.String(), s.Folder.String()+"/")
+}
+
 // With returns the evaluation in which found fills the open part. It reports false if
 // found cannot be such a subject, resource or action.
-func (s *Search) With(found string) (e capspec.Envelope, ok bool) {
+func (s *Search) With(found string) (e Evaluation, ok bool) {
 	var err error
-	e = s.Envelope
+	e = s.Evaluation
 	switch s.For {
 	case Subjects:
-		e.Subject, err = caller(s.Type, found)
+		e.Envelope.Subject, err = caller(s.Type, found)
 	case Resources:
-		e.Path, err = capspec.ParsePath("", s.Folder.String()+"/"+found)
+		err = e.locate("", s.Folder.String(), found)
 	case Actions:
-		e.Action = found
-		e.Operation, err = capspec.ResolveOperation(crudx.None, found)
+		e.Envelope.Action = found
+		e.Envelope.Operation, err = capspec.ResolveOperation(crudx.None, found)
 	default:
 		return e, false
 	}

@@ -24,7 +24,7 @@ func (h *Hub) Evaluate(
 	for _, item := range batch.Items {
 		var d capspec.Decision
 		if item.Err == nil {
-			op, err := az.evaluate(ctx, item.Envelope)
+			op, err := az.evaluate(ctx, item.Evaluation)
 			if err != nil {
 				return nil, err
 			}
@@ -39,9 +39,35 @@ func (h *Hub) Evaluate(
 	return decisions, nil
 }
 
-// evaluate is a check of an envelope whose object is laid over the stored one,
+// evaluate decides an evaluation. One that has two paths must be allowed on both,
+// and is bound by the field denies of both.
+func (az *authorizer) evaluate(ctx context.Context, e authzen.Evaluation) (operation, error) {
+	op, err := az.checkOverlaid(ctx, e.Envelope)
+	if err != nil {
+		return op, err
+	}
+	if !op.decision.Allowed || e.Served.IsRoot() {
+		return op, nil
+	}
+	e.Envelope.Path = e.Served
+	served, err := az.checkOverlaid(ctx, e.Envelope)
+	if err != nil {
+		return op, err
+	}
+	if !served.decision.Allowed {
+		return served, nil
+	}
+	for _, field := range served.decision.Fields {
+		if !slices.Contains(op.decision.Fields, field) {
+			op.decision.Fields = append(op.decision.Fields, field)
+		}
+	}
+	return op, nil
+}
+
+// checkOverlaid is a check of an envelope whose object is laid over the stored one,
 // rather than standing in for it.
-func (az *authorizer) evaluate(ctx context.Context, e capspec.Envelope) (op operation, err error) {
+func (az *authorizer) checkOverlaid(ctx context.Context, e capspec.Envelope) (op operation, err error) {
 	if e.Operation != crudx.Create {
 		op.overlay, e.Object = e.Object, nil
 	}
@@ -187,7 +213,7 @@ func (az *authorizer) gatherResources(
 	folder := s.Folder.String() + "/"
 	for _, spec := range held {
 		prefix := spec.Path.Prefix()
-		id, below := strings.CutPrefix(prefix.String(), folder)
+		id, below := s.IDOf(prefix)
 		literal := spec.Path.Match(prefix) && !prefix.IsRoot()
 		switch {
 		case !mayServe(spec, s):
