@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"fmt"
+	"mime"
 	"net/http"
 	"strings"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/authzen"
 	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/problem"
 )
 
 const authzenRoot = "access/v1/"
@@ -25,6 +27,7 @@ type metadataBody struct {
 }
 
 func authzenMetadata(r *request) error {
+	r.echoRequestID()
 	if err := r.identify(); err != nil {
 		return err
 	}
@@ -39,6 +42,41 @@ func authzenMetadata(r *request) error {
 		Resources:   root + "search/resource",
 		Actions:     root + "search/action",
 	})
+}
+
+// echoRequestID has a strict hub send back even an id that is too long for its log.
+func (r *request) echoRequestID() {
+	if id := r.http.Header.Get(requestIDHeader); r.AuthZENStrict && id != "" {
+		r.setHeader(requestIDHeader, id)
+	}
+}
+
+// readAuthZEN reads and parses the body of an AuthZEN request.
+func readAuthZEN[T any](r *request, parse func(authzen.PDP, []byte) (*T, error)) (*T, error) {
+	r.echoRequestID()
+	parsed, err := parseAuthZEN(r, parse)
+	if err != nil && r.AuthZENStrict {
+		// The specification has a 401 for a caller without credentials, whatever it sent.
+		if refusal := r.Hub.RequireEvaluator(r.ctx, &r.call); refusal != nil {
+			return nil, refusal
+		}
+	}
+	return parsed, err
+}
+
+func parseAuthZEN[T any](r *request, parse func(authzen.PDP, []byte) (*T, error)) (*T, error) {
+	if r.AuthZENStrict {
+		declared := strings.Join(r.http.Header.Values("Content-Type"), ", ")
+		if mediaType, _, err := mime.ParseMediaType(declared); err != nil || mediaType != jsonType {
+			return nil, problem.New(problem.Malformed,
+				"the Content-Type is %.100q, and with --authzen-strict it must be %s", declared, jsonType)
+		}
+	}
+	body, err := r.body(maxSmallBody, parsedCopies)
+	if err != nil {
+		return nil, err
+	}
+	return parse(authzen.PDP{Owner: r.call.Owner, Strict: r.AuthZENStrict}, body)
 }
 
 type evaluationBody struct {
@@ -68,13 +106,9 @@ func evaluationView(d *capspec.Decision, item *authzen.Item) evaluationBody {
 	return body
 }
 
-func evaluate(parse func(capspec.DID, []byte) (*authzen.Batch, error)) func(*request) error {
+func evaluate(parse func(authzen.PDP, []byte) (*authzen.Batch, error)) func(*request) error {
 	return func(r *request) error {
-		body, err := r.body(maxSmallBody, parsedCopies)
-		if err != nil {
-			return err
-		}
-		batch, err := parse(r.call.Owner, body)
+		batch, err := readAuthZEN(r, parse)
 		if err != nil {
 			return err
 		}
@@ -114,11 +148,9 @@ type entityBody struct {
 
 func search(entity authzen.Entity) func(*request) error {
 	return func(r *request) error {
-		body, err := r.body(maxSmallBody, parsedCopies)
-		if err != nil {
-			return err
-		}
-		s, err := authzen.ParseSearch(r.call.Owner, entity, body)
+		s, err := readAuthZEN(r, func(pdp authzen.PDP, body []byte) (*authzen.Search, error) {
+			return authzen.ParseSearch(pdp, entity, body)
+		})
 		if err != nil {
 			return err
 		}

@@ -17,6 +17,14 @@ const (
 	maxExpandedBytes = 4 << 20
 )
 
+// PDP is the policy decision point that a request is sent to.
+type PDP struct {
+	Owner capspec.DID
+	// Strict follows OpenID's certification where that differs from the default. The type
+	// of a subject counts, and a member of the wrong JSON type is refused even if it is not used.
+	Strict bool
+}
+
 // Evaluation is one question about access.
 type Evaluation struct {
 	// Envelope has the resource's properties as its Object.
@@ -69,25 +77,28 @@ func readObject(data []byte) (jsondoc.Value, error) {
 }
 
 // ParseEvaluation reads a request to the endpoint "evaluation".
-func ParseEvaluation(owner capspec.DID, data []byte) (*Batch, error) {
+func ParseEvaluation(pdp PDP, data []byte) (*Batch, error) {
 	v, err := readObject(data)
 	if err != nil {
 		return nil, err
 	}
-	return single(owner, v)
+	return single(pdp, v)
 }
 
 // single reads v as a batch of one evaluation, whose fault is the whole request's.
-func single(owner capspec.DID, v jsondoc.Value) (*Batch, error) {
-	item := entitiesOf(v).item(owner)
+func single(pdp PDP, v jsondoc.Value) (*Batch, error) {
+	item := entitiesOf(v).item(pdp)
 	return &Batch{Items: []Item{item}, Single: true}, item.Err
 }
 
 // ParseEvaluations reads a request to the endpoint "evaluations".
-func ParseEvaluations(owner capspec.DID, data []byte) (*Batch, error) {
+func ParseEvaluations(pdp PDP, data []byte) (*Batch, error) {
 	v, err := readObject(data)
 	if err != nil {
 		return nil, err
+	}
+	if err := pdp.expect(v, "options", jsondoc.Object); err != nil {
+		return nil, badRequest(err)
 	}
 	var b Batch
 	if err := jsondoc.Optional(v.Member("options"), "evaluations_semantic", &b.semantic, parseSemantic); err != nil {
@@ -95,9 +106,12 @@ func ParseEvaluations(owner capspec.DID, data []byte) (*Batch, error) {
 	}
 	list := present(v.Member("evaluations"))
 	if list == nil || list.Kind() == jsondoc.Array && list.Len() == 0 {
-		return single(owner, v)
+		return single(pdp, v)
 	}
 	defaults := entitiesOf(v)
+	if err := pdp.checkDefaults(defaults); err != nil {
+		return nil, badRequest(err)
+	}
 	// Every item that takes the defaults holds them, parsed, so they count once for each.
 	size := len(defaults.subject) + len(defaults.action) + len(defaults.resource)
 	if size*list.Len() > maxExpandedBytes {
@@ -107,7 +121,7 @@ func ParseEvaluations(owner capspec.DID, data []byte) (*Batch, error) {
 		if err := v.Expect(jsondoc.Object); err != nil {
 			return Item{}, err
 		}
-		return entitiesOf(v).withDefaults(defaults).item(owner), nil
+		return entitiesOf(v).withDefaults(defaults).item(pdp), nil
 	})
 	return &b, badRequest(problem.At("/evaluations", err))
 }
@@ -127,4 +141,16 @@ func present(v jsondoc.Value) jsondoc.Value {
 		return nil
 	}
 	return v
+}
+
+// expect has a strict PDP refuse an optional member of an object that is of another kind.
+func (pdp PDP) expect(object jsondoc.Value, name string, kind jsondoc.Kind) error {
+	return problem.At(jsondoc.Pointer(name), pdp.expectValue(object.Member(name), kind))
+}
+
+func (pdp PDP) expectValue(v jsondoc.Value, kind jsondoc.Kind) error {
+	if !pdp.Strict || present(v) == nil {
+		return nil
+	}
+	return v.Expect(kind)
 }

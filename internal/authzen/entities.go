@@ -11,14 +11,24 @@ import (
 	"github.com/caphub/caphub/internal/problem"
 )
 
-// didType is the "type" of a subject whose "id" is a DID.
-const didType = "did"
+// The types of subject that the hub knows. Gateways say "identity" for a user.
+const (
+	didType      = "did"
+	userType     = "user"
+	identityType = "identity"
+)
 
-// entities are the three parts of an evaluation, not yet parsed. One that is absent is nil.
-type entities struct{ subject, action, resource jsondoc.Value }
+// entities are the parts of an evaluation, not yet parsed. One that is absent is nil.
+// The context is not used, so it takes no default.
+type entities struct{ subject, action, resource, context jsondoc.Value }
 
 func entitiesOf(v jsondoc.Value) entities {
-	return entities{present(v.Member("subject")), present(v.Member("action")), present(v.Member("resource"))}
+	return entities{
+		subject:  present(v.Member("subject")),
+		action:   present(v.Member("action")),
+		resource: present(v.Member("resource")),
+		context:  present(v.Member("context")),
+	}
 }
 
 // withDefaults returns e with each absent part taken, whole, from defaults.
@@ -36,13 +46,27 @@ func (e entities) withDefaults(defaults entities) entities {
 }
 
 // item parses the parts. The first fault in them becomes the item's Err.
-func (e entities) item(owner capspec.DID) (item Item) {
+func (e entities) item(pdp PDP) (item Item) {
 	item.Err = badRequest(cmp.Or(
-		problem.At("/subject", readSubject(e.subject, &item.Envelope)),
+		problem.At("/subject", readSubject(pdp, e.subject, &item.Envelope)),
 		problem.At("/action", readAction(e.action, &item.Envelope)),
-		problem.At("/resource", readResource(owner, e.resource, &item.Evaluation)),
+		problem.At("/resource", readResource(pdp.Owner, e.resource, &item.Evaluation)),
+		problem.At("/context", pdp.expectValue(e.context, jsondoc.Object)),
 	))
 	return item
+}
+
+// checkDefaults has a strict PDP refuse a batch with a faulty default, and not just the items that take it.
+func (pdp PDP) checkDefaults(defaults entities) error {
+	if !pdp.Strict {
+		return nil
+	}
+	sound := entities{
+		subject:  jsondoc.Value(`{"type":"user","id":"x"}`),
+		action:   jsondoc.Value(`{"name":"x"}`),
+		resource: jsondoc.Value(`{"type":"x","id":"x"}`),
+	}
+	return defaults.withDefaults(sound).item(pdp).Err
 }
 
 // nonEmpty is the parser for a string that must not be empty.
@@ -60,13 +84,16 @@ func readTypeAndID(v jsondoc.Value) (kind, id string, err error) {
 }
 
 // readSubject sets the Subject of e. Its groups are those in three of its properties.
-func readSubject(v jsondoc.Value, e *capspec.Envelope) error {
+func readSubject(pdp PDP, v jsondoc.Value, e *capspec.Envelope) error {
 	kind, id, err := readTypeAndID(v)
 	if err != nil {
 		return err
 	}
-	if e.Subject, err = caller(kind, id); err != nil {
+	if e.Subject, err = pdp.caller(kind, id); err != nil {
 		return problem.At("/id", err)
+	}
+	if err := pdp.expect(v, "properties", jsondoc.Object); err != nil {
+		return err
 	}
 	properties := v.Member("properties")
 	for _, name := range []string{"groups", "roles", "role"} {
@@ -79,20 +106,31 @@ func readSubject(v jsondoc.Value, e *capspec.Envelope) error {
 	return nil
 }
 
+// isUser reports whether the id of a subject of that type is the name of a user.
+func (pdp PDP) isUser(kind string) bool {
+	if pdp.Strict {
+		return kind == userType || kind == identityType
+	}
+	return kind != didType
+}
+
 // caller returns the caller that a subject stands for. Only the type "did" gives a DID,
 // so that no other system's user name can pose as one.
-func caller(kind, id string) (*capspec.Caller, error) {
-	if kind != didType {
+func (pdp PDP) caller(kind, id string) (*capspec.Caller, error) {
+	switch {
+	case kind == didType:
+		did, err := capspec.ParseDID(id)
+		return &capspec.Caller{DID: did}, err
+	case pdp.isUser(kind):
 		return &capspec.Caller{User: id}, nil
 	}
-	did, err := capspec.ParseDID(id)
-	return &capspec.Caller{DID: did}, err
+	return &capspec.Caller{}, nil
 }
 
 // readGroups reads one group or a list of them. It refuses anything else, since a group
 // that went unseen could be one that is denied.
 func readGroups(v jsondoc.Value) ([]string, error) {
-	if v.Kind() == jsondoc.Absent {
+	if v.Text() == "" {
 		return nil, nil
 	}
 	if v.Kind() == jsondoc.String {

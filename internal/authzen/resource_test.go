@@ -19,7 +19,7 @@ func requestAbout(kind, id string) []byte {
 }
 
 func evaluationOf(kind, id string) (authzen.Evaluation, error) {
-	batch, err := authzen.ParseEvaluation(owner, requestAbout(kind, id))
+	batch, err := authzen.ParseEvaluation(authzen.PDP{Owner: owner}, requestAbout(kind, id))
 	if err != nil {
 		return authzen.Evaluation{}, err
 	}
@@ -109,7 +109,7 @@ func TestTheIDThatASearchListsEvaluatesToTheSamePath(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		for range 50 {
 			kind := drawText(t, "type")
-			search, err := authzen.ParseSearch(owner, authzen.Resources, requestAbout(kind, ""))
+			search, err := authzen.ParseSearch(authzen.PDP{Owner: owner}, authzen.Resources, requestAbout(kind, ""))
 			if err != nil {
 				continue
 			}

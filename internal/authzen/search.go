@@ -30,11 +30,14 @@ var ErrPageToken = problem.At("/page/token", problem.New(problem.Malformed, `the
 
 // Search is an evaluation with one part left open.
 type Search struct {
+	PDP
 	For Entity
 	Evaluation
 	// Type is that of the subjects or resources that are searched for. Folder is the latter as a path.
 	Type   string
 	Folder capspec.Path
+	// Vain says that no resource can have the type that is asked about, so nothing is found.
+	Vain bool
 
 	// Token and Limit are the page that is asked for. A limit of 0 leaves it to the hub.
 	Token string
@@ -44,62 +47,113 @@ type Search struct {
 }
 
 // ParseSearch reads a request to one of the search endpoints.
-func ParseSearch(owner capspec.DID, entity Entity, data []byte) (*Search, error) {
+func ParseSearch(pdp PDP, entity Entity, data []byte) (*Search, error) {
 	v, err := readObject(data)
 	if err != nil {
 		return nil, err
 	}
-	s := &Search{For: entity}
-	if err := s.readEntities(owner, entitiesOf(v)); err != nil {
+	s := &Search{PDP: pdp, For: entity}
+	if err := s.readEntities(entitiesOf(v)); err != nil {
+		return nil, badRequest(err)
+	}
+	if err := pdp.expect(v, "context", jsondoc.Object); err != nil {
 		return nil, badRequest(err)
 	}
 	if err := s.readPage(v.Member("page")); err != nil {
 		return nil, badRequest(problem.At("/page", err))
 	}
-	question := jsontext.Value(v.With([]string{"page"}, nil))
-	if err := question.Canonicalize(); err != nil {
-		return nil, badRequest(err)
+	s.Digest, err = digest(entity, v)
+	return s, badRequest(err)
+}
+
+// digest sums up what a search asks, apart from its page and the members that are unknown.
+func digest(entity Entity, request jsondoc.Value) (string, error) {
+	var known jsondoc.Builder
+	for _, name := range []string{"subject", "action", "resource", "context"} {
+		known.Add(name, request.Member(name))
 	}
-	s.Digest = fmt.Sprintf("%.8x", sha256.Sum256(append(question, entity...)))
-	return s, nil
+	question := jsontext.Value(known.Value())
+	if err := question.Canonicalize(); err != nil {
+		return "", err
+	}
+	return fmt.Sprintf("%.8x", sha256.Sum256(append(question, entity...))), nil
 }
 
 // readEntities reads the two parts that are given, and what the request says of the open one.
-func (s *Search) readEntities(owner capspec.DID, parts entities) error {
+func (s *Search) readEntities(parts entities) error {
 	e := &s.Envelope
 	switch s.For {
 	case Subjects:
 		return cmp.Or(
-			problem.At("/subject", jsondoc.Required(parts.subject, "type", &s.Type, nonEmpty)),
+			problem.At("/subject", s.readOpenSubject(parts.subject)),
 			problem.At("/action", readAction(parts.action, e)),
-			problem.At("/resource", readResource(owner, parts.resource, &s.Evaluation)),
+			problem.At("/resource", s.readGivenResource(parts.resource)),
 		)
 	case Resources:
 		return cmp.Or(
-			problem.At("/subject", readSubject(parts.subject, e)),
+			problem.At("/subject", readSubject(s.PDP, parts.subject, e)),
 			problem.At("/action", readAction(parts.action, e)),
-			problem.At("/resource", s.readOpenResource(owner, parts.resource)),
+			problem.At("/resource", s.readOpenResource(parts.resource)),
 		)
 	case Actions:
 		return cmp.Or(
-			problem.At("/subject", readSubject(parts.subject, e)),
-			problem.At("/resource", readResource(owner, parts.resource, &s.Evaluation)),
+			problem.At("/subject", readSubject(s.PDP, parts.subject, e)),
+			problem.At("/resource", s.readGivenResource(parts.resource)),
 		)
 	}
 	return fmt.Errorf("%q is not a kind of search", s.For)
 }
 
-// readOpenResource reads the resource of a search for resources, which has a type but no id.
-func (s *Search) readOpenResource(owner capspec.DID, resource jsondoc.Value) error {
-	parseFolder := func(kind string) (capspec.Path, error) { return capspec.ParsePath(owner, kind) }
-	if err := jsondoc.Required(resource, "type", &s.Folder, parseFolder); err != nil {
+// readOpenSubject reads the subject of a search for subjects, which has a type but no id.
+func (s *Search) readOpenSubject(subject jsondoc.Value) error {
+	if err := jsondoc.Required(subject, "type", &s.Type, nonEmpty); err != nil {
 		return err
 	}
-	s.Type = resource.Member("type").Text()
+	return s.expect(subject, "properties", jsondoc.Object)
+}
+
+// readGivenResource reads the resource of a search for subjects or actions.
+func (s *Search) readGivenResource(resource jsondoc.Value) error {
+	kind, _, err := readTypeAndID(resource)
+	if err != nil {
+		return err
+	}
+	s.Vain = s.isUnknownType(kind)
+	if s.Vain {
+		return readResourceProperties(resource, &s.Envelope)
+	}
+	return readResource(s.Owner, resource, &s.Evaluation)
+}
+
+// readOpenResource reads the resource of a search for resources, which has a type but no id.
+func (s *Search) readOpenResource(resource jsondoc.Value) (err error) {
+	if err := jsondoc.Required(resource, "type", &s.Type, nonEmpty); err != nil {
+		return err
+	}
+	s.Vain = s.isUnknownType(s.Type)
+	s.Folder, err = capspec.ParsePath(s.Owner, s.Type)
+	if err != nil && !s.Vain {
+		return problem.At("/type", err)
+	}
 	return readResourceProperties(resource, &s.Envelope)
 }
 
+// isUnknownType reports whether a resource's type is one that a strict PDP finds nothing for.
+// It is one that no path can have, which is otherwise refused.
+func (s *Search) isUnknownType(kind string) bool {
+	_, err := folderOf(s.Owner, kind)
+	return s.Strict && err != nil
+}
+
 func (s *Search) readPage(page jsondoc.Value) error {
+	err := cmp.Or(
+		s.expectValue(page, jsondoc.Object),
+		s.expect(page, "token", jsondoc.String),
+		s.expect(page, "properties", jsondoc.Object),
+	)
+	if err != nil {
+		return err
+	}
 	s.Token = present(page.Member("token")).Text()
 	limit := present(page.Member("limit"))
 	if limit == nil {
@@ -113,8 +167,11 @@ func (s *Search) readPage(page jsondoc.Value) error {
 	return nil
 }
 
-// WantsDIDs reports whether a search for subjects is for DIDs, and not for users.
+// WantsDIDs reports whether a search for subjects is for DIDs.
 func (s *Search) WantsDIDs() bool { return s.Type == didType }
+
+// WantsUsers reports whether a search for subjects is for users.
+func (s *Search) WantsUsers() bool { return s.isUser(s.Type) }
 
 // IDOf returns the id by which a search for resources lists a path, if it is one of the
 // type. The folder itself is a resource only among routes, where it is "/".
@@ -132,7 +189,7 @@ func (s *Search) With(found string) (e Evaluation, ok bool) {
 	e = s.Evaluation
 	switch s.For {
 	case Subjects:
-		e.Envelope.Subject, err = caller(s.Type, found)
+		e.Envelope.Subject, err = s.caller(s.Type, found)
 	case Resources:
 		err = e.locate("", s.Folder.String(), found)
 	case Actions:

@@ -13,6 +13,12 @@ import (
 	"github.com/caphub/caphub/internal/authzen"
 )
 
+// RequireEvaluator refuses a call that may not use AuthZEN.
+func (h *Hub) RequireEvaluator(ctx context.Context, call *Call) error {
+	_, err := h.requireAdmin(ctx, call, crudx.Execute, checkPath)
+	return err
+}
+
 // Evaluate answers AuthZEN evaluations in order, until their semantic says to stop.
 func (h *Hub) Evaluate(
 	ctx context.Context, call *Call, batch *authzen.Batch,
@@ -104,6 +110,9 @@ func (h *Hub) Search(ctx context.Context, call *Call, s *authzen.Search, paging 
 	if err != nil || cursor != "" && !same {
 		return found, authzen.ErrPageToken
 	}
+	if s.Vain {
+		return found, nil
+	}
 	c := candidates{names: map[string]bool{}, unlisted: map[string]bool{}}
 	if err := az.gather(ctx, s, place, &c); err != nil {
 		return found, err
@@ -114,27 +123,39 @@ func (h *Hub) Search(ctx context.Context, call *Call, s *authzen.Search, paging 
 	})
 	more := c.upTo != ""
 	for tried, name := range names {
-		if len(found.Items) == paging.Limit || tried == maxTried {
+		full := len(found.Items) == paging.Limit
+		// A strict PDP goes on to the next result, so as to give no token for an empty page.
+		if full && !s.Strict || tried == maxTried {
 			more = true
 			break
 		}
-		place = name
-		e, ok := s.With(name)
-		if !ok {
-			continue
-		}
-		op, err := az.evaluate(ctx, e)
+		allowed, err := az.allowsFound(ctx, s, name)
 		if err != nil {
 			return found, err
 		}
-		if op.decision.Allowed {
+		if allowed && full {
+			more = true
+			break
+		}
+		if allowed {
 			found.Items = append(found.Items, name)
 		}
+		place = name
 	}
 	if more {
 		found.Next = h.cursors.seal(s.Digest + place)
 	}
 	return found, nil
+}
+
+// allowsFound evaluates a search with a name in its open part.
+func (az *authorizer) allowsFound(ctx context.Context, s *authzen.Search, name string) (bool, error) {
+	e, ok := s.With(name)
+	if !ok {
+		return false, nil
+	}
+	op, err := az.evaluate(ctx, e)
+	return op.decision.Allowed, err
 }
 
 func (az *authorizer) gather(ctx context.Context, s *authzen.Search, place string, c *candidates) error {
@@ -177,10 +198,8 @@ func (az *authorizer) gatherSubjects(s *authzen.Search, c *candidates) {
 			continue
 		}
 		for _, caller := range spec.Grantee.Callers() {
-			isUser := caller.User != ""
-			ofAnyType := spec.Grantee.IsEveryone() || len(caller.Groups) > 0
 			switch {
-			case !ofAnyType && isUser == s.WantsDIDs(): // It is not of the type that is searched for.
+			case !mayBeOfType(spec.Grantee, caller, s):
 			case isMany(spec.Grantee) || caller.Handle != "":
 				c.unlisted[spec.Grantee.String()] = true
 			default:
@@ -188,6 +207,17 @@ func (az *authorizer) gatherSubjects(s *authzen.Search, c *candidates) {
 			}
 		}
 	}
+}
+
+// mayBeOfType reports whether one of a grantee's callers stands for subjects of the type that is searched for.
+func mayBeOfType(grantee capspec.Grantee, caller capspec.Caller, s *authzen.Search) bool {
+	switch {
+	case grantee.IsEveryone() || len(caller.Groups) > 0:
+		return true
+	case caller.User != "":
+		return s.WantsUsers()
+	}
+	return s.WantsDIDs()
 }
 
 func (az *authorizer) gatherActions(s *authzen.Search, held []*capspec.Spec, c *candidates) {
