@@ -167,11 +167,23 @@ func search(entity authzen.Entity) func(*request) error {
 		})}
 		answer.Page.NextToken = found.Next
 		answer.Page.Count = len(found.Items)
-		answer.Context.Complete = len(found.Unlisted) == 0
-		if !answer.Context.Complete {
-			answer.Context.Unlisted = found.Unlisted[:min(len(found.Unlisted), defaultLimit)]
-			answer.Context.Reason = fmt.Sprintf("more may be allowed through %d patterns or groups, whose members cannot be listed: evaluate each one that you know of", len(found.Unlisted))
-		}
+		answer.Context.Reason = whyIncomplete(&found)
+		answer.Context.Complete = answer.Context.Reason == ""
+		answer.Context.Unlisted = found.Unlisted[:min(len(found.Unlisted), defaultLimit)]
 		return sendJSON(r, http.StatusOK, answer)
 	}
+}
+
+// whyIncomplete says why a search may lack results. It is empty if the search lacks none.
+func whyIncomplete(found *hub.Found) string {
+	var reasons []string
+	if len(found.Unlisted) > 0 {
+		reasons = append(reasons, fmt.Sprintf("more may be allowed through %d patterns or groups, "+
+			"whose members cannot be listed: evaluate each one that you know of", len(found.Unlisted)))
+	}
+	if len(found.Missing) > 0 {
+		reasons = append(reasons, "more may be allowed by specs that could not be judged without "+
+			strings.Join(found.Missing, " and "))
+	}
+	return strings.Join(reasons, "; ")
 }

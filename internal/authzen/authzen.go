@@ -34,6 +34,14 @@ type Evaluation struct {
 	Served capspec.Path
 }
 
+// Paths returns the one or two paths on which the request must be allowed.
+func (e *Evaluation) Paths() []capspec.Path {
+	if e.Served.IsRoot() {
+		return []capspec.Path{e.Envelope.Path}
+	}
+	return []capspec.Path{e.Envelope.Path, e.Served}
+}
+
 // Item is one evaluation of a batch, or why it cannot be made.
 type Item struct {
 	Evaluation
