@@ -144,8 +144,8 @@ func (s *search) nextNames(ctx context.Context) (names []string, more bool, err 
 	return slices.Compact(names), more, nil
 }
 
-// storedPaths returns the next of the resources that the hub holds. Without a pattern,
-// only those that specs name can be allowed, and none is read.
+// storedPaths returns the next of the assets or objects that a search for resources tries.
+// Without a pattern, only those that specs name can be allowed, and none is read.
 func (s *search) storedPaths(ctx context.Context) (paths []capspec.Path, more bool, err error) {
 	if s.asked.For != authzen.Resources || len(s.unlisted) == 0 {
 		return nil, false, nil
@@ -153,7 +153,11 @@ func (s *search) storedPaths(ctx context.Context) (paths []capspec.Path, more bo
 	folder := s.asked.Folder
 	after := folder.String() + "/" + s.place
 	if !folder.InAssetTree() {
-		return nil, false, nil
+		objects, err := s.tree().Objects(ctx, folder, after, scanChunk)
+		for _, object := range objects.Items {
+			paths = append(paths, object.Path)
+		}
+		return paths, objects.More, err
 	}
 	assets, err := s.tree().Assets(ctx, folder, after, scanChunk)
 	for _, asset := range assets.Items {
