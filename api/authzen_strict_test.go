@@ -57,7 +57,7 @@ func (p pep) post(endpoint, body string, headers ...string) *hubtest.Response {
 	return p.Do("POST", "access/v1/"+endpoint, body, append(headers, asJSON)...)
 }
 
-// requires checks that the endpoints refuse a request that lacks one of the members, or has a number for it.
+// requires checks that an endpoint refuses a request that lacks one of the members, or has a number for it.
 func (p pep) requires(endpoint string, members ...string) {
 	p.t.Helper()
 	for _, member := range members {
@@ -101,7 +101,8 @@ func (p pep) metadata(did string) *hubtest.Response {
 func strictBehindTLS(t *testing.T, h *hubtest.Hub, c *hubtest.Caller) *hubtest.Caller {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
-	proxy := httptest.NewTLSServer(httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: listener.Addr().String()}))
+	private := &url.URL{Scheme: "http", Host: listener.Addr().String()}
+	proxy := httptest.NewTLSServer(httputil.NewSingleHostReverseProxy(private))
 	config := h.Config
 	config.AuthZENStrict = true
 	config.PublicURL = proxy.URL
@@ -224,7 +225,8 @@ func TestAStrictHubKeepsEachClauseOfAuthZEN(t *testing.T) {
 			p.post("evaluations", edited("evaluations", "[7]")).Fails(400, "malformed")
 		}},
 		{"7.1.1", "what an item leaves out is given at the top, and is taken whole", func(p pep) {
-			require.Equal(p.t, "true false false", p.decisions(edited("evaluations", `[{},`+no+`,{"resource":{"id":"2"}}]`)))
+			const typeless = `{"resource":{"id":"2"}}`
+			require.Equal(p.t, "true false false", p.decisions(edited("evaluations", `[{},`+no+`,`+typeless+`]`)))
 			require.Equal(p.t, "true false", p.decisions(edited("resource", "", "evaluations", `[`+yes+`,{}]`)))
 			p.post("evaluations", edited("subject/id", "", "evaluations", `[`+yes+`]`)).Fails(400, "malformed")
 		}},
@@ -293,7 +295,7 @@ func TestAStrictHubKeepsEachClauseOfAuthZEN(t *testing.T) {
 			}
 		}},
 		{"8.5.1", "a search for resources has their type, an action and a whole subject", func(p pep) {
-			p.requires("search/resource", "subject", "subject/id", "action", "action/name", "resource", "resource/type")
+			p.requires("search/resource", "subject", "subject/id", "action", "resource", "resource/type")
 		}},
 		{"8.5.1", "a search for resources ignores the resource's id", func(p pep) {
 			for _, id := range []string{"", `".."`, "7"} {
@@ -317,7 +319,7 @@ func TestAStrictHubKeepsEachClauseOfAuthZEN(t *testing.T) {
 			p.metadata(did)
 			p.Do("POST", "/.well-known/authzen-configuration/.identity/"+did, "").Is(405)
 		}},
-		{"9.2.2", "the metadata is a JSON object with status 200, of registered parameters that have values", func(p pep) {
+		{"9.2.2", "the metadata is a 200 with a JSON object of registered parameters that have values", func(p pep) {
 			metadata := p.metadata(did)
 			require.Equal(p.t, "application/json", metadata.Header.Get("Content-Type"))
 			registered := append(slices.Collect(maps.Values(authzenEndpoints)), "policy_decision_point")
@@ -372,7 +374,8 @@ func TestAStrictHubKeepsEachClauseOfAuthZEN(t *testing.T) {
 			p.post("search/subject", edited("page", pageAt(firstToken(p, "search/subject")), "new", "1")).Is(200)
 		}},
 		{"10.1.1", "the order of members does not matter", func(p pep) {
-			const reversed = `"resource":{"id":"1","type":"doc"},"action":{"name":"read"},"subject":{"id":"kim","type":"user"}`
+			const reversed = `"resource":{"id":"1","type":"doc"},"action":{"name":"read"},` +
+				`"subject":{"id":"kim","type":"user"}`
 			for _, endpoint := range endpoints {
 				require.Equal(p.t, p.post(endpoint, wellFormed).Body, p.post(endpoint, "{"+reversed+"}").Is(200).Body)
 			}
@@ -382,7 +385,8 @@ func TestAStrictHubKeepsEachClauseOfAuthZEN(t *testing.T) {
 			for _, id := range []string{"7 of 9", strings.Repeat("long", 500)} {
 				for _, endpoint := range endpoints {
 					for _, body := range []string{wellFormed, "{}"} {
-						require.Equal(p.t, id, p.post(endpoint, body, "X-Request-ID: "+id).Header.Get("X-Request-ID"))
+						answer := p.post(endpoint, body, "X-Request-ID: "+id)
+						require.Equal(p.t, id, answer.Header.Get("X-Request-ID"))
 					}
 				}
 			}

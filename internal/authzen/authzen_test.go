@@ -81,7 +81,8 @@ func requireUsableSearch(t *testing.T, search *authzen.Search, input string) {
 
 	request, err := jsondoc.Read([]byte(input))
 	require.NoError(t, err)
-	nextPage, err := authzen.ParseSearch(search.PDP, search.For, request.With([]string{"page"}, jsondoc.Value(`{"token":"next"}`)))
+	request = request.With([]string{"page"}, jsondoc.Value(`{"token":"next"}`))
+	nextPage, err := authzen.ParseSearch(search.PDP, search.For, request)
 	require.NoError(t, err)
 	require.Equal(t, search.Digest, nextPage.Digest)
 }

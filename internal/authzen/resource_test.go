@@ -84,7 +84,9 @@ func TestAResourceThatIsNoPathIsRefused(t *testing.T) {
 }
 
 func drawText(t *rapid.T, label string) string {
-	pieces := []string{"route", "a", "/", "/", ".", "https:", "?", "#", ";", "%2e", `\`, ".hub", "e\u0301", string(owner)}
+	pieces := []string{
+		"route", "a", "/", "/", ".", "https:", "?", "#", ";", "%2e", `\`, ".hub", "e\u0301", string(owner),
+	}
 	return strings.Join(rapid.SliceOfN(rapid.SampledFrom(pieces), 1, 4).Draw(t, label), "")
 }
 
