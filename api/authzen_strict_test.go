@@ -414,7 +414,8 @@ func TestWithoutAuthZENStrictTheHubIsLenient(t *testing.T) {
 		answer := owner.Do("POST", "access/v1/"+endpoint, loose, "Content-Type: text/plain").Is(200)
 		require.Equal(t, "true", answer.Get("decision"))
 	}
-	require.Equal(t, `[{"type":"robot","id":"kim"}]`, owner.Do("POST", "access/v1/search/subject", loose).Get("results"))
+	found := owner.Do("POST", "access/v1/search/subject", loose).Is(200)
+	require.Equal(t, `[{"type":"robot","id":"kim"}]`, found.Get("results"))
 	require.Equal(t, "false", pep{owner, t}.decisions(edited("subject/id", "", "evaluations", "[{}]")))
 	owner.Anonymous().Do("POST", "access/v1/evaluation", "{}").Fails(400, "malformed")
 }
