@@ -144,6 +144,24 @@ func TestRunningNodesFollowARotation(t *testing.T) {
 	k.requireStatus(200, k.secondPage())
 }
 
+// A first page of a search opens no cursor, so it may be a node's first use of the keys since a leak.
+func TestTheFirstPageOfASearchIsSealedWithTheNewKey(t *testing.T) {
+	k := startKeyedHub(t)
+	idle, other := k.nodes[0], k.nodes[1]
+	for range 2 {
+		idle.Allow(idle.NewCaller(), "collections/a", "R")
+	}
+	search := func(at *hubtest.Caller, token string) *hubtest.Response {
+		return at.Do("POST", "access/v1/search/subject", `{"subject":{"type":"did"},"action":{"name":"read"},
+			"resource":{"type":"collections","id":"a"},"page":{"limit":1,"token":"`+token+`"}}`, asJSON).Is(200)
+	}
+	k.rotate(hubkeys.Rotation{Names: hubkeys.Names(), Leaked: true})
+	time.Sleep(hubkeys.MaxAge) // Polling would be a use of the keys.
+	token := search(idle, "").Get("page/next_token")
+	require.NotEmpty(t, token)
+	search(other, token)
+}
+
 func TestAnotherHubTakesNotificationsThroughARotation(t *testing.T) {
 	k := startKeyedHub(t)
 	other := hubtest.Start(t, func(c *node.Config) { c.PLCURL = k.first.Directory.URL })

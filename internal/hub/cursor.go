@@ -44,11 +44,13 @@ func (c sealer) open(cursor string) (string, error) {
 	return string(bytes.TrimRight(padded, "\x00")), nil
 }
 
-// cursorSealer seals cursors with the hub's key. A listing opens its cursor, even an
-// empty one, before it seals the next: only opening brings the keys up to date.
+// cursorSealer seals cursors with the hub's key, and opens them with any generation that is still accepted.
 type cursorSealer struct{ keys *hubkeys.Ring }
 
 func (c cursorSealer) open(cursor string) (string, error) {
+	if cursor == "" {
+		return "", nil
+	}
 	current, err := c.keys.Current(context.Background()) // The ring bounds the wait.
 	if err != nil {
 		return "", err
@@ -62,7 +64,12 @@ func (c cursorSealer) open(cursor string) (string, error) {
 }
 
 func (c cursorSealer) seal(place string) string {
-	return sealer{c.keys.Last().Cursor.Signer()}.seal(place)
+	current, err := c.keys.Current(context.Background())
+	if err != nil {
+		// The page is ready. At worst its cursor has a key that was dropped since, and is refused.
+		current = c.keys.Last()
+	}
+	return sealer{current.Cursor.Signer()}.seal(place)
 }
 
 // parseCursor reads a cursor that is no secret. An empty one is the zero T.
