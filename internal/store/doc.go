@@ -2,7 +2,7 @@
 //
 // A [Store] is the database, a [Tree] the data of one owner in it, and a [Tx] a Tree
 // within a transaction. In every statement of a Tree, $1 is the owner. Errors name
-// the operation that failed, and [Transient] says which of them may pass.
+// the operation that failed, and [OutageOf] says which of them are the database's.
 //
 // Most files are named for the records that they keep. A delivery passes through five:
 //

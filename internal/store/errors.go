@@ -2,12 +2,20 @@ package store
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
 var errCorrupt = errors.New("the database holds a record that this version cannot read")
+
+// opError is an error of the store, with the operation that failed.
+type opError struct {
+	op  string
+	err error
+}
+
+func (e opError) Error() string { return e.op + ": " + e.err.Error() }
+func (e opError) Unwrap() error { return e.err }
 
 // wrap puts the name of an operation, such as "reading an asset", before an error.
 // It returns nil for nil.
@@ -15,36 +23,46 @@ func wrap(op string, err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("%s: %w", op, err)
+	return opError{op, err}
 }
 
-// sqlStateClass returns the first two characters of the code that PostgreSQL
-// answered with, or "" if the error is not an answer from PostgreSQL.
-func sqlStateClass(err error) string {
+// rowError is a failure to make sense of a row that has arrived. Its cause can look like
+// a broken connection: JSON that is cut short is an unexpected EOF too.
+type rowError struct{ error }
+
+func (e rowError) Unwrap() error { return e.error }
+
+// noConnectionError is a failure to get a connection from a pool.
+type noConnectionError struct{ error }
+
+func (e noConnectionError) Unwrap() error { return e.error }
+
+// The codes of PostgreSQL's errors that the store tells apart.
+const (
+	readOnlyTransaction   = "25006"
+	idleTransactionEnded  = "25P03"
+	longTransactionEnded  = "25P04"
+	insufficientPrivilege = "42501"
+	duplicateTable        = "42P07"
+	diskFull              = "53100"
+	lockNotAvailable      = "55P03"
+	queryCanceled         = "57014"
+	cannotConnectNow      = "57P03"
+)
+
+// sqlState returns the code that PostgreSQL answered with, or "" if the error is
+// not an answer from PostgreSQL.
+func sqlState(err error) string {
 	if answer, ok := errors.AsType[*pgconn.PgError](err); ok {
-		return answer.Code[:2]
+		return answer.Code
 	}
 	return ""
 }
 
-// Transient reports whether an error from the store is one of reaching the
-// database, which may pass, rather than a fault of the hub's.
-func Transient(err error) bool {
-	switch sqlStateClass(err) {
-	case "":
-		return !errors.Is(err, errCorrupt)
-	case "08", // connection exception
-		"25", // invalid transaction state, such as a write on a standby
-		"28", // invalid authorization
-		"3D", // no such database
-		"40", // transaction rollback, such as a deadlock
-		"53", // insufficient resources
-		"55", // object not in the state needed, such as a lock that timed out
-		"57", // operator intervention, such as a shutdown
-		"58": // system error
-		return true
-	}
-	return false
+// sqlStateClass returns the first two characters of [sqlState].
+func sqlStateClass(err error) string {
+	code := sqlState(err)
+	return code[:min(2, len(code))]
 }
 
 // isDataError reports whether PostgreSQL refused a value, or a row for a constraint.

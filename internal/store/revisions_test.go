@@ -78,5 +78,5 @@ func TestALoadThatGetsNoAnswerGivesUp(t *testing.T) {
 	_, err = s.Tree("did:example:alice").Changes(ctx, Version{})
 	require.NoError(t, blocker.Rollback(t.Context()))
 	require.ErrorIs(t, err, errSilent)
-	require.True(t, Transient(err))
+	require.Equal(t, TimedOut, OutageOf(err))
 }

@@ -42,5 +42,5 @@ func TestAnErrorNamesItsOperationAndKeepsItsCause(t *testing.T) {
 
 	_, err = s.Tree("did:example:alice").TakeHandoff(t.Context(), []byte("id"))
 	require.ErrorContains(t, err, "taking a handoff: ")
-	require.False(t, Transient(err), "a missing table does not pass by itself")
+	require.Equal(t, NoOutage, OutageOf(err), "a missing table does not pass by itself")
 }

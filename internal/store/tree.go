@@ -81,7 +81,7 @@ func eachRow(rows pgx.Rows, scan scanFunc) error {
 			return nil
 		}
 		if err != nil {
-			return err
+			return rowError{err}
 		}
 	}
 	return rows.Err()
