@@ -156,7 +156,7 @@ func (t Tree) Specs(ctx context.Context, filter SpecFilter, after int64, limit i
 	where.add(true, "position > ?", after)
 	where.add(!filter.Under.IsRoot(), "prefix = ? OR prefix >= ? AND prefix < ?", filter.Under.String(), from, to)
 	where.add(filter.Grantee != "", "grantee = ?", filter.Grantee)
-	where.add(filter.Search != "", "strpos(lower(document), lower(?)) > 0", filter.Search)
+	where.addSearch("document", filter.Search)
 	if c := filter.Holder; c != nil {
 		where.add(true, "grantee = ? OR delegator = ? OR inline_keys IS NOT NULL AND ? = ANY (inline_keys)",
 			c.Name(), c.Name(), c.Key)
