@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 
 	"github.com/pressly/goose/v3"
 
@@ -15,15 +16,10 @@ import (
 // keys. Unlike [Open] it never migrates: that would make a new hub in a database that was
 // named by mistake, or change the schema under nodes that do not know the new one.
 func Attach(ctx context.Context, url string) (*Store, error) {
-	config, err := configure(ctx, url)
+	s, err := connect(ctx, url, slog.New(slog.DiscardHandler)) // Its warnings are for a node that starts.
 	if err != nil {
 		return nil, err
 	}
-	pool, err := newSmallPool(context.WithoutCancel(ctx), config, 1)
-	if err != nil {
-		return nil, wrap("setting up the connection", err)
-	}
-	s := &Store{pool: pool}
 	if err := s.requireOwnSchema(ctx); err != nil {
 		s.Close()
 		return nil, err

@@ -4,6 +4,9 @@
 // within a transaction. In every statement of a Tree, $1 is the owner. Errors name
 // the operation that failed, and [OutageOf] says which of them are the database's.
 //
+// Statements go through a pool (pool.go) or a Tx. Both make every commit durable, and keep
+// to the schema that was chosen at the start (schema.go).
+//
 // Most files are named for the records that they keep. A delivery passes through five:
 //
 //	deliveries.go    storing it, in the transaction of its event

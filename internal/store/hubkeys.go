@@ -54,7 +54,7 @@ func (s *Store) ChangeHubKeys(ctx context.Context, change func(HubKeys) ([]HubKe
 	defer cancel()
 	var stored HubKeys
 	err := pgx.BeginTxFunc(ctx, s.pool, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) (err error) {
-		if stored, err = lockHubKeys(ctx, tx); err != nil {
+		if stored, err = s.lockHubKeys(ctx, tx); err != nil {
 			return err
 		}
 		if stored.Keys, err = change(stored); err != nil {
@@ -73,11 +73,9 @@ func (s *Store) ChangeHubKeys(ctx context.Context, change func(HubKeys) ([]HubKe
 }
 
 // lockHubKeys waits for the turn to change the keys, and reads them and the time.
-func lockHubKeys(ctx context.Context, tx pgx.Tx) (stored HubKeys, err error) {
+func (s *Store) lockHubKeys(ctx context.Context, tx pgx.Tx) (stored HubKeys, err error) {
 	batch := &pgx.Batch{}
-	batch.Queue(limitWaits)
-	// A dropped key must not come back after a crash.
-	batch.Queue(`SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`)
+	batch.Queue(s.txSettings)
 	batch.Queue(`LOCK TABLE hub_keys IN EXCLUSIVE MODE`)
 	batch.Queue(selectHubKeys).Query(func(rows pgx.Rows) (err error) {
 		stored, err = scanHubKeys(rows)

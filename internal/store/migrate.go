@@ -2,12 +2,16 @@ package store
 
 import (
 	"context"
+	"database/sql"
+	"database/sql/driver"
+	"errors"
 	"fmt"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
+	"github.com/pressly/goose/v3/database"
 
 	"github.com/caphub/caphub/migrations"
 )
@@ -19,11 +23,27 @@ const migrationLock = 0x636170687562 // "caphub"
 // now does nothing. Tables that it made are left, since another program may use them.
 const retiredMigration = 2
 
+// migrationsTable has the versions that were applied. It marks a schema as a hub's.
+const migrationsTable = "caphub_migrations"
+
+// noTimeLimits lifts the limits that a provider may have set, which a migration of a large table would exceed.
+const noTimeLimits = `set_config('statement_timeout', '0', true), set_config('lock_timeout', '0', true),
+	set_config('idle_in_transaction_session_timeout', '0', true)`
+
 func (s *Store) migrate(ctx context.Context) error {
-	db := stdlib.OpenDBFromPool(s.pool)
+	config := s.target.config.ConnConfig.Copy()
+	config.DefaultQueryExecMode = pgx.QueryExecModeSimpleProtocol // It passes any pooler.
+	db := sql.OpenDB(migrationConnector{
+		Connector: stdlib.GetConnector(*config),
+		settings:  s.target.settings(durableCommit, noTimeLimits),
+	})
 	defer db.Close()
-	provider, err := goose.NewProvider(goose.DialectPostgres, db, migrations.FS,
-		goose.WithTableName("caphub_migrations"), goose.WithDisableGlobalRegistry(true),
+	versions, err := database.NewStore(goose.DialectPostgres, quote(s.target.schema)+"."+migrationsTable)
+	if err != nil {
+		return wrap("reading the migrations", err)
+	}
+	provider, err := goose.NewProvider(goose.DialectCustom, db, migrations.FS,
+		goose.WithStore(versionTable{versions}), goose.WithDisableGlobalRegistry(true),
 		goose.WithGoMigrations(goose.NewGoMigration(retiredMigration, nil, nil)))
 	if err != nil {
 		return wrap("reading the migrations", err)
@@ -31,27 +51,79 @@ func (s *Store) migrate(ctx context.Context) error {
 	return s.withMigrationLock(ctx, func() error {
 		stored, known, err := provider.GetVersions(ctx)
 		if err != nil {
-			return fmt.Errorf("reading the schema's version: %w", err)
+			return fmt.Errorf("reading the schema's version%s: %w", s.mendForMigrating(err), err)
 		}
 		if stored > known {
 			return fmt.Errorf("the database has schema version %d, and this caphub knows only %d: run the newer caphub that wrote it, or restore a backup from before the upgrade", stored, known)
 		}
 		if _, err := provider.Up(ctx); err != nil {
-			return fmt.Errorf("migrating the database: %w", err)
+			return fmt.Errorf("migrating the database%s: %w", s.mendForMigrating(err), err)
 		}
 		return nil
 	})
+}
+
+// mendForMigrating returns what an operator can do about an error, in brackets, or "".
+func (s *Store) mendForMigrating(err error) string {
+	schema := quote(s.target.schema)
+	switch sqlState(err) {
+	case insufficientPrivilege:
+		return fmt.Sprintf(" (the hub's role must own its tables, and have CREATE on the schema %s)", schema)
+	case duplicateTable:
+		return fmt.Sprintf(" (another program has a table of that name in the schema %s: make a schema for the hub, and add search_path=SCHEMA to the database URL)", schema)
+	}
+	return ""
+}
+
+// versionTable is goose's table of versions, under a name that has its schema.
+type versionTable struct{ database.Store }
+
+// TableExists replaces goose's own test, which cannot read a name in quotes.
+func (t versionTable) TableExists(ctx context.Context, db database.DBTxConn) (exists bool, err error) {
+	err = db.QueryRowContext(ctx, `SELECT to_regclass($1) IS NOT NULL`, t.Tablename()).Scan(&exists)
+	return exists, err
+}
+
+// migrationConnector makes connections on which each of goose's transactions begins with settings.
+type migrationConnector struct {
+	driver.Connector
+	settings string
+}
+
+func (c migrationConnector) Connect(ctx context.Context) (driver.Conn, error) {
+	conn, err := c.Connector.Connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return migrationConn{Conn: conn.(*stdlib.Conn), settings: c.settings}, nil
+}
+
+type migrationConn struct {
+	*stdlib.Conn
+	settings string
+}
+
+func (c migrationConn) BeginTx(ctx context.Context, options driver.TxOptions) (driver.Tx, error) {
+	tx, err := c.Conn.BeginTx(ctx, options)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := c.ExecContext(ctx, c.settings, nil); err != nil {
+		return nil, errors.Join(err, tx.Rollback())
+	}
+	return tx, nil
 }
 
 // withMigrationLock runs fn under the migration lock. The lock belongs to a transaction,
 // not a session, so that it holds behind a pooler too. It is polled, because nodes
 // that queued for it would use up the pooler's connections, which fn needs.
 func (s *Store) withMigrationLock(ctx context.Context, fn func() error) error {
+	tryMigrationLock := fmt.Sprintf(`SELECT pg_try_advisory_xact_lock(%d), %s`, migrationLock, noTimeLimits)
 	ticker := time.Tick(100 * time.Millisecond)
 	for {
 		var held bool
 		err := pgx.BeginFunc(ctx, s.pool, func(lock pgx.Tx) error {
-			err := lock.QueryRow(ctx, `SELECT pg_try_advisory_xact_lock($1)`, migrationLock).Scan(&held)
+			err := lock.QueryRow(ctx, tryMigrationLock).Scan(&held, nil, nil, nil)
 			if err != nil {
 				return wrap("taking the migration lock", err)
 			}

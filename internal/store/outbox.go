@@ -7,7 +7,6 @@ import (
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/caphub/caphub/capspec"
 )
@@ -46,7 +45,7 @@ const withIDs = `d.owner = $1 AND d.ctid = ANY (ARRAY (
 // perOwner runs, in one round trip, a transaction for each owner that items are about.
 // It calls queue to add the statements for one owner's items.
 func perOwner[T any](
-	ctx context.Context, pool *pgxpool.Pool, items []T,
+	ctx context.Context, pool *pool, items []T,
 	owner func(T) capspec.DID, queue func(b *pgx.Batch, key uuid.UUID, items []T),
 ) error {
 	ctx, cancel := context.WithTimeout(ctx, outboxTimeout)
@@ -127,7 +126,7 @@ func (s *Store) ClaimPulled(ctx context.Context, claim *Claim, lease time.Durati
 	return claimOn(ctx, s.pool, []*Claim{claim}, lease)
 }
 
-func claimOn(ctx context.Context, pool *pgxpool.Pool, claims []*Claim, lease time.Duration) error {
+func claimOn(ctx context.Context, pool *pool, claims []*Claim, lease time.Duration) error {
 	owner := func(c *Claim) capspec.DID { return c.Owner }
 	err := perOwner(ctx, pool, claims, owner, func(b *pgx.Batch, key uuid.UUID, claims []*Claim) {
 		for _, c := range claims {

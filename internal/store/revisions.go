@@ -68,9 +68,7 @@ func (s *Store) readVersions(owners []capspec.DID) ([]Version, error) {
 		err = db.query(ctx, scan, selectVersions, []any{column(owners, ownerKey)})
 	}
 	if errors.Is(err, errStandby) { // a proxy has moved the connections: look for the primary again
-		for _, pool := range s.pools() {
-			pool.Reset()
-		}
+		s.disconnect()
 	}
 	if err != nil {
 		return nil, wrap("reading the version of the rules", err)

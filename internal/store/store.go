@@ -3,17 +3,11 @@ package store
 import (
 	"context"
 	"crypto/sha256"
-	"errors"
-	"fmt"
 	"log/slog"
-	"strings"
 	"time"
 
 	"github.com/google/uuid"
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
-	pgxuuid "github.com/vgarvardt/pgx-google-uuid/v5"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/batch"
@@ -27,6 +21,8 @@ const (
 	// outboxTimeout is well within the lease of a delivery.
 	outboxTimeout = 8 * time.Second
 	queryTimeout  = 30 * time.Second
+	// idleTimeout is how long a node that is paused keeps its locks.
+	idleTimeout = 10 * time.Second
 	// loadTimeout bounds reading all of an owner's rules.
 	loadTimeout = 5 * time.Minute
 
@@ -39,14 +35,19 @@ const (
 
 // Store is the hub's database.
 type Store struct {
-	pool *pgxpool.Pool
+	pool *pool
 	// fast serves only the shared read of revisions, so that no queue of writes can delay a decision.
-	fast *pgxpool.Pool
+	fast *pool
 	// outbox serves the sending of deliveries, so that they keep up with writes that fill the pool.
-	outbox *pgxpool.Pool
+	outbox *pool
+	target *target
 	log    *slog.Logger
 	// loadSilence is how long a load of rules waits for its next row.
 	loadSilence time.Duration
+	// idleLimit is how long PostgreSQL keeps a transaction whose node is silent, and
+	// txSettings the statement that each [Tx] begins with. [Store.limitIdling] sets both.
+	idleLimit  time.Duration
+	txSettings string
 
 	versions  *batch.Group[capspec.DID, Version]
 	creations creationQueues
@@ -56,16 +57,9 @@ type Store struct {
 
 // Open connects to the database and brings its schema up to date.
 func Open(ctx context.Context, url string, log *slog.Logger) (*Store, error) {
-	config, err := configure(ctx, url)
+	s, err := connect(ctx, url, log)
 	if err != nil {
 		return nil, err
-	}
-	s := &Store{log: log, loadSilence: queryTimeout}
-	s.versions = batch.New(s.readVersions)
-	s.enqueued = func(capspec.DID, []string) {}
-	if err := s.connect(context.WithoutCancel(ctx), config); err != nil {
-		s.Close()
-		return nil, wrap("setting up the connection pools", err)
 	}
 	if err := s.migrate(ctx); err != nil {
 		s.Close()
@@ -74,88 +68,69 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*Store, error) {
 	return s, nil
 }
 
-func (s *Store) connect(ctx context.Context, config *pgxpool.Config) (err error) {
-	s.pool, err = pgxpool.NewWithConfig(ctx, config)
+// connect returns a Store whose tables may be missing, or of another version.
+func connect(ctx context.Context, url string, log *slog.Logger) (*Store, error) {
+	target, err := examine(ctx, url, log)
+	if err != nil {
+		return nil, err
+	}
+	s := &Store{target: target, log: log, loadSilence: queryTimeout}
+	s.limitIdling(idleTimeout)
+	s.versions = batch.New(s.readVersions)
+	s.enqueued = func(capspec.DID, []string) {}
+	if err := s.openPools(context.WithoutCancel(ctx)); err != nil {
+		s.Close()
+		return nil, wrap("setting up the connection pools", err)
+	}
+	return s, nil
+}
+
+func (s *Store) openPools(ctx context.Context) (err error) {
+	config := s.target.config
+	s.pool, err = s.newPool(ctx, config, s.target.settings(durableCommit))
 	if err != nil {
 		return err
 	}
-	s.fast, err = newSmallPool(ctx, config, fastPoolSize)
+	s.fast, err = s.newPool(ctx, resized(config, fastPoolSize), s.target.settings())
 	if err != nil {
 		return err
 	}
-	s.outbox, err = newSmallPool(ctx, config, outboxPoolSize)
+	s.outbox, err = s.newPool(ctx, resized(config, outboxPoolSize), s.target.settings())
 	return err
 }
 
-// newSmallPool returns a pool of the given size, whatever the URL asks for the main one.
-func newSmallPool(ctx context.Context, config *pgxpool.Config, size int32) (*pgxpool.Pool, error) {
+func (s *Store) newPool(ctx context.Context, config *pgxpool.Config, settings string) (*pool, error) {
+	conns, err := pgxpool.NewWithConfig(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	// After SIGTERM, PostgreSQL takes no new connections and waits for the old ones to end.
+	return &pool{conns: conns, settings: settings, shuttingDown: s.disconnect}, nil
+}
+
+// resized returns the configuration of a pool of the given size, whatever the URL asks for the main one.
+func resized(config *pgxpool.Config, size int32) *pgxpool.Config {
 	config = config.Copy()
 	config.MaxConns = size
 	config.MinConns = 0
 	config.MinIdleConns = 0
-	return pgxpool.NewWithConfig(ctx, config)
+	return config
 }
 
-func (s *Store) pools() []*pgxpool.Pool { return []*pgxpool.Pool{s.fast, s.outbox, s.pool} }
+func (s *Store) pools() []*pool { return []*pool{s.fast, s.outbox, s.pool} }
 
-// configure reads the URL, and connects once to check that the server will do.
-func configure(ctx context.Context, url string) (*pgxpool.Config, error) {
-	config, err := pgxpool.ParseConfig(url)
-	if err != nil {
-		// The library's own message quotes the URL, which may hold a password.
-		return nil, errors.New("the database URL cannot be read: write it as postgres://USER:PASSWORD@HOST:5432/DATABASE, with special characters percent-encoded")
+// disconnect ends every connection, each as soon as it is not in use. New ones are made as needed.
+func (s *Store) disconnect() {
+	for _, pool := range s.pools() {
+		pool.conns.Reset()
 	}
-	if !strings.Contains(url, "pool_max_conns") {
-		config.MaxConns = defaultPoolSize
-	}
-	config.MaxConns = max(config.MaxConns, minPoolSize)
-	config.PingTimeout = time.Second
-	// Left to itself, pgx takes every UUID through its text.
-	config.AfterConnect = func(_ context.Context, conn *pgx.Conn) error {
-		pgxuuid.Register(conn.TypeMap())
-		return nil
-	}
-	conn := config.ConnConfig
-	if conn.ConnectTimeout == 0 {
-		conn.ConnectTimeout = connectTimeout
-	}
-	// A standby may lag behind a revocation, whatever the URL asks for.
-	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
-
-	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
-	defer cancel()
-	probe, err := pgx.ConnectConfig(ctx, conn.Copy())
-	if err != nil {
-		return nil, fmt.Errorf("cannot reach a writable PostgreSQL; check --database-url: %w", err)
-	}
-	defer probe.Close(ctx)
-	var pid uint32
-	var version int
-	var encoding string
-	err = probe.QueryRow(ctx, `
-		SELECT pg_backend_pid(), current_setting('server_version_num')::int, current_setting('server_encoding')`,
-		pgx.QueryExecModeSimpleProtocol).Scan(&pid, &version, &encoding)
-	switch {
-	case err != nil:
-		return nil, fmt.Errorf("asking PostgreSQL for its version: %w", err)
-	case version < 150000:
-		return nil, fmt.Errorf("this is PostgreSQL %d, and caphub needs 15 or later: upgrade the server", version/10000)
-	case encoding != "UTF8":
-		return nil, fmt.Errorf("the database's encoding is %s: create one with ENCODING 'UTF8'", encoding)
-	}
-	// A pooler makes up the process id, and may not keep named statements.
-	behindPooler := pid != probe.PgConn().PID()
-	if behindPooler && !strings.Contains(url, "default_query_exec_mode") {
-		conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
-	}
-	return config, nil
 }
 
 // Close releases the connections.
 func (s *Store) Close() {
 	for _, pool := range s.pools() {
 		if pool != nil {
-			pool.Close()
+			pool.conns.Close()
 		}
 	}
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/caphub/caphub/capspec"
 )
@@ -22,7 +21,7 @@ type querier interface {
 }
 
 // autocommit runs each statement as a transaction of its own.
-type autocommit struct{ pool *pgxpool.Pool }
+type autocommit struct{ pool *pool }
 
 func (a autocommit) execute(ctx context.Context, sql string, args []any) (int64, error) {
 	tag, err := a.pool.Exec(ctx, sql, args...)

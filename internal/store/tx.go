@@ -2,8 +2,11 @@ package store
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"slices"
+	"sync"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -15,20 +18,31 @@ import (
 // two round trips: one to lock and read, and one to store and commit.
 type Tx struct {
 	Tree
-	conn     *pgxpool.Conn
 	queued   *pgx.Batch
 	buffered deliveryBuffer
 	// targets are those that get deliveries if the transaction commits.
 	targets map[string]bool
+
+	// mu guards the rest, which [Tx.keepAlive] uses from another goroutine.
+	mu sync.Mutex
+	// conn is nil once the transaction has ended.
+	conn *pgxpool.Conn
+	// idleSince is when the database last answered.
+	idleSince time.Time
+	heartbeat *time.Timer
+	// lost is the error of a heartbeat, which has ended the transaction.
+	lost error
 }
 
-const (
-	begin = `BEGIN ISOLATION LEVEL READ COMMITTED`
-	// A node that is paused while it holds a lock loses its transaction, rather than
-	// holding up the others. The settings are local because a pooler shares sessions.
-	limitWaits = `SELECT set_config('idle_in_transaction_session_timeout', '10s', true),
-		set_config('lock_timeout', '15s', true)`
-)
+const begin = `BEGIN ISOLATION LEVEL READ COMMITTED`
+
+// limitIdling has a node that is paused while it holds a lock lose its transaction after
+// the given time, rather than hold up the others.
+func (s *Store) limitIdling(limit time.Duration) {
+	s.idleLimit = limit
+	s.txSettings = s.target.settings(durableCommit, `set_config('lock_timeout', '15s', true)`,
+		fmt.Sprintf(`set_config('idle_in_transaction_session_timeout', '%d', true)`, limit.Milliseconds()))
+}
 
 // Transact runs fn in a transaction, and commits unless it returns an error, which is
 // then returned as it is.
@@ -39,11 +53,12 @@ func (t Tree) Transact(ctx context.Context, fn func(context.Context, *Tx) error)
 	if err != nil {
 		return wrap("beginning a transaction", err)
 	}
-	defer release(ctx, conn)
 	tx := &Tx{Tree: t, conn: conn, queued: &pgx.Batch{}}
 	tx.db = tx
+	tx.keepAlive(ctx)
+	defer tx.release(ctx)
 	tx.queued.Queue(begin)
-	tx.queued.Queue(limitWaits)
+	tx.queued.Queue(t.store.txSettings)
 	if err := fn(ctx, tx); err != nil {
 		return err
 	}
@@ -61,16 +76,56 @@ func (t Tree) Transact(ctx context.Context, fn func(context.Context, *Tx) error)
 func (s *Store) acquire(ctx context.Context) (*pgxpool.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, acquireTimeout)
 	defer cancel()
-	return s.pool.Acquire(ctx)
+	return s.pool.acquire(ctx)
+}
+
+// keepAlive shows the database that the node runs, until the transaction or ctx ends. Work
+// between two statements, such as merging a large patch, is then not taken for a pause.
+func (tx *Tx) keepAlive(ctx context.Context) {
+	interval := tx.store.idleLimit / 4
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	tx.heartbeat = time.AfterFunc(interval, func() {
+		tx.mu.Lock()
+		defer tx.mu.Unlock()
+		if tx.conn == nil || ctx.Err() != nil {
+			return
+		}
+		tx.lost = tx.roundTrip(func() error { return tx.conn.Ping(ctx) })
+		if tx.lost == nil {
+			tx.heartbeat.Reset(interval)
+		}
+	})
+}
+
+// roundTrip makes one exchange with the database. It needs tx.mu.
+func (tx *Tx) roundTrip(exchange func() error) error {
+	stalled := tx.isOpen() && time.Since(tx.idleSince) >= tx.store.idleLimit
+	err := exchange()
+	tx.idleSince = time.Now()
+	// PostgreSQL says why it hung up, but a write to the closed connection can fail before that is read.
+	if err != nil && stalled && tx.conn.Conn().IsClosed() {
+		return fmt.Errorf("%w: %w", errStalled, err)
+	}
+	return err
+}
+
+// isOpen reports whether the database has begun the transaction and not ended it. It needs tx.mu.
+func (tx *Tx) isOpen() bool {
+	const idle = 'I'
+	return tx.conn.Conn().PgConn().TxStatus() != idle
 }
 
 // release rolls back what was not committed. If that fails, the pool closes the connection.
-func release(ctx context.Context, conn *pgxpool.Conn) {
-	const idle = 'I'
-	if conn.Conn().PgConn().TxStatus() != idle {
-		_, _ = conn.Exec(ctx, `ROLLBACK`)
+func (tx *Tx) release(ctx context.Context) {
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	tx.heartbeat.Stop()
+	if tx.isOpen() {
+		_, _ = tx.conn.Exec(ctx, `ROLLBACK`)
 	}
-	conn.Release()
+	tx.conn.Release()
+	tx.conn = nil
 }
 
 func (tx *Tx) commit(ctx context.Context) error {
@@ -93,7 +148,13 @@ func (tx *Tx) queue(sql string, args ...any) {
 func (tx *Tx) flush(ctx context.Context) error {
 	batch := tx.queued
 	tx.queued = &pgx.Batch{}
-	return tx.conn.SendBatch(ctx, batch).Close()
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	if tx.lost != nil {
+		return tx.lost
+	}
+	err := tx.roundTrip(func() error { return tx.conn.SendBatch(ctx, batch).Close() })
+	return err
 }
 
 func (tx *Tx) execute(ctx context.Context, sql string, args []any) (affected int64, err error) {
