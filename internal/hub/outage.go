@@ -14,6 +14,14 @@ func (h *Hub) Ready(ctx context.Context) error {
 	return err
 }
 
+// ReadyToRevoke returns an error unless a decision could be made now, and a revocation stored.
+func (h *Hub) ReadyToRevoke(ctx context.Context) error {
+	if err := h.Ready(ctx); err != nil {
+		return err
+	}
+	return h.Store.CheckWritable(ctx)
+}
+
 // Outage returns what to tell a caller about an error that is the database's, or about
 // a wait that was given up. For any other error it returns nil.
 func Outage(err error) *problem.Error {

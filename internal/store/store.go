@@ -51,6 +51,7 @@ type Store struct {
 
 	versions  *batch.Group[capspec.DID, Version]
 	creations creationQueues
+	trials    trialWrites
 	// enqueued is told, after a commit, of the targets that have new deliveries.
 	enqueued func(owner capspec.DID, targets []string)
 }
@@ -77,6 +78,8 @@ func connect(ctx context.Context, url string, log *slog.Logger) (*Store, error) 
 	s := &Store{target: target, log: log, loadSilence: queryTimeout}
 	s.limitIdling(idleTimeout)
 	s.versions = batch.New(s.readVersions)
+	s.trials.owner = uuid.New()
+	s.trials.shared = batch.New(s.recentTrial)
 	s.enqueued = func(capspec.DID, []string) {}
 	if err := s.openPools(context.WithoutCancel(ctx)); err != nil {
 		s.Close()

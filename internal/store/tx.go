@@ -154,6 +154,9 @@ func (tx *Tx) flush(ctx context.Context) error {
 		return tx.lost
 	}
 	err := tx.roundTrip(func() error { return tx.conn.SendBatch(ctx, batch).Close() })
+	if err != nil {
+		tx.store.writeFailed(err)
+	}
 	return err
 }
 

@@ -1,0 +1,83 @@
+package store
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+
+	"github.com/caphub/caphub/internal/batch"
+)
+
+// trialLife is how long the outcome of a trial write is used. Anyone may ask for one,
+// so this is what bounds their cost.
+const trialLife = time.Second
+
+// trialWrites find out whether the database takes writes.
+type trialWrites struct {
+	// owner is the key of the rows that they write. It is no DID's, and no other node's.
+	owner  uuid.UUID
+	shared *batch.Group[struct{}, struct{}]
+	last   atomic.Pointer[trialOutcome]
+}
+
+type trialOutcome struct {
+	at  time.Time
+	err error
+}
+
+// CheckWritable returns an error unless a revocation could be stored, as of a second ago at most.
+func (s *Store) CheckWritable(ctx context.Context) error {
+	_, err := s.trials.shared.Do(ctx, struct{}{})
+	return wrap("trying a write", err)
+}
+
+// recentTrial gives the outcome of the last trial, or of a new one. Its calls never overlap.
+func (s *Store) recentTrial(callers []struct{}) ([]struct{}, error) {
+	last := s.trials.last.Load()
+	if last == nil || time.Since(last.at) > trialLife {
+		err := s.tryWrite()
+		last = &trialOutcome{at: time.Now(), err: err}
+		s.trials.last.Store(last)
+	}
+	return callers, last.err
+}
+
+// writeFailed forgets a trial that went well, if a real write has since shown otherwise.
+func (s *Store) writeFailed(err error) {
+	if outage := OutageOf(err); outage != ReadOnly && outage != DiskFull {
+		return
+	}
+	if last := s.trials.last.Load(); last != nil && last.err == nil {
+		s.trials.last.CompareAndSwap(last, nil)
+	}
+}
+
+// A row or two can fit in the pages of a table long after the disk has filled. So a trial also
+// has a result spill into a temporary file of about 70 kB, unless temp_file_limit is too low for that.
+const (
+	spillEarly = `SELECT set_config('work_mem', '64kB', true), set_config('temp_tablespaces', '', true)`
+	spill      = `SELECT count(*) FROM generate_series(1, 5000)
+		WHERE pg_size_bytes(current_setting('temp_file_limit')) NOT BETWEEN 0 AND 1024 * 1024`
+)
+
+// tryWrite commits a transaction that writes where a revocation does, and leaves nothing.
+// Its commit waits for the disk and the synchronous standbys, as a revocation's would.
+func (s *Store) tryWrite() error {
+	ctx, cancel := context.WithTimeout(context.Background(), quickTimeout)
+	defer cancel()
+	owner := s.trials.owner
+	var b pgx.Batch
+	b.Queue(`SELECT ` + durableCommit)
+	b.Queue(`INSERT INTO owners (owner, did) VALUES ($1, '')`, owner)
+	b.Queue(`INSERT INTO audit (owner, seq, at, kind, actor, subject, path, cap_id, entry)
+		VALUES ($1, 0, now(), '', '', '', '', $1, '')`, owner)
+	b.Queue(`DELETE FROM audit WHERE owner = $1`, owner)
+	b.Queue(`DELETE FROM owners WHERE owner = $1`, owner)
+	b.Queue(spillEarly)
+	b.Queue(spill)
+	// Not the main pool: a node whose writes queue for connections is busy, and still ready.
+	return s.outbox.SendBatch(ctx, &b).Close()
+}
