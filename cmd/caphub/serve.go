@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -74,6 +75,7 @@ func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
 	if err != nil {
 		return err
 	}
+	othersData := a.warnOfOthersData(ctx, n, s, first)
 	if dir, err := a.dir(); err == nil {
 		err := os.WriteFile(filepath.Join(dir, urlFile), []byte(n.PublicURL+"\n"), 0o600)
 		if err != nil && local {
@@ -82,7 +84,7 @@ func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
 	}
 	s.Log.Info("caphub is ready", "version", readBuildInfo().Version, "url", n.PublicURL,
 		"listen", listener.Addr().String(), "owners", fmt.Sprint(s.Owners))
-	if first {
+	if first && !othersData {
 		a.welcome()
 	}
 	return n.Run(ctx)
@@ -111,6 +113,34 @@ func (a *app) localIdentity() (did capspec.DID, made bool, err error) {
 	}
 	did, err = a.did(localKey)
 	return did, made, err
+}
+
+// ownersNamed bounds the DIDs in one line of the log.
+const ownersNamed = 5
+
+// warnOfOthersData says whose data the database holds, if it looks as if their keys were left
+// behind, as after a restore. It reports whether it warned.
+func (a *app) warnOfOthersData(ctx context.Context, n *node.Node, s *serveFlags, newIdentity bool) bool {
+	served, unserved, err := n.StoredOwners(ctx)
+	if err != nil {
+		s.Log.Warn("cannot tell whose data the database holds", "error", err)
+		return true
+	}
+	// A hold's owner is given by its DID, and may have got its first record just now.
+	served = slices.DeleteFunc(served, func(owner capspec.DID) bool { return owner == s.Hold.Owner })
+	keyFile, _ := a.keyFile(localKey) // Without a folder there is no key to put back.
+	warn := func(message string, owners []capspec.DID) {
+		s.Log.Warn(message, "owners", fmt.Sprint(owners[:min(len(owners), ownersNamed)]), "local_key", keyFile)
+	}
+	switch {
+	case len(unserved) > 0 && (len(s.owners) == 0 || len(served) == 0):
+		warn("the database holds the data of owners whom this hub does not serve: stop it, and either put the old keys folder in place of this one, or name them in --owners", unserved)
+	case len(served) > 0 && newIdentity:
+		warn("the local identity is new, and the data in the database is not its own: if it should be, stop the hub and put the old keys folder in place of this one", served)
+	default:
+		return false
+	}
+	return true
 }
 
 func (a *app) welcome() {
