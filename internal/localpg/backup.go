@@ -27,6 +27,7 @@ func Backup(ctx context.Context, opts Options, out io.Writer) (err error) {
 	if major == noCluster {
 		return fmt.Errorf("%s holds no private database; give the hub's --data-dir, or back an outside PostgreSQL up with pg_dump", opts.Dir)
 	}
+	opts.tethered = true
 	s, err := Start(ctx, opts)
 	switch {
 	case errors.Is(err, ErrInUse):
@@ -81,6 +82,7 @@ var ErrNotEmpty = errors.New("the data directory holds a hub's database already"
 // Restore makes the database a copy of a backup, whole or not at all: it is
 // restored beside the present one, and takes its place only then.
 func Restore(ctx context.Context, opts Options, backup io.Reader, replace bool) (err error) {
+	opts.tethered = true
 	s, err := Start(ctx, opts)
 	if err != nil {
 		return err

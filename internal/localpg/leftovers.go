@@ -132,8 +132,8 @@ func commandLine(pid int) (string, error) {
 
 // pidFile is what postmaster.pid says. It is zero if the file is missing or garbled.
 type pidFile struct {
-	pid   int
-	ready bool
+	pid             int
+	ready, stopping bool
 }
 
 func pidFilePath(h *home) string { return filepath.Join(h.data(), "postmaster.pid") }
@@ -142,5 +142,6 @@ func readPIDFile(h *home) pidFile {
 	text, _ := os.ReadFile(pidFilePath(h))
 	lines := strings.Split(strings.TrimSpace(string(text)), "\n")
 	pid, _ := strconv.Atoi(lines[0])
-	return pidFile{pid: pid, ready: lines[len(lines)-1] == "ready"}
+	status := lines[len(lines)-1]
+	return pidFile{pid: pid, ready: status == "ready", stopping: status == "stopping"}
 }

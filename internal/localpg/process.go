@@ -50,7 +50,7 @@ func (s *Server) spawn(ctx context.Context, program, dataDir string, args []stri
 	// dir comes first, for inheritedDir. With running, the program and its children hold that lock.
 	cmd.ExtraFiles = []*os.File{dir, running}
 	stopWatchdog := func() {}
-	if s.opts.Disposable {
+	if s.opts.Disposable || s.opts.tethered {
 		if cmd.SysProcAttr.Pgid, stopWatchdog, err = startWatchdog(s.socketDir); err != nil {
 			return nil, failed(err)
 		}

@@ -21,6 +21,7 @@ import (
 	"io"
 	"path/filepath"
 	"sync"
+	"syscall"
 	"time"
 )
 
@@ -54,6 +55,9 @@ type Options struct {
 	// CacheDir keeps downloaded builds. It defaults to caphub/postgresql in the
 	// user's cache folder, or in the system's for root.
 	CacheDir string
+
+	// tethered ends PostgreSQL as soon as this process dies. A hub's is left for its successor to stop.
+	tethered bool
 }
 
 // Server is a running PostgreSQL. If PostgreSQL dies before Stop, it is started
@@ -136,8 +140,11 @@ func (s *Server) boot(ctx context.Context) (*process, error) {
 
 // supervise keeps a postmaster running until ctx ends, and then shuts it down.
 func (s *Server) supervise(ctx context.Context, postmaster *process) error {
+	look := time.Tick(stopPollInterval)
 	for postmaster != nil {
 		select {
+		case <-look:
+			s.hastenStop(postmaster)
 		case <-ctx.Done():
 			return postmaster.shutDown()
 		case <-postmaster.done:
@@ -146,6 +153,14 @@ func (s *Server) supervise(ctx context.Context, postmaster *process) error {
 		}
 	}
 	return nil
+}
+
+// hastenStop turns a shutdown that someone else has asked for into a fast one. After SIGTERM,
+// PostgreSQL refuses new connections but waits for the old ones, which a pool may keep for an hour.
+func (s *Server) hastenStop(postmaster *process) {
+	if f := readPIDFile(s.home); f.pid == postmaster.cmd.Process.Pid && f.stopping {
+		_ = postmaster.cmd.Process.Signal(syscall.SIGINT) // It may have exited already.
+	}
 }
 
 // restart tries until it succeeds, or returns nil once ctx has ended.
@@ -189,7 +204,11 @@ func (s *Server) reportf(format string, args ...any) {
 	_, _ = fmt.Fprintf(s.opts.Progress, format+"\n", args...)
 }
 
-const pollInterval = 10 * time.Millisecond
+const (
+	pollInterval = 10 * time.Millisecond
+	// stopPollInterval is how often a running server is looked at, for its whole life.
+	stopPollInterval = 250 * time.Millisecond
+)
 
 func pause(ctx context.Context, d time.Duration) error {
 	select {

@@ -22,6 +22,7 @@ func Use(ctx context.Context, opts Options, fn func(url string) error) (err erro
 	if major == noCluster {
 		return fmt.Errorf("%s holds no private database; give the hub's --data-dir, or its --database-url", opts.Dir)
 	}
+	opts.tethered = true
 	s, err := Start(ctx, opts)
 	if errors.Is(err, ErrInUse) {
 		socketDir, err := filepath.EvalSymlinks(h.path("socket"))

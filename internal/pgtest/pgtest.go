@@ -19,6 +19,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+
+	"github.com/caphub/caphub/internal/localpg"
 )
 
 var (
@@ -36,6 +38,7 @@ var (
 // ends and its files are removed a moment later.
 func Main(m *testing.M) int {
 	inMain.Store(true)
+	localpg.IgnoreEnvironment()
 	code := m.Run()
 	if s := started.Load(); s != nil {
 		if err := s.stop(); err != nil {
