@@ -52,6 +52,33 @@ func TestNoWriteIsLostToKills(t *testing.T) {
 	require.Zero(t, outages.without.Load(), "a 503 had no Retry-After")
 }
 
+func TestThePrivateDatabaseComesBackAfterSIGTERM(t *testing.T) {
+	t.Parallel()
+	s := startPrivate(t)
+	pid := s.postmaster()
+	require.Positive(t, pid)
+	require.NoError(t, syscall.Kill(pid, syscall.SIGTERM))
+	s.await(func() bool { return s.postmaster() != 0 && s.postmaster() != pid })
+	w := startWriters(t, s.localOwner())
+	w.awaitMore(50)
+	w.requireStored()
+}
+
+func TestThePrivateDatabaseIgnoresTheVariablesOfOtherServers(t *testing.T) {
+	t.Parallel()
+	s := newServer(t)
+	s.env = []string{
+		"PGSERVICE=missing", "PGOPTIONS=-c search_path=missing", "PGCHANNELBINDING=require", "PGREQUIREAUTH=md5",
+		"PGTARGETSESSIONATTRS=standby", "PGCLIENTENCODING=LATIN1", "PGTZ=Nowhere/Land",
+	}
+	start(s)
+	succeeds(t, s.caphub("grant", "anyone", "collections/日本", "R"))
+	file := filepath.Join(t.TempDir(), "hub.dump")
+	succeeds(t, s.caphub("backup", file))
+	s.stopCleanly()
+	succeeds(t, s.caphub("restore", file, "--replace"))
+}
+
 func TestASecondServerOnTheDirectoryIsRefused(t *testing.T) {
 	t.Parallel()
 	first := startPrivate(t)

@@ -12,7 +12,9 @@ import (
 	"github.com/caphub/caphub/internal/localpg"
 )
 
+// databaseOptions prepares for work on the private database.
 func (a *app) databaseOptions() (localpg.Options, error) {
+	localpg.IgnoreEnvironment()
 	dir, err := a.dir()
 	return localpg.Options{Dir: dir, Progress: os.Stderr}, err
 }
@@ -28,18 +30,46 @@ func (a *app) privateOptions() (localpg.Options, error) {
 func (a *app) backupCommand() *cobra.Command {
 	return command("backup FILE", `Save the private database, while the hub runs or not
 
-The file holds the hub's secrets, but not the keys of local identities.`, func(ctx context.Context, args []string) error {
+The file holds the hub's secrets, but not the keys of local identities. With
+"-" for FILE, the backup goes to standard output.`, func(ctx context.Context, args []string) error {
 		options, err := a.privateOptions()
 		if err != nil {
 			return err
 		}
-		if _, err := os.Lstat(args[0]); err == nil {
-			return fmt.Errorf("%s exists, and a backup replaces nothing: choose another name", args[0])
+		name := args[0]
+		dump := func(f *os.File) error { return localpg.Backup(ctx, options, f) }
+		if name == "-" {
+			err = toStandardOutput(dump)
+		} else {
+			err = createBackupFile(name, dump)
 		}
-		if err := createFile(args[0], func(f *os.File) error { return localpg.Backup(ctx, options, f) }); err != nil {
+		if errors.Is(err, os.ErrExist) {
+			return fmt.Errorf("%s exists, and a backup replaces nothing: choose another name", name)
+		}
+		if err != nil {
 			return err
 		}
 		note("Keep a copy of %s too: without its owner's key, nobody can use the data.", filepath.Join(options.Dir, "keys"))
-		return printResult(a, map[string]string{"saved": args[0]}, "saved "+args[0])
+		if name == "-" {
+			return nil // A result would become part of the backup.
+		}
+		return printResult(a, map[string]string{"saved": name}, "saved "+name)
 	})
+}
+
+func toStandardOutput(dump func(*os.File) error) error {
+	if isTerminal(os.Stdout) {
+		return errors.New("a backup is binary and holds secrets, so it is not written to a terminal: redirect the output, or name a file")
+	}
+	return dump(os.Stdout)
+}
+
+// isTerminal reports whether f is a device for characters other than the null device.
+func isTerminal(f *os.File) bool {
+	info, err := f.Stat()
+	if err != nil || info.Mode()&os.ModeCharDevice == 0 {
+		return false
+	}
+	null, err := os.Stat(os.DevNull)
+	return err != nil || !os.SameFile(info, null)
 }

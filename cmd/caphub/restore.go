@@ -15,16 +15,19 @@ func (a *app) restoreCommand() *cobra.Command {
 	var replace bool
 	cmd := command("restore FILE", `Make the private database a copy of a backup
 
-The hub must be stopped. Specs that were revoked after the backup come back.`, func(ctx context.Context, args []string) error {
+The hub must be stopped. Specs that were revoked after the backup come back.
+With "-" for FILE, the backup is read from standard input.`, func(ctx context.Context, args []string) error {
 		options, err := a.privateOptions()
 		if err != nil {
 			return err
 		}
-		backup, err := os.Open(args[0])
-		if err != nil {
-			return err
+		backup := os.Stdin
+		if args[0] != "-" {
+			if backup, err = os.Open(args[0]); err != nil {
+				return err
+			}
+			defer backup.Close()
 		}
-		defer backup.Close()
 		err = localpg.Restore(ctx, options, backup, replace)
 		if errors.Is(err, localpg.ErrNotEmpty) {
 			return fmt.Errorf("%w: give --replace to discard it, or restore into another --data-dir", err)
