@@ -20,7 +20,7 @@ linters:
     exhaustive:
       check: [switch]
       default-signifies-exhaustive: false
-      ignore-enum-members: "Count$"
+      ignore-constants: "Count$"
     misspell:
       ignore-rules: [cancelled, misspelt]
     nolintlint:

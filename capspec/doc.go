@@ -52,6 +52,16 @@
 //	index*.go    finds the few specs that may apply. It decides nothing.
 //	query_*.go   questions about the rules, such as who may do this, and why not.
 //	             They find candidates, and leave each decision to the evaluator.
+//
+// The queries differ in what they are given:
+//
+//	Held          a caller            the specs that are about it, as they are stored
+//	Standing      a caller            the same as they are in force, with its issuers' denies
+//	Reaching      a path and a level  the specs that give or deny that to anyone
+//	Restricting   a path and a level  the denies that could stop that or bind a field
+//	Covering      a caller and a spec whether one grant of the caller holds all of it
+//
+// In all of them, an issuer is someone who has passed a grant on by a delegation.
 package capspec
 
 import "github.com/caphub/caphub/internal/problem"

@@ -69,7 +69,7 @@ func (e *evaluation) findAllows(caller *principal, found *allows) {
 // request, where that of the caller is unknown.
 func (e *evaluation) lookupCouldAllow(caller *principal) bool {
 	fails := func(spec *Spec) bool { return e.testWithoutObject(spec) != "" }
-	for _, by := range accountLookups {
+	for _, by := range accountSelectors {
 		if !caller.lacks(by) {
 			continue
 		}
@@ -134,7 +134,7 @@ func (e *evaluation) consider(spec *Spec, found *allows) {
 	}
 	issuers := e.issuerDenials(spec)
 	if issuers.deny != nil && e.filtersCouldProbe(spec) {
-		// The other half of the rule above: this is the answer when they do not match.
+		// The filters match here. By the rule above, the answer is the same as if they did not.
 		found.deniedBy = preferred(found.deniedBy, issuers.unconditional)
 		return
 	}

@@ -99,8 +99,8 @@ func (e *evaluation) chainPassesWithoutObject(spec *Spec) bool {
 
 // filtersCouldProbe reports whether a refusal could tell an issuer about a stored
 // asset that it may not read. That takes a delegation with object filters, which
-// the issuer chose, and a request that has not been allowed anything yet: Updated
-// and Touches are set only once it has. The chain must be unbroken.
+// the issuer chose, and a request that has not been allowed anything yet: for a stored
+// asset, Updated and Touches are set only once it has. The chain must be unbroken.
 func (e *evaluation) filtersCouldProbe(spec *Spec) bool {
 	if !e.req.Stored || e.req.Updated != nil || e.req.Touches != nil {
 		return false

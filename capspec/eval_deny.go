@@ -33,7 +33,7 @@ func (e *evaluation) denials(p *principal) denials {
 		}
 		return true
 	})
-	for _, by := range accountLookups {
+	for _, by := range accountSelectors {
 		if d.unconditional == nil && p.lacks(by) {
 			e.addPossibleDenies(&d, p, by)
 		}
@@ -43,7 +43,7 @@ func (e *evaluation) denials(p *principal) denials {
 
 // addPossibleDenies adds the denies for any handle, or any PDS, to those of a
 // principal whose own is unknown. Their fields count as denied.
-func (e *evaluation) addPossibleDenies(d *denials, p *principal, by lookup) {
+func (e *evaluation) addPossibleDenies(d *denials, p *principal, by selector) {
 	e.ix.probe(bucketOf(denying, by), "", &e.path, func(spec *Spec) bool {
 		match := e.testDeny(spec)
 		if match.failed == "" {

@@ -9,7 +9,8 @@ import (
 // Test is one of the conditions that a spec must meet to apply to a request.
 type Test string
 
-// The tests, in the order in which they are made.
+// The tests, in the order in which they are made. A new one also needs a place in
+// nearness, words in [Step.Why], and a value of "failed" in openapi.yaml.
 const (
 	TestGrantee         Test = "grantee"
 	TestPath            Test = "path"

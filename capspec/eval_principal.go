@@ -43,12 +43,12 @@ func (p *principal) key() DID {
 
 // mayMatch reports whether it takes p's handle or PDS, which is unknown, to tell if the grantee is p.
 func (p *principal) mayMatch(g *Grantee) bool {
-	by, needsAccount := g.accountLookup()
+	by, needsAccount := g.accountSelector()
 	return needsAccount && p.lacks(by)
 }
 
-// lacks reports whether the part of p's account that one of [accountLookups] stands for is unknown.
-func (p *principal) lacks(by lookup) bool {
+// lacks reports whether the part of p's account that one of [accountSelectors] stands for is unknown.
+func (p *principal) lacks(by selector) bool {
 	return by == anyHandle && p.account.HandleUnknown || by == anyPDS && p.account.PDSUnknown
 }
 

@@ -6,7 +6,7 @@ import (
 	"github.com/caphub/caphub/crudx"
 )
 
-// A bucket is the part of the index for one effect and one lookup. Within it, a
+// A bucket is the part of the index for one effect and one selector. Within it, a
 // spec is filed under a name, such as its grantee's DID, and its pattern's [shape].
 type bucket uint8
 
@@ -19,11 +19,11 @@ const (
 	subscribing
 )
 
-// A lookup is the fact about a caller by which a spec is found.
-type lookup uint8
+// A selector is the fact about a caller by which a spec is found.
+type selector uint8
 
 const (
-	byEveryone lookup = iota
+	byEveryone selector = iota
 	byDID
 	byKey
 	byUser
@@ -34,24 +34,24 @@ const (
 	byHandleSuffix // handle patterns, under their literal end
 	anyHandle      // every spec for a handle once more, for a caller whose handle is unknown
 	anyPDS         // every spec for a PDS once more, for a caller whose PDS is unknown
-	lookupCount
+	selectorCount
 )
 
-// accountLookups find the specs that a caller's account could match.
-var accountLookups = [...]lookup{anyHandle, anyPDS}
+// accountSelectors find the specs that a caller's account could match.
+var accountSelectors = [...]selector{anyHandle, anyPDS}
 
 const (
 	// callbackBucket holds all subscriptions, since anyone's operation fires them.
-	callbackBucket = bucket(subscribing) * bucket(lookupCount)
+	callbackBucket = bucket(subscribing) * bucket(selectorCount)
 	bucketCount    = callbackBucket + 1
 )
 
-func bucketOf(e effect, by lookup) bucket { return bucket(e)*bucket(lookupCount) + bucket(by) }
+func bucketOf(e effect, by selector) bucket { return bucket(e)*bucket(selectorCount) + bucket(by) }
 
 // buckets calls file for each place where the spec is filed. [principal.candidates]
 // must look in each of them, or the spec is never found.
 func (s *Spec) buckets(file func(in bucket, name string)) {
-	by, needsAccount := s.Grantee.accountLookup()
+	by, needsAccount := s.Grantee.accountSelector()
 	if s.Allow != crudx.None {
 		s.Grantee.buckets(allowing, file)
 		if needsAccount {
@@ -103,8 +103,8 @@ func (g *Grantee) buckets(e effect, file func(in bucket, name string)) {
 	}
 }
 
-// accountLookup returns one of [accountLookups] for a grantee that only the caller's account can match.
-func (g *Grantee) accountLookup() (by lookup, needsAccount bool) {
+// accountSelector returns one of [accountSelectors] for a grantee that only the caller's account can match.
+func (g *Grantee) accountSelector() (by selector, needsAccount bool) {
 	switch g.kind {
 	case granteeHandle, granteeHandlePattern:
 		return anyHandle, true
@@ -125,12 +125,12 @@ func literalSuffix(pattern string) string {
 // candidates visits every spec with the given effect whose grantee may be p and
 // whose pattern may match path. A spec can come more than once.
 func (p *principal) candidates(ix *Index, e effect, path *segments, visit func(*Spec) bool) {
-	probe := func(by lookup, name string) {
+	probe := func(by selector, name string) {
 		if name != "" {
 			ix.probe(bucketOf(e, by), name, path, visit)
 		}
 	}
-	probeSuffixes := func(by lookup, name string) {
+	probeSuffixes := func(by selector, name string) {
 		for name != "" && !ix.isEmpty(bucketOf(e, by)) {
 			_, name, _ = strings.Cut(name, ".")
 			ix.probe(bucketOf(e, by), name, path, visit)

@@ -18,7 +18,8 @@ type specMember struct {
 	// member is refused inside "ext", where it would be kept and do nothing.
 	restricts bool
 	// salvaged says that [ReadStored] keeps it of a spec that cannot be read as a
-	// whole. Nothing that gives a right may be.
+	// whole. That spec is inert, so it allows nothing, also through delegations. Without
+	// this flag a member that restricts is lost there, and a deny then reaches further.
 	salvaged bool
 	// bookkeeping says that two specs which differ only in it are the same rule.
 	bookkeeping bool
@@ -111,7 +112,7 @@ var specMembers = []specMember{
 	},
 	{
 		name: "unreadable", setByHub: true,
-		read:  func(s *Spec, v jsondoc.Value) error { return set(&s.makeInert().unreadable, v.Text()) },
+		read:  (*Spec).readUnreadable,
 		write: func(s *Spec, _ Path) jsondoc.Value { return quoteIfAny(s.Unreadable()) },
 	},
 	{name: "within", setByHub: true, read: (*Spec).readWithin, write: (*Spec).writeWithin},
@@ -154,10 +155,24 @@ func readFilters(filters *Values, v jsondoc.Value) error {
 	return v.Expect(jsondoc.Object)
 }
 
+// readUnreadable and readWithin keep an empty value as an unknown member. It would not be
+// written back otherwise, and the spec would no longer be inert once it is read again.
+func (s *Spec) readUnreadable(v jsondoc.Value) error {
+	inert := s.makeInert()
+	inert.unreadable = v.Text()
+	if inert.unreadable == "" {
+		inert.unknown = inert.unknown.With("unreadable", valueOf(v))
+	}
+	return nil
+}
+
 func (s *Spec) readWithin(v jsondoc.Value) error {
 	inert := s.makeInert()
 	for _, pattern := range v.Elements() {
 		inert.within = append(inert.within, pattern.Text())
+	}
+	if inert.within == nil {
+		inert.unknown = inert.unknown.With("within", valueOf(v))
 	}
 	return nil
 }

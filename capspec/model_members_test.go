@@ -166,6 +166,47 @@ func TestARestrictionHoldsWhereverASpecIsUsed(t *testing.T) {
 	}
 }
 
+// A restriction that holds whatever is asked, such as a time, takes its spec out of the
+// queries too. Each restriction also has words of its own in an explanation.
+func TestQueriesAndExplanationsKnowEveryRestriction(t *testing.T) {
+	const kim = "did:web:kim.test"
+	turnsOnTheRequest := []string{"object_filters", "argument_filters"}
+	explainedBy := map[string]string{}
+	for name, value := range restrictions {
+		if name == "deny" { // It is a rule by itself.
+			continue
+		}
+		spec := ReadStored(uuid.New(), fmt.Appendf(nil, `{"did":%q,"path":"docs/*","allow":"R",%q:%s}`, kim, name, value))
+		ix := NewIndex("", spec)
+		req := sampleRequest(kim)
+
+		step := ix.Explain(req).Steps[0]
+		assert.Contains(t, nearness, step.Failed, "%q: add its Test to nearness (query_explain.go)", name)
+		assert.Empty(t, explainedBy[string(step.Failed)], "%q needs a Test of its own (eval_match.go)", name)
+		explainedBy[string(step.Failed)] = name
+		assert.NotEqual(t, "it applies", step.Why(req), "%q needs words in Step.Why (query_sentence.go)", name)
+		if slices.Contains(turnsOnTheRequest, name) {
+			continue
+		}
+		held, _ := ix.Held(req)
+		reaching, _ := ix.Reaching(req)
+		for _, listed := range [][]*Spec{held, reaching, ix.Standing(req).Specs} {
+			assert.Empty(t, listed, "%q is ignored in Index.inForce (query_scan.go)", name)
+		}
+		req.Capability = spec.Capability(crudx.Read)
+		assert.NotEqual(t, ReasonOutOfScope, ix.Decide(req).Reason, "%q needs a Reason in findNamedAllow (eval_allow.go)", name)
+	}
+}
+
+func TestAnInertSpecIsStillInertWhenItIsReadAgain(t *testing.T) {
+	for _, member := range []string{`"within":[]`, `"within":"x"`, `"unreadable":""`, `"later":null`} {
+		var first, again Spec
+		require.NoError(t, first.UnmarshalJSON([]byte(`{"did":"*","path":"a","allow":"R",`+member+`}`)))
+		require.NoError(t, again.UnmarshalJSON(first.MarshalUnder(Path{})))
+		assert.NotNil(t, again.inert, member)
+	}
+}
+
 func TestARestrictionIsRefusedInsideExt(t *testing.T) {
 	for name, value := range restrictions {
 		_, err := ParseSpec("", Path{}, fmt.Appendf(nil, `{"did":"*","path":"a","allow":"R","ext":{%q:%s}}`, name, value))

@@ -35,13 +35,17 @@ type Spec struct {
 	// DID is that key itself. A deny of that key covers the delegation.
 	IssuerKey DID
 	// Spares, unless it is the root, keeps a deny of a key from following that key
-	// to a DID that holds X on this path. Only a hub sets it, and does not show it.
+	// to a DID that holds X on this path. So an admin of a hold cannot lock out one
+	// of its owners by barring the owner's key: see "Roles" in docs/crews.md. Only a
+	// hub sets it, and does not show it.
 	Spares Path
-	// inert is nil unless the spec allows nothing and fires no callback, whatever it says.
+	// inert is set where the other fields are not the whole of the spec. The evaluator
+	// then lets it allow nothing and fire no callback.
 	inert *inertSpec
 	Ext   Ext
 
-	// CreatedAt, Issuer and Source are set by the hub. Source names the crew
+	// CreatedAt, Issuer and Source are set by the hub. Issuer is who stored the spec,
+	// or for a delegation the grantee of its parent. Source names the crew
 	// record or the rules file that the spec is derived from.
 	CreatedAt time.Time
 	Issuer    string
@@ -53,9 +57,10 @@ type inertSpec struct {
 	// unknown holds members of a later version, which may narrow the spec. They
 	// are written back as they came.
 	unknown Values
-	// unreadable is [Spec.Unreadable], and within is [Spec.Within].
+	// unreadable is [Spec.Unreadable].
 	unreadable string
-	within     []string
+	// within is [Spec.Within], which only a copy that is made for showing has.
+	within []string
 }
 
 // makeInert is for a spec that is being built.

@@ -58,9 +58,10 @@ type Exception struct {
 	Issuer DID
 }
 
-// Exceptions picks those of denies, from [Index.Restricting], that an allowed trial
-// did not settle. The trial is a request through spec, by a caller who stands for the grantee.
-// It is Stored if the hub holds the asset.
+// Exceptions picks those of denies, from [Index.Restricting], that could still stop a
+// grantee although one sample request of it, the trial, was allowed through spec. They
+// could with other arguments, with another object, or for another member of the grantee.
+// The trial is Stored if the hub holds the asset.
 func (ix *Index) Exceptions(denies []*Spec, spec *Spec, grantee Grantee, trial *Request) (exceptions []Exception) {
 	caller := newPrincipal(&trial.Caller, trial.Accounts)
 	var issuers []principal
@@ -82,7 +83,8 @@ func (ix *Index) Exceptions(denies []*Spec, spec *Spec, grantee Grantee, trial *
 			return issuer.matchesDeny(&deny.Grantee) || issuer.mayMatch(&deny.Grantee)
 		})
 		switch {
-		case open && at >= 0: // which binds every member, so it comes first
+		case open && at >= 0:
+			// A deny of an issuer stops the whole grantee, which says more than that it may stop a member.
 			exceptions = append(exceptions, Exception{Deny: deny, Issuer: issuers[at].DID})
 		case covered && open, !covered && grantee.mayAlsoBe(&caller, &deny.Grantee):
 			exceptions = append(exceptions, Exception{Deny: deny})
@@ -121,8 +123,8 @@ func (g *Grantee) isOne() bool {
 // mayAlsoBe reports whether some caller could be both g and another grantee, although
 // member, who is g or stands for its members, is not known to be.
 func (g *Grantee) mayAlsoBe(member *principal, other *Grantee) bool {
-	if other.kind == granteeGroup {
-		return true // Any token or subject can bring a group.
+	if other.goesWithAnyCaller() {
+		return true
 	}
 	hasKeys := len(other.Keys()) > 0
 	switch g.kind {
@@ -138,4 +140,15 @@ func (g *Grantee) mayAlsoBe(member *principal, other *Grantee) bool {
 		granteeHandle, granteeHandlePattern, granteePDS, granteeGroup:
 	}
 	return true
+}
+
+// goesWithAnyCaller reports whether any token or subject can bring the grantee beside its own name.
+func (g *Grantee) goesWithAnyCaller() bool {
+	switch g.kind {
+	case granteeGroup:
+		return true
+	case granteeNone, granteeDID, granteeDIDPattern, granteeAuthenticated, granteeAnyone, granteeDocument,
+		granteeHandle, granteeHandlePattern, granteePDS, granteeUser:
+	}
+	return false
 }

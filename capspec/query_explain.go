@@ -115,6 +115,8 @@ func (e *evaluation) issuersOf(caller *principal, d Decision) (issuers []princip
 			}
 			return true
 		})
+	case ReasonOwner, ReasonUnknownCapability, ReasonExpired, ReasonExceedsCapability, ReasonOutOfScope,
+		ReasonQuotaExceeded, ReasonNoGrant:
 	}
 	return issuers
 }

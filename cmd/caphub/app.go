@@ -136,7 +136,8 @@ func (a *app) subject(parts []string) (*capspec.Caller, error) {
 			return nil, err
 		}
 		c := grantee.Callers()[0]
-		if c.IsStandIn() || c.Key != "" {
+		isCarried := c.Name() != "" || len(c.Groups) > 0 || !c.Authenticated() // by the fields below
+		if c.IsStandIn() || c.Key != "" || !isCarried {
 			return nil, fmt.Errorf(`%q is not one caller: give a DID, "anyone", or user:, group: or handle: with a name`, part)
 		}
 		subject = capspec.Caller{

@@ -24,7 +24,7 @@ const (
 // limiter shares a node's workers: among owners first, then among an owner's hosts,
 // then among a host's endpoints. A worker cannot be taken back from an attempt, so some
 // are always left free: an owner takes at most half of those that other owners leave,
-// and a host at most half of what is then left to its owner.
+// and one host about a third of them.
 type limiter struct {
 	// ready is signalled when there may be something to claim.
 	ready chan struct{}

@@ -81,7 +81,7 @@ func (az *authorizer) replay(
 	ctx context.Context, filter DeliveryFilter, capID uuid.UUID, target string,
 ) (r Replayed, err error) {
 	var paused []string
-	err = az.transact(ctx, "replaying deliveries", func(ctx context.Context, tx *store.Tx) (err error) {
+	err = az.transact(ctx, "carrying out a replay", func(ctx context.Context, tx *store.Tx) (err error) {
 		if r.Endpoints, err = tx.Reopen(ctx, capID, target); err != nil {
 			return err
 		}

@@ -45,6 +45,7 @@ func (az *authorizer) explainRefusal(req *capspec.Request, d capspec.Decision) s
 		return fmt.Sprintf("the path or the filters of the capability %s do not match", req.Capability)
 	case capspec.ReasonQuotaExceeded:
 		return fmt.Sprintf("the store's total would leave the bounds that the spec %s sets; delete something first, or write less", d.CapID)
+	case capspec.ReasonNoGrant, capspec.ReasonOwner, capspec.ReasonGranted: // The last two are no refusals.
 	}
 	return "no spec allows it"
 }

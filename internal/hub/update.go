@@ -25,7 +25,7 @@ func (az *authorizer) prepareUpdate(ctx context.Context, op *operation, view vie
 			return err
 		}
 		if op.unwritable != nil {
-			return nil
+			return nil //nolint:nilerr // It is a refusal, which the next decision gives.
 		}
 		op.req.Updated = op.updatedObject()
 		if err := az.decideOperation(ctx, op); err != nil {

@@ -3,7 +3,6 @@ package hub
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/google/uuid"
@@ -114,7 +113,7 @@ func (az *authorizer) createUnlocked(ctx context.Context, w *Write) (*Asset, err
 		return nil, nil
 	}
 	if err := az.tree().Create(ctx, op.next, notice); err != nil {
-		return nil, fmt.Errorf("creating an asset: %w", err)
+		return nil, err
 	}
 	return az.written(op), nil
 }
