@@ -28,11 +28,12 @@ import (
 type Config struct {
 	Hub      *hub.Hub
 	Verifier *identity.Verifier
-	// PublicURL has no trailing slash. DID and Key are the hub's own.
+	// PublicURL has no trailing slash. It and DID are the hub's own.
 	PublicURL string
 	DID       capspec.DID
-	Key       keys.Public
-	Log       *slog.Logger
+	// Key is not read: the hub's keys come from its database, where they can be rotated.
+	Key keys.Public
+	Log *slog.Logger
 
 	// AuthZENStrict follows OpenID's certification where that differs from the default.
 	AuthZENStrict bool

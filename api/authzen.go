@@ -27,7 +27,6 @@ type metadataBody struct {
 }
 
 func authzenMetadata(r *request) error {
-	r.echoRequestID()
 	if err := r.identify(); err != nil {
 		return err
 	}
@@ -46,14 +45,16 @@ func authzenMetadata(r *request) error {
 
 // echoRequestID has a strict hub send back even an id that is too long for its log.
 func (r *request) echoRequestID() {
-	if id := r.http.Header.Get(requestIDHeader); r.AuthZENStrict && id != "" {
+	if !r.AuthZENStrict {
+		return
+	}
+	if id := r.http.Header.Get(requestIDHeader); id != "" {
 		r.setHeader(requestIDHeader, id)
 	}
 }
 
 // readAuthZEN reads and parses the body of an AuthZEN request.
 func readAuthZEN[T any](r *request, parse func(authzen.PDP, []byte) (*T, error)) (*T, error) {
-	r.echoRequestID()
 	parsed, err := parseAuthZEN(r, parse)
 	if err != nil && r.AuthZENStrict {
 		// The specification has a 401 for a caller without credentials, whatever it sent.

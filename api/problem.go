@@ -87,7 +87,8 @@ func (r *request) fail(err error) {
 	switch body.Status {
 	case http.StatusUnauthorized:
 		challenge := `Bearer realm="` + r.PublicURL + `"`
-		if body.Code == problem.InvalidToken {
+		// With this parameter, some clients of a registry show words of their own in place of the detail.
+		if body.Code == problem.InvalidToken && !r.asRegistryError {
 			challenge += `, error="invalid_token"`
 		}
 		r.gin.Writer.Header().Add("Www-Authenticate", challenge)

@@ -13,6 +13,8 @@ import (
 	"github.com/caphub/caphub/internal/registry"
 )
 
+const registryTokenPath = "/auth/token"
+
 func registryCertificate(r *request) error {
 	bundle, err := r.Hub.RegistryCertificates(r.ctx)
 	if err != nil {
@@ -34,7 +36,6 @@ type registryTokenBody struct {
 // registryToken serves both forms of Docker's token authentication: GET with
 // Basic, and the OAuth2 POST.
 func registryToken(r *request) error {
-	r.asRegistryError = true
 	form, err := r.registryForm()
 	if err != nil {
 		return err

@@ -57,6 +57,8 @@ func (s *server) handle(serve func(*request) error) gin.HandlerFunc {
 		r.id = requestID(c.Request)
 		r.call.Memory = s.workMemory.Lease()
 		r.setHeader(requestIDHeader, r.id)
+		r.echoRequestID()
+		r.asRegistryError = c.Request.URL.Path == registryTokenPath
 		r.admitOrigin()
 		defer r.finish(began)
 		if err := serve(r); err != nil {

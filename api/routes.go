@@ -31,8 +31,8 @@ func (s *server) routes() {
 	s.root(get, "/readyz", ready)
 	s.root(get, "/openapi.yaml", openAPI)
 	s.root(get, "/.well-known/did.json", didDocument)
-	s.root(get, "/auth/token", registryToken)
-	s.root(post, "/auth/token", registryToken)
+	s.root(get, registryTokenPath, registryToken)
+	s.root(post, registryTokenPath, registryToken)
 	s.root(get, "/auth/cert.pem", registryCertificate)
 
 	s.owned(post, "", carryOut).honour(ifMatch, ifNoneMatch)

@@ -2,6 +2,7 @@ package hub
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -76,6 +77,9 @@ func (s *search) resume(token string) error {
 		return nil
 	}
 	text, err := s.hub.cursors.open(token)
+	if err != nil && !errors.Is(err, errBadCursor) {
+		return err
+	}
 	facts, place, same := strings.Cut(text, s.asked.Digest)
 	if err != nil || !same {
 		return authzen.ErrPageToken

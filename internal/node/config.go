@@ -69,7 +69,8 @@ func (c *Config) Check() error {
 	case c.DeliveryRetention <= 0 || c.AuditRetention <= 0 || c.RulesMemory <= 0:
 		return errors.New("a retention and --rules-memory must be above zero")
 	}
-	return nil
+	_, err := c.oidc()
+	return err
 }
 
 func isHTTPURL(text string) bool {

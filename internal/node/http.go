@@ -9,12 +9,11 @@ import (
 
 	"github.com/caphub/caphub/api"
 	"github.com/caphub/caphub/internal/identity"
-	"github.com/caphub/caphub/internal/keys"
 )
 
-func (n *Node) newHandler(verifier *identity.Verifier, key keys.Public) http.Handler {
+func (n *Node) newHandler(verifier *identity.Verifier) http.Handler {
 	return api.New(api.Config{
-		Hub: n.hub, Verifier: verifier, Log: n.config.Log, PublicURL: n.PublicURL, DID: n.DID, Key: key,
+		Hub: n.hub, Verifier: verifier, Log: n.config.Log, PublicURL: n.PublicURL, DID: n.DID,
 		AuthZENStrict: n.config.AuthZENStrict, CORSOrigins: n.config.CORSOrigins, TrustedProxies: n.config.TrustedProxies,
 	})
 }

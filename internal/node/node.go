@@ -89,7 +89,7 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 			return fmt.Errorf("reconciling HOLD_ALLOW_ALL_CREW: %w", err)
 		}
 	}
-	n.handler = n.newHandler(callers.verifier, ring.Last().Identity.Signer().Public())
+	n.handler = n.newHandler(callers.verifier)
 	return nil
 }
 
