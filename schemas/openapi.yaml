@@ -594,7 +594,7 @@ paths:
       summary: Delete the captain record
       responses: {"204": {description: It is gone}, 4XX: {$ref: "#/components/responses/Problem"}, 5XX: {$ref: "#/components/responses/Problem"}}
   /.identity/{did}/holds/{hold}/sync:
-    description: GET needs R on `.hub/holds/{hold}`, and the others C, U, D and X.
+    description: GET needs R on `.hub/holds/{hold}`, and the others C, U, D and X. A `from` that is neither the owner nor the hold's present one needs C on `.hub/capabilities` too.
     parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Hold"}]
     post:
       operationId: syncHold
@@ -602,7 +602,12 @@ paths:
       requestBody:
         content:
           application/json:
-            schema: {type: object, properties: {from: {description: "The DID whose repository is read, in place of the owner's.", type: string}}}
+            schema:
+              type: object
+              properties:
+                from:
+                  description: The DID whose repository is read, in place of the owner's, with its captain record. The hold remembers it for later syncs.
+                  type: string
       responses:
         "200": {description: "What changed, in records", content: {application/json: {schema: {$ref: "#/components/schemas/Synced"}}}}
         4XX: {$ref: "#/components/responses/Problem"}
@@ -626,7 +631,9 @@ paths:
               required: [every]
               properties:
                 every: {type: string, example: 5m}
-                from: {description: "The DID whose repository is read, in place of the owner's.", type: string}
+                from:
+                  description: The DID whose repository is read, in place of the owner's, with its captain record. The hold remembers it for later syncs.
+                  type: string
       responses:
         "200": {$ref: "#/components/responses/Schedule"}
         4XX: {$ref: "#/components/responses/Problem"}
@@ -981,7 +988,7 @@ paths:
   /auth/cert.pem:
     get:
       operationId: registryCertificate
-      summary: The certificate that a registry must trust
+      summary: The certificates that a registry must trust, the signing one first
       responses:
         "200":
           description: The certificate
@@ -1520,7 +1527,10 @@ components:
         unchanged: {type: integer}
         remarks:
           type: array
-          items: {type: object, required: [kind, rkey, detail], properties: {kind: {type: string}, rkey: {type: string}, detail: {type: string}}}
+          items:
+            type: object
+            required: [kind, rkey, detail]
+            properties: {kind: {type: string}, rkey: {description: Empty in a remark about the whole sync, type: string}, detail: {type: string}}
     Schedule:
       type: object
       additionalProperties: false
