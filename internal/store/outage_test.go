@@ -44,7 +44,7 @@ func TestAnErrorOfOurOwnIsNoOutage(t *testing.T) {
 func TestAConnectionThatIsCutIsAnOutage(t *testing.T) {
 	t.Parallel()
 	tree := mustOpen(t, pgtest.URL(t)).Tree("did:example:alice")
-	err := tree.Transact(t.Context(), func(ctx context.Context, tx *Tx) error {
+	err := tree.Transact(t.Context(), func(_ context.Context, tx *Tx) error {
 		return tx.conn.Conn().PgConn().Conn().Close()
 	})
 	require.Equal(t, Unreachable, OutageOf(err), err)
