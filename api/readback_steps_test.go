@@ -275,6 +275,17 @@ func (tn *tenant) writeAsset() bool {
 	return true
 }
 
+func (tn *tenant) putObject() bool {
+	url := "objects/" + assetURL("things/"+tn.draw("path", grammar.path))
+	answer := tn.owner.Do("PUT", url, tn.draw("keys", grammar.controlKeys))
+	if !tn.accepts(answer) {
+		return false
+	}
+	// Two URLs can spell one path, so the answer is kept under the path as the hub writes it.
+	tn.answers["objects/"+assetURL(answer.Get("path"))] = answer.Body
+	return true
+}
+
 func (tn *tenant) sendEnvelope() bool {
 	path := tn.draw("path", grammar.assetPath)
 	data := tn.draw("data", grammar.jsonContent)

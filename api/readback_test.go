@@ -39,6 +39,7 @@ var storingRoutes = []struct {
 	{"POST requests/ID/approve", 1, (*tenant).approve},
 	{"POST requests/ID/reject", 1, (*tenant).reject},
 	{"POST requests/approve or reject", 1, (*tenant).decideAll},
+	{"PUT objects/PATH", 2, (*tenant).putObject},
 	{"PUT or POST an asset", 4, (*tenant).writeAsset},
 	{"POST an envelope", 2, (*tenant).sendEnvelope},
 	{"PATCH an asset", 1, (*tenant).patchAsset},

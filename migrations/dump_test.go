@@ -13,9 +13,11 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/caphub/caphub/internal/hubkeys"
 	"github.com/caphub/caphub/internal/hubtest"
 	"github.com/caphub/caphub/internal/jsondoc"
 	"github.com/caphub/caphub/internal/node"
+	"github.com/caphub/caphub/internal/store"
 )
 
 var dumpName = flag.String("dump", "", "also save the hub that TestEveryKindOfRecord fills as testdata/`NAME`.sql and NAME.json")
@@ -48,6 +50,17 @@ func TestEveryKindOfRecord(t *testing.T) {
 	admin.Do("PUT", "holds/shared/barred/lee", `{"member":"`+string(lee.DID)+`","reason":"spam"}`).Is(201)
 	admin.Do("PUT", "holds/shared/captain", `{"public":true}`).Is(201)
 	admin.Do("PUT", "holds/idle/sync", `{"every":"168h"}`).Is(200)
+
+	hold := hubtest.NewHoldPDS(t)
+	hold.Put("io.atcr.hold.captain", "self", `{"owner":"`+string(kim.DID)+`","public":false,"allowAllCrew":false}`)
+	admin.Do("POST", "holds/atcr/sync", `{"from":"`+string(hold.DID)+`"}`).Is(200)
+	admin.Do("PUT", "objects/record/101", `{"status":"open","n":9007199254740993}`).Is(201)
+	admin.Store(`"did":"user:max","path":"record/*","allow":"R","object_filters":{"status":"open"}`)
+	db, err := store.Attach(t.Context(), h.Config.DatabaseURL)
+	require.NoError(t, err)
+	defer db.Close()
+	_, err = hubkeys.Rotate(t.Context(), db, hubkeys.Rotation{Names: []hubkeys.Name{hubkeys.Identity}})
+	require.NoError(t, err)
 
 	admin.Do("PUT", "profile", `{"name":"Ö","home":{"door":1234}}`).Is(201)
 	admin.Do("PUT", "collections/bytes", "\x00\xff", "Content-Type: image/png", `Hub-Object: {"tags":["open"]}`).Is(201)
@@ -85,13 +98,14 @@ func TestEveryKindOfRecord(t *testing.T) {
 		`{"did":"did:web:a.example.com"},"operation":"R","path":"collections/bytes","n":9007199254740993`,
 		`{"handle":"a.example.com"},"operation":"C","path":"holds/shared/app"`,
 		`{"groups":["ops"]},"operation":"R","path":"tools/x"`, `{"user":"max","groups":["ops"]},"operation":"R","path":"tools/x"`,
+		`{"user":"max"},"operation":"R","path":"record/101"`, `{"did":"` + string(kim.DID) + `"},"operation":"X","path":".hub/holds/atcr"`,
 	} {
 		questions = append(questions, `{"subject":`+question+"}")
 	}
 	exchanges := []exchange{{Who: "admin", Method: "POST", Path: "check", Body: "[" + strings.Join(questions, ",") + "]"}}
 	for path := range strings.FieldsSeq(`capabilities collections/ stores/ holds/shared/crew holds/shared/barred holds/shared/captain requests?status=approved
 		requests?status=rejected audit?kind=request audit?kind=decision audit?kind=spec.deleted deliveries?status=delivered secrets/extensions/rpc
-		collections/bytes /auth/cert.pem capabilities/` + subscription + "/secret") {
+		objects holds/atcr/captain holds/atcr/sync collections/bytes /auth/cert.pem capabilities/` + subscription + "/secret") {
 		exchanges = append(exchanges, exchange{Who: "admin", Method: "GET", Path: path})
 	}
 	exchanges = append(exchanges, exchange{Who: "lee", Method: "GET", Path: "profile"},
@@ -105,7 +119,7 @@ func TestEveryKindOfRecord(t *testing.T) {
 			exchanges[i].Answer = got.Body
 		}
 	}
-	require.Equal(t, strings.Fields("granted granted denied granted no_grant granted granted granted granted granted denied"),
+	require.Equal(t, strings.Fields("granted granted denied granted no_grant granted granted granted granted granted denied granted granted"),
 		admin.Do("POST", "check", exchanges[0].Body).Each("reason"))
 	report("3", "created", 500)
 	exchanges = append(exchanges, exchange{
