@@ -24,7 +24,7 @@ paths:
   /readyz:
     get:
       operationId: ready
-      summary: The hub could store a revocation now
+      summary: A revocation could be stored now. A 503 names the cause.
       responses:
         "200": {description: It is, content: {text/plain: {schema: {type: string}}}}
         4XX: {$ref: "#/components/responses/Problem"}
