@@ -141,7 +141,8 @@ func (s modelSpec) compile(t require.TestingT) *capspec.Spec {
 	add(s.ward != "", `"argument_filters":{"ward":%q}`, capspec.Text(s.ward))
 	add(s.expired, `"expires_at":%q`, capspec.Text("2030-01-01T00:00:00Z"))
 	compiled := spec(t, s.id, members)
-	if compiled.Delegable = true; s.parent != 0 {
+	compiled.Delegable = true
+	if s.parent != 0 {
 		compiled.Parent = id(s.parent)
 	}
 	return compiled
@@ -300,7 +301,8 @@ func requireOmits(t *rapid.T, m model, r modelRequest, got capspec.Decision) {
 // requireMissingIsComplete starts with no facts, and supplies only those asked for.
 func requireMissingIsComplete(t *rapid.T, index *capspec.Index, full *capspec.Request, want capspec.Decision) {
 	lazy := *full
-	if lazy.Accounts = map[capspec.DID]capspec.Account{}; lazy.Updated == nil {
+	lazy.Accounts = map[capspec.DID]capspec.Account{}
+	if lazy.Updated == nil {
 		lazy.Object = nil
 	}
 	for {
@@ -363,7 +365,8 @@ func TestIndexSurvivesManyChanges(t *testing.T) {
 	for i := 1; i <= n; i++ {
 		s := *template
 		s.ID, s.Path = id(i), pattern(t, fmt.Sprintf("n/%d", i%1000))
-		if specs = append(specs, &s); i%2 == 1 {
+		specs = append(specs, &s)
+		if i%2 == 1 {
 			odd = append(odd, s.ID)
 		}
 	}

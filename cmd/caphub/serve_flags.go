@@ -114,7 +114,8 @@ func parseOrigin(text string) (string, error) {
 	origin := strings.TrimSuffix(strings.ToLower(text), "/")
 	u, err := url.Parse(origin)
 	isWildOrForeign := func(r rune) bool { return r == '*' || r > unicode.MaxASCII }
-	if err != nil || u.Hostname() == "" || origin != u.Scheme+"://"+u.Host || strings.ContainsFunc(origin, isWildOrForeign) {
+	if err != nil || u.Hostname() == "" || origin != u.Scheme+"://"+u.Host ||
+		strings.ContainsFunc(origin, isWildOrForeign) {
 		return "", fmt.Errorf(`%q is not an origin: write each in ASCII, with no path or wildcard, as in "https://app.example.com", or "*" for all`, text)
 	}
 	defaultPort := map[string]string{"http": ":80", "https": ":443"}[u.Scheme]

@@ -122,7 +122,8 @@ func targetOf(spec *capspec.Spec, callback capspec.Callback) string {
 	if callback.Pull {
 		return store.PullTarget(spec.ID)
 	}
-	return store.ReplaceNUL(callback.Target()) // a stored URI may hold a NUL, which would fail every event's transaction
+	// A stored URI may hold a NUL, which would fail every event's transaction.
+	return store.ReplaceNUL(callback.Target())
 }
 
 func subscriberDigest(spec *capspec.Spec) []byte {
