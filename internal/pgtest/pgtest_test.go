@@ -2,6 +2,7 @@ package pgtest
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -49,12 +50,13 @@ func TestDatabaseIsDroppedDespiteOpenConnections(t *testing.T) {
 	require.ErrorContains(t, err, "does not exist")
 }
 
-const endingVariable = "PGTEST_ENDING"
+// A flag tells the child from its parent. Were it a variable and got lost, each child would start more.
+var childEnding = flag.String("ending", "", "makes this run the child of TestNothingOutlivesTheBinary")
 
 func TestNothingOutlivesTheBinary(t *testing.T) {
 	SkipIfShort(t)
-	if ending := os.Getenv(endingVariable); ending != "" {
-		playEnding(t, ending)
+	if *childEnding != "" {
+		playEnding(t, *childEnding)
 		return
 	}
 	// A test timeout is a panic outside the test's goroutine, which runs no cleanup.
@@ -62,8 +64,8 @@ func TestNothingOutlivesTheBinary(t *testing.T) {
 		t.Run(ending, func(t *testing.T) {
 			t.Parallel()
 			tmp := t.TempDir()
-			child := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^TestNothingOutlivesTheBinary$")
-			child.Env = append(os.Environ(), endingVariable+"="+ending, "TMPDIR="+tmp)
+			child := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^TestNothingOutlivesTheBinary$", "-ending="+ending)
+			child.Env = append(os.Environ(), "TMPDIR="+tmp)
 			out, _ := child.CombinedOutput()
 			require.Equal(t, code, child.ProcessState.ExitCode(), "%s", out)
 
