@@ -66,6 +66,9 @@ func TestAuthZENDecidesOnRoutesAndURLs(t *testing.T) {
 	allowMethod(owner, "user:kim", "PUT", "route/orders/{orderId}")
 	allowMethod(owner, "user:kim", "GET", "uri/https:/example.com/*")
 	owner.Store(`"did":"*","path":"route/shop/till","deny":"X"`)
+	owner.Store(`"did":"*","path":"route/shop/café:x","deny":"X"`)
+	owner.Store(`"did":"*","path":"route/news","allow":"X"`)
+	owner.Store(`"did":"*","path":"route/news\\?*","allow":"X"`)
 	owner.Store(`"did":"*","path":"route/shop/stock#cost","deny":"R"`)
 
 	for _, asker := range []*hubtest.Caller{gateway, gateway.At(h.Another(authzenStrict))} {
@@ -86,6 +89,9 @@ func TestAuthZENDecidesOnRoutesAndURLs(t *testing.T) {
 			{"lee", "GET", "route", "/shop/till", "denied"},
 			{"lee", "GET", "route", "/shop/till?x", "denied"},
 			{"lee", "GET", "route", "/shop/%74ill", "denied"},
+			{"lee", "GET", "route", "/shop/caf%c3%A9%3Ax", "denied"},
+			{"lee", "GET", "route", "/news?page=2", "granted"},
+			{"lee", "GET", "route", "/news-admin", "no_grant"},
 			{"lee", "GET", "route", "/site.css", "granted"},
 			{"lee", "GET", "route", "/orders?.css", "no_grant"},
 		} {
@@ -100,7 +106,7 @@ func TestAuthZENDecidesOnRoutesAndURLs(t *testing.T) {
 	}
 
 	routes, _ := searchAll(gateway, "resource", gatewayRequest("lee", "GET", "route", ""), 1)
-	require.Equal(t, []string{"/"}, routes)
+	require.Equal(t, []string{"/", "news"}, routes)
 	users, _ := searchAll(gateway, "subject", gatewayRequest("", "PUT", "route", "/orders/{orderId}"), 1)
 	require.Equal(t, []string{"kim"}, users)
 	methods, _ := searchAll(gateway, "action", gatewayRequest("kim", "", "route", "/orders/{orderId}"), 1)

@@ -18,6 +18,7 @@ var (
 	// plainEscape matches the percent escapes of a slash, a backslash, and the characters
 	// that RFC 3986 takes to be the same with and without one: letters, digits and "-._~".
 	plainEscape    = regexp.MustCompile(`(?i)%(2[D-F]|3[0-9]|[46][1-9A-F]|[57][0-9A]|5[CF]|7E)`)
+	anyEscape      = regexp.MustCompile(`%[0-9A-Fa-f]{2}`)
 	pathParameters = regexp.MustCompile(`;[^/]*`)
 )
 
@@ -63,15 +64,19 @@ func cutTarget(id string) (below string, isTarget bool) {
 }
 
 // asServed returns what the server behind a gateway may take a route or a URL for. It has no
-// query, fragment or ";" parameters, its plain escapes are decoded, and a backslash is a slash.
+// query, fragment or ";" parameters, its escapes are decoded, and a backslash is a slash.
 func asServed(target string) string {
 	if end := strings.IndexAny(target, "?#"); end >= 0 {
 		target = target[:end]
 	}
-	target = plainEscape.ReplaceAllStringFunc(target, func(escape string) string {
-		character, _ := url.PathUnescape(escape) // The pattern matches only valid escapes.
-		return character
-	})
+	target = plainEscape.ReplaceAllStringFunc(target, unescape)
 	target = strings.ReplaceAll(target, `\`, "/")
-	return pathParameters.ReplaceAllString(target, "")
+	target = pathParameters.ReplaceAllString(target, "")
+	// The other escapes come last, so that an escaped ";" starts no parameter.
+	return anyEscape.ReplaceAllStringFunc(target, unescape)
+}
+
+func unescape(escape string) string {
+	character, _ := url.PathUnescape(escape) // The patterns match only valid escapes.
+	return character
 }

@@ -42,7 +42,7 @@ func TestThePathOfAResource(t *testing.T) {
 		{"route", "/todos/{todoId}", "route/todos/{todoId}", ""},
 		{"route", "/todos/*", "route/todos/*", ""},
 		{"route", "/.hub/check", "route/.hub/check", ""},
-		{"route", "/a%20b/%C3%A9%40%zz%", "route/a%20b/%C3%A9%40%zz%", ""},
+		{"route", "/a%20b/%C3%A9%40%zz%", "route/a%20b/%C3%A9%40%zz%", "route/a b/é@%zz%"},
 		{"route", "/?x=1", "route/?x=1", "route"},
 		{"route", "/admin?x=/public/a.css", "route/admin?x=/public/a.css", "route/admin"},
 		{"route", "/admin#a.css", "route/admin#a.css", "route/admin"},
@@ -72,7 +72,7 @@ func TestAResourceThatIsNoPathIsRefused(t *testing.T) {
 	}
 	for _, id := range []string{
 		"", "//", "//a", "/a//b", "/a//", "/a/../b", "/./a", "/..", "/a\tb", "/" + strings.Repeat("a", 2048),
-		"/a/%2e%2E/b", "/a/..%2fb", `/a/..\b`, "/a/..%5Cb", "/a/..;/b", "/a/..?b", "/a/;/b", "/%2Fa",
+		"/a/%2e%2E/b", "/a/..%2fb", `/a/..\b`, "/a/..%5Cb", "/a/..;/b", "/a/..?b", "/a/;/b", "/%2Fa", "/a%00", "/a%FF",
 		"https://example.com//a", "https://example.com/a/../b", "/https://example.com", "/a?next=https://example.com",
 	} {
 		require.Equal(t, "/resource/id", pointerOf("route", id), id)
