@@ -41,9 +41,13 @@ func getObject(r *request) error {
 	if strings.HasSuffix(r.http.URL.RawPath, "/") {
 		return r.sendObjects(path)
 	}
-	object, err := r.Hub.Object(r.ctx, &r.call, path)
+	object, err := r.Hub.Object(r.ctx, &r.call, path, r.conditions())
 	if err != nil {
 		return err
+	}
+	if object.Unchanged {
+		r.setETag(object.ETag)
+		return r.sendStatus(http.StatusNotModified)
 	}
 	return r.sendAsset(object, nil)
 }

@@ -17,6 +17,8 @@ func TestObjectsAreStoredReplacedAndListed(t *testing.T) {
 	tag := owner.Do("GET", "objects/record/101", "").Is(200).Header.Get("Etag")
 	require.Equal(t, created.Header.Get("Etag"), tag)
 
+	owner.Do("GET", "objects/record/101", "", "If-None-Match: "+tag).Is(304)
+	owner.Do("GET", "objects/record/101", "", `If-Match: "x"`).Is(412)
 	owner.Do("PUT", "objects/record/101", `{}`, "If-None-Match: *").Fails(412, "precondition_failed")
 	owner.Do("PUT", "objects/record/101", "", `Hub-Object: {"tags":["a"]}`, "If-Match: "+tag).Is(200)
 	require.Equal(t, `{"tags":["a"]}`, owner.Do("GET", "objects/record/101", "").Get("object"), "a PUT replaces all keys")
@@ -35,7 +37,7 @@ func TestObjectsAreStoredReplacedAndListed(t *testing.T) {
 	for _, path := range []string{"profile", "collections/a", "stores", ".hub/check"} {
 		owner.Do("PUT", "objects/"+path, `{}`).Invalid("/path")
 	}
-	owner.Do("PUT", "objects/a", `{"a":{"b":1}}`).Invalid("/object/a")
+	owner.Do("PUT", "objects/a", `{"a":{"b":1}}`).Invalid("/a")
 	owner.Do("PUT", "objects/a", `[]`).Is(422)
 	owner.Do("PUT", "objects/a", ``).Fails(400, "malformed")
 	owner.Do("PUT", "objects/a", `{}`, `Hub-Object: {"a":1}`).Fails(400, "malformed")
@@ -88,6 +90,7 @@ func TestDecisionsUseAStoredObjectAsAnAssets(t *testing.T) {
 	owner.Do("PUT", "objects/record/1", `{"team":"a","status":"archived"}`).Is(200)
 	require.Equal(t, "denied", check(`"operation":"U"`))
 	require.Equal(t, "denied", check(`"operation":"U","object":{"status":"open"}`))
+	require.Equal(t, "denied", check(`"operation":"U","object":{"team":"a","status":"open","author":"user:al"}`))
 	require.Equal(t, []string{string(owner.DID)}, who())
 	require.Equal(t, "false", evaluate(`{}`))
 	require.Equal(t, whileOpen, stranger.Reason("U", "record/1"), "a stranger learnt of the keys")
@@ -95,4 +98,27 @@ func TestDecisionsUseAStoredObjectAsAnAssets(t *testing.T) {
 	batch := kim.Do("POST", "check", `[{"operation":"R","path":"record/1"},{"operation":"R","path":"record/2"},
 		{"operation":"R","path":"profile"},{"operation":"R","path":"record/1"}]`).Is(200)
 	require.Equal(t, []string{"granted", "no_grant", "no_grant", "granted"}, batch.Each("reason"))
+}
+
+func TestRegistryTokensAndReportedEventsUseAStoredObject(t *testing.T) {
+	h, someone, _ := start(t)
+	account := h.Directory.Create("owner.test", "")
+	owner := someone.As(account)
+	owner.Owner = account.DID
+	kim := owner.NewCaller()
+	owner.Store(`"did":%q,"path":"holds/h/*","allow":"R","object_filters":{"visibility":"public"},
+		"ext":{"callbacks":[{"events":"U","pull":true}]}`, kim.DID)
+	const scope = "repository:owner.test/h/app:pull"
+	granted := func() string { return kim.Do("GET", "/auth/token?scope="+scope, "").Is(200).Get("scope") }
+	deliveriesAfter := func(eventID string) []string {
+		owner.Do("POST", "events", `{"id":"`+eventID+`","event":"updated","path":"holds/h/app"}`).Is(202)
+		return owner.List("deliveries", "id")
+	}
+
+	owner.Do("PUT", "objects/holds/h/app", `{"visibility":"private"}`).Is(201)
+	require.Empty(t, granted())
+	require.Empty(t, deliveriesAfter("1"))
+	owner.Do("PUT", "objects/holds/h/app", `{"visibility":"public"}`).Is(200)
+	require.Equal(t, scope, granted())
+	require.Len(t, deliveriesAfter("2"), 1)
 }

@@ -106,13 +106,10 @@ func (az *authorizer) enforce(ctx context.Context, req *capspec.Request) (capspe
 	return d, err
 }
 
-// require enforces each level of ops on a path that holds no asset.
+// require enforces each level of ops on an administrative path.
 func (az *authorizer) require(ctx context.Context, ops crudx.Set, path capspec.Path) error {
 	for op := range ops.Levels() {
 		req := az.request(op, path)
-		if err := az.addExternalObject(ctx, req); err != nil {
-			return err
-		}
 		d, err := az.enforce(ctx, req)
 		if err != nil {
 			return err

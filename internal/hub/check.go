@@ -96,8 +96,9 @@ func (az *authorizer) requestFor(e *capspec.Envelope) capspec.Request {
 func (az *authorizer) checkOnce(ctx context.Context, op *operation, e *capspec.Envelope) error {
 	isUpdate := e.Operation == crudx.Update
 	// The envelope's "object" replaces the stored one. In an update it holds the
-	// writer's new keys instead, unless it has a key that only the hub sets.
-	replacesStored := e.Object != nil && (!isUpdate || hasHubKey(*e.Object))
+	// writer's new keys instead, unless it has a key that no writer of an asset can set.
+	// The service that holds an external resource may set any.
+	replacesStored := e.Object != nil && (!isUpdate || hasHubKey(*e.Object) && !isExternal(e.Path))
 	aboutStored := e.Operation != crudx.Create && !replacesStored
 	if aboutStored && isExternal(e.Path) {
 		return az.checkExternal(ctx, op, e)

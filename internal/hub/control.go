@@ -84,14 +84,18 @@ func checkWriterKeys(keys capspec.Values) error {
 	return checkControl(keys)
 }
 
-func checkControl(control capspec.Values) error {
+func checkControl(control capspec.Values) error { return checkKeysAt("/object", control) }
+
+// checkKeysAt refuses keys that are nested or too long. Pointer is where the request has them.
+func checkKeysAt(pointer string, control capspec.Values) error {
 	for name, value := range control.All() {
 		if !value.IsFlat() {
-			return problem.Invalidf("/object"+jsondoc.Pointer(name), "%q is nested: a control key holds a scalar or a list of scalars", name)
+			return problem.Invalidf(pointer+jsondoc.Pointer(name), "%q is nested: a control key holds a scalar or a list of scalars", name)
 		}
 	}
 	if text, _ := control.MarshalJSON(); len(text) > maxKeysBytes {
-		return problem.At("/object", problem.New(problem.TooLarge, "the control keys come to %d bytes, and the limit is 16 KiB: put the rest in the content", len(text)))
+		return problem.At(pointer, problem.New(problem.TooLarge,
+			"the control keys come to %d bytes, and the limit is 16 KiB: put the rest in the content", len(text)))
 	}
 	return nil
 }

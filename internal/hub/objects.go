@@ -44,7 +44,7 @@ func presentObject(o *store.Object) *Asset {
 }
 
 // Object returns the object at an external path.
-func (h *Hub) Object(ctx context.Context, call *Call, path capspec.Path) (*Asset, error) {
+func (h *Hub) Object(ctx context.Context, call *Call, path capspec.Path, conditions Conditions) (*Asset, error) {
 	az, err := h.requireAdmin(ctx, call, crudx.Read, objectsPath)
 	if err != nil {
 		return nil, err
@@ -59,7 +59,12 @@ func (h *Hub) Object(ctx context.Context, call *Call, path capspec.Path) (*Asset
 	if object == nil {
 		return nil, errNoObject(path)
 	}
-	return presentObject(object), nil
+	out := presentObject(object)
+	if err := (Conditions{IfMatch: conditions.IfMatch}).check(out.ETag); err != nil {
+		return nil, err
+	}
+	out.Unchanged = matchesVersion(conditions.IfNoneMatch, out.ETag)
+	return out, nil
 }
 
 // Objects returns a page of the objects below a folder, which may be the root.
@@ -96,7 +101,7 @@ func (h *Hub) PutObject(
 	if err := checkObjectPath(path); err != nil {
 		return nil, err
 	}
-	if err := checkControl(keys); err != nil {
+	if err := checkKeysAt("", keys); err != nil {
 		return nil, err
 	}
 	object := &store.Object{Path: path, Keys: capspec.Values{}.Merge(keys)}

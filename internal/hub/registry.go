@@ -109,6 +109,9 @@ func (h *Hub) allowedLevels(
 	}
 	for op := range levels.Levels() {
 		req := az.request(op, path)
+		if err := az.addExternalObject(ctx, req); err != nil {
+			return crudx.None, err
+		}
 		d, err := az.enforce(ctx, req)
 		switch {
 		case d.Allowed:

@@ -34,6 +34,11 @@ func (h *Hub) Report(ctx context.Context, call *Call, e *Event) error {
 			return err
 		}
 		event.Object = &capspec.Object{Control: *e.Object}
+	} else if isExternal(e.Path) {
+		event.Object, err = az.storedObject(ctx, e.Path)
+		if err != nil {
+			return err
+		}
 	}
 	return az.transact(ctx, "reporting an event", func(ctx context.Context, tx *store.Tx) error {
 		first, err := tx.FirstReport(ctx, e.ID)
