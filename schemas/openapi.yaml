@@ -56,6 +56,7 @@ paths:
         "201": {$ref: "#/components/responses/Asset"}
         4XX: {$ref: "#/components/responses/Problem"}
         5XX: {$ref: "#/components/responses/Problem"}
+      parameters: [{$ref: "#/components/parameters/IfMatch"}, {$ref: "#/components/parameters/IfNoneMatch"}]
   /.identity/{did}/check:
     parameters: [{$ref: "#/components/parameters/Owner"}]
     post:
@@ -184,7 +185,7 @@ paths:
         4XX: {$ref: "#/components/responses/Problem"}
         5XX: {$ref: "#/components/responses/Problem"}
   /.identity/{did}/profile:
-    parameters: [{$ref: "#/components/parameters/Owner"}]
+    parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Arguments"}]
     get:
       operationId: getProfile
       summary: Read the profile
@@ -249,7 +250,7 @@ paths:
         - {$ref: "#/components/parameters/IfNoneMatch"}
       responses: {"204": {description: It is gone}, 4XX: {$ref: "#/components/responses/Problem"}, 5XX: {$ref: "#/components/responses/Problem"}}
   /.identity/{did}/collections:
-    parameters: [{$ref: "#/components/parameters/Owner"}]
+    parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Arguments"}]
     post:
       operationId: addToCollections
       summary: Create an asset right below `collections`, under a new UUID
@@ -274,7 +275,7 @@ paths:
         4XX: {$ref: "#/components/responses/Problem"}
         5XX: {$ref: "#/components/responses/Problem"}
   /.identity/{did}/stores:
-    parameters: [{$ref: "#/components/parameters/Owner"}]
+    parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Arguments"}]
     get:
       operationId: listStores
       summary: List everything below `stores` that the caller may read
@@ -285,7 +286,7 @@ paths:
         4XX: {$ref: "#/components/responses/Problem"}
         5XX: {$ref: "#/components/responses/Problem"}
   /.identity/{did}/extensions:
-    parameters: [{$ref: "#/components/parameters/Owner"}]
+    parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Arguments"}]
     get:
       operationId: listExtensions
       summary: List everything below `extensions` that the caller may read
@@ -296,7 +297,11 @@ paths:
         4XX: {$ref: "#/components/responses/Problem"}
         5XX: {$ref: "#/components/responses/Problem"}
   /.identity/{did}/{folder}/{path}/:
-    parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Folder"}, {$ref: "#/components/parameters/Path"}]
+    parameters:
+      - {$ref: "#/components/parameters/Owner"}
+      - {$ref: "#/components/parameters/Folder"}
+      - {$ref: "#/components/parameters/Path"}
+      - {$ref: "#/components/parameters/Arguments"}
     get:
       operationId: listAssets
       summary: List everything below the path that the caller may read
@@ -308,7 +313,11 @@ paths:
         5XX: {$ref: "#/components/responses/Problem"}
   /.identity/{did}/{folder}/{path}:
     description: Query parameters are the request's arguments, as strings.
-    parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Folder"}, {$ref: "#/components/parameters/Path"}]
+    parameters:
+      - {$ref: "#/components/parameters/Owner"}
+      - {$ref: "#/components/parameters/Folder"}
+      - {$ref: "#/components/parameters/Path"}
+      - {$ref: "#/components/parameters/Arguments"}
     get:
       operationId: getAsset
       summary: Read an asset
@@ -428,8 +437,10 @@ paths:
       summary: Read the control keys of a resource that another service holds
       responses:
         "200": {$ref: "#/components/responses/Object"}
+        "304": {description: The caller has these keys already}
         4XX: {$ref: "#/components/responses/Problem"}
         5XX: {$ref: "#/components/responses/Problem"}
+      parameters: [{$ref: "#/components/parameters/IfMatch"}, {$ref: "#/components/parameters/IfNoneMatch"}]
     put:
       operationId: putObject
       summary: Store those keys, in place of any that it has
@@ -594,7 +605,7 @@ paths:
       summary: Delete the captain record
       responses: {"204": {description: It is gone}, 4XX: {$ref: "#/components/responses/Problem"}, 5XX: {$ref: "#/components/responses/Problem"}}
   /.identity/{did}/holds/{hold}/sync:
-    description: GET needs R on `.hub/holds/{hold}`, and the others C, U, D and X. A `from` that is neither the owner nor the hold's present one needs C on `.hub/capabilities` too.
+    description: GET needs R on `.hub/holds/{hold}`, and the others C, U, D and X. A `from` that is not the hold's present one needs C on `.hub/capabilities` too.
     parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Hold"}]
     post:
       operationId: syncHold
@@ -1028,12 +1039,23 @@ components:
     Hold: {name: hold, in: path, required: true, schema: {type: string}}
     List: {name: list, in: path, required: true, schema: {type: string, enum: [crew, barred]}}
     Folder: {name: folder, in: path, required: true, schema: {type: string, enum: [collections, stores, extensions]}}
+    Arguments:
+      name: arguments
+      in: query
+      description: Each is a query parameter of its own, which argument filters see.
+      style: form
+      explode: true
+      schema: {type: object, additionalProperties: {type: string}}
   headers:
     Link: {description: "`<URL>; rel=\"next\"`, unless this is the last page", schema: {type: string}}
     Warning: {description: "What is probably a mistake in a stored spec, as a JSON string. Up to ten may come.", schema: {type: string}}
     ETag: {required: true, schema: {type: string}}
   requestBodies:
-    Content: {content: {application/octet-stream: {schema: {type: string, format: binary}}, "*/*": {schema: {type: string, format: binary}}}}
+    Content:
+      content:
+        application/json: {schema: {$ref: "#/components/schemas/JSONValue"}}
+        application/octet-stream: {schema: {type: string, format: binary}}
+        "*/*": {schema: {type: string, format: binary}}
     MergePatch: {required: true, content: {application/merge-patch+json: {schema: {type: object, additionalProperties: true}}}}
     Record: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Record"}}}}
   responses:
@@ -1057,7 +1079,10 @@ components:
         ETag: {schema: {type: string}}
         Hub-Object: {description: The control object as JSON, schema: {type: string}}
         Accept-Ranges: {schema: {type: string}}
-      content: {application/octet-stream: {schema: {type: string, format: binary}}, "*/*": {schema: {type: string, format: binary}}}
+      content:
+        application/json: {schema: {$ref: "#/components/schemas/JSONValue"}}
+        application/octet-stream: {schema: {type: string, format: binary}}
+        "*/*": {schema: {type: string, format: binary}}
     PartOfContent:
       description: The part of that content which `Range` asks for
       headers:

@@ -28,6 +28,10 @@ export const evaluation: Schemas["EvaluationRequest"] = {
 // @ts-expect-error A spec takes no other members.
 export const misspelt: Schemas["Spec"] = { did: "*", path: "a", alow: "R" }
 
+type Put = operations["putAsset"]
+export const content: NonNullable<Put["requestBody"]>["content"]["application/json"] = { a: 1 }
+export const query: Put["parameters"]["query"] = { arguments: { ward: "east" } }
+
 type Listing = operations["listCollections"]["responses"]
 export const firstPath = (page: Listing[200]["content"]["application/json"]): string => page[0].path
 export const detail = (problem: Listing["4XX"]["content"]["application/problem+json"]): string => problem.detail
