@@ -57,6 +57,9 @@ func (c *Client) Get(ctx context.Context, t Target) (Content, error) {
 	if err != nil {
 		return Content{}, err
 	}
+	if header.Get("Hub-Object") == "" {
+		return Content{}, fmt.Errorf("%q is a folder, and no asset: list it instead", t.Path)
+	}
 	content := Content{Bytes: body, Type: header.Get("Content-Type"), ETag: header.Get("ETag")}
 	err = content.Object.UnmarshalJSON([]byte(header.Get("Hub-Object")))
 	return content, err

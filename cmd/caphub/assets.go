@@ -8,6 +8,7 @@ import (
 	"mime"
 	"net/http"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -88,7 +89,8 @@ func (a *app) getCommand() *cobra.Command {
 	return a.assetCommand("get PATH", `Print an asset, or list those below a PATH that ends in a slash
 
 With --json it prints the control object too.`, func(ctx context.Context, hub *client.Client, target client.Target, args []string) error {
-		if strings.HasSuffix(args[0], "/") {
+		isTopFolder := slices.Contains([]string{"collections", "stores", "extensions"}, target.Path.String())
+		if isTopFolder || strings.HasSuffix(args[0], "/") {
 			name := a.namer()
 			return printList(a, hub.List(ctx, target), "Nothing there that the caller may read.", "PATH\tVERSION\tSIZE\tTYPE\tAUTHOR", func(r client.Result) []string {
 				key := func(name string) string { return r.Object.Get(name).String() }
