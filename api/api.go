@@ -37,6 +37,12 @@ type Config struct {
 
 	// AuthZENStrict follows OpenID's certification where that differs from the default.
 	AuthZENStrict bool
+	// Clients may be nil. It is a pointer so that a Config stays comparable.
+	Clients *Clients
+}
+
+// Clients says who may reach the hub through a browser or a proxy.
+type Clients struct {
 	// CORSOrigins are the origins whose pages may call the hub, as browsers write them, or "*".
 	CORSOrigins []string
 	// TrustedProxies are those whose X-Forwarded-For is believed.
@@ -59,6 +65,7 @@ var releaseMode = sync.OnceFunc(func() { gin.SetMode(gin.ReleaseMode) })
 // New returns the handler of all routes.
 func New(config Config) http.Handler {
 	releaseMode()
+	config.Clients = cmp.Or(config.Clients, &Clients{})
 	s := &server{
 		Config:     config,
 		bodyMemory: budget.New(64<<20, 0),

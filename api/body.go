@@ -99,20 +99,29 @@ func (r *request) refuseEarly(precheck func() error) error {
 
 func (r *request) awaitsContinue() bool { return r.http.Header["Expect"] != nil }
 
-// discardBody reads the body of a refused request to its end, after the refusal has been
-// sent. Many clients read no answer until they have sent everything, and would see a
-// broken connection in its place.
+// discardSilence is how long the rest of a refused body is waited for.
+const discardSilence = 3 * time.Second
+
+// discardBody reads the body of a refused request for as long as it keeps coming, after the
+// refusal has been sent. Many clients read no answer until they have sent everything, even
+// with Expect, and would see a broken connection in its place. No "100 Continue" goes out now.
 func (r *request) discardBody() {
 	r.gin.Writer.Flush()
-	r.allowTimeFor(maxBody)
-	_, _ = io.CopyN(io.Discard, r.http.Body, maxBody) // The refusal is out, whatever happens here.
+	controller := http.NewResponseController(r.gin.Writer)
+	const step = 32 << 10
+	for range maxBody / step {
+		_ = controller.SetReadDeadline(time.Now().Add(discardSilence)) // A broken connection fails the read itself.
+		if _, err := io.CopyN(io.Discard, r.http.Body, step); err != nil {
+			return
+		}
+	}
 }
 
-// hasUnreadBody reports whether a body is on its way that nothing has begun to read, and that
-// net/http might not read either. One that is held back is not on its way.
+// hasUnreadBody reports whether there is a body that nothing has begun to read, and that
+// net/http might not read either.
 func (r *request) hasUnreadBody() bool {
 	length := r.http.ContentLength
-	return !r.bodyStarted && !r.awaitsContinue() && (length < 0 || length > budget.Free && length <= maxBody)
+	return !r.bodyStarted && (length < 0 || length > budget.Free && length <= maxBody)
 }
 
 func errBodyTooLarge(limit int64) error {

@@ -15,18 +15,19 @@ const exposedHeaders = "ETag, Hub-Object, Hub-Warning, Link, Location, Retry-Aft
 	"X-Request-Id, Accept-Ranges, Content-Range, Allow, Registry-Service, Registry-Issuer"
 
 func (r *request) isAdmitted(origin string) bool {
-	return origin != "" && (slices.Contains(r.CORSOrigins, anyOrigin) || slices.Contains(r.CORSOrigins, origin))
+	admitted := r.Clients.CORSOrigins
+	return origin != "" && (slices.Contains(admitted, anyOrigin) || slices.Contains(admitted, origin))
 }
 
 // admitOrigin lets a page read the response, if the operator has admitted its origin.
 // Cookies are never allowed: a page sends its token itself.
 func (r *request) admitOrigin() {
-	if len(r.CORSOrigins) == 0 {
+	if len(r.Clients.CORSOrigins) == 0 {
 		return
 	}
 	r.setHeader("Vary", "Origin")
 	if origin := r.http.Header.Get("Origin"); r.isAdmitted(origin) {
-		if slices.Contains(r.CORSOrigins, anyOrigin) {
+		if slices.Contains(r.Clients.CORSOrigins, anyOrigin) {
 			origin = anyOrigin
 		}
 		r.setHeader("Access-Control-Allow-Origin", origin)

@@ -138,6 +138,7 @@ const expectContinue = "Expect: 100-continue\r\n"
 
 func TestAWriteWithNoGrantIsRefusedBeforeItsBody(t *testing.T) {
 	_, owner, stranger := start(t)
+	owner.Store(`"did":"*","path":"collections/*","deny":"C","object_filters":{"size":0}`)
 	filtered, denied, delegator := owner.NewCaller(), owner.NewCaller(), owner.NewCaller()
 	owner.Store(`"did":"*","path":"collections/*","deny":"CU","object_filters":{"state":"sealed"}`)
 	owner.Store(`"did":%q,"path":"collections/*","allow":"C","object_filters":{"content_type":"image/png"}`, filtered.DID)
@@ -163,10 +164,12 @@ func TestAWriteWithNoGrantIsRefusedBeforeItsBody(t *testing.T) {
 	// Without Expect the refusal comes as early, and a client that sends everything first can still read it.
 	_, answer := sendHead(t, stranger, "PUT", "collections/a", size, "")
 	require.Equal(t, 403, readStatus(t, answer))
-	conn, answer := sendHead(t, stranger, "PUT", "collections/a", size, "")
-	_, err := conn.Write(make([]byte, size))
-	require.NoError(t, err)
-	require.Equal(t, 403, readStatus(t, answer))
+	for _, expect := range []string{"", expectContinue} {
+		conn, answer := sendHead(t, stranger, "PUT", "collections/a", size, expect)
+		_, err := conn.Write(make([]byte, size))
+		require.NoError(t, err)
+		require.Equal(t, 403, readStatus(t, answer))
+	}
 
 	small := stranger.Do("PUT", "collections/a", "{}").Is(403)
 	require.Equal(t, small.Body, stranger.Do("PUT", "collections/a", strings.Repeat("x", 1<<20)).Body)

@@ -108,8 +108,9 @@ func (r *request) fail(err error) {
 	// A node that is short of room does not spend any on a body that it has refused.
 	discards := r.hasUnreadBody() && body.Status < http.StatusInternalServerError
 	if discards {
-		_ = http.NewResponseController(r.gin.Writer).EnableFullDuplex() // Without it, the connection is closed instead.
+		_ = http.NewResponseController(r.gin.Writer).EnableFullDuplex() // It lets the body be read after the answer.
 		r.setHeader("Content-Length", strconv.Itoa(len(data)))
+		r.setHeader("Connection", "close") // The body may not be read to its end.
 	}
 	_ = r.send(body.Status, contentType, data)
 	if discards {

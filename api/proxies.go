@@ -9,7 +9,7 @@ import (
 // remote returns the address that the request counts against in rate limits.
 func (r *request) remote() netip.Addr {
 	peer, _ := netip.ParseAddrPort(r.http.RemoteAddr)
-	return clientAddress(peer.Addr().Unmap(), r.http.Header["X-Forwarded-For"], r.TrustedProxies)
+	return clientAddress(peer.Addr().Unmap(), r.http.Header["X-Forwarded-For"], r.Clients.TrustedProxies)
 }
 
 // clientAddress follows X-Forwarded-For from its end for as long as the sender of each

@@ -5,7 +5,6 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
-	"github.com/caphub/caphub/internal/jsondoc"
 )
 
 // A precheck refuses a request that would be refused whatever its body holds, so that a large
@@ -34,10 +33,9 @@ func (h *Hub) PrecheckWrite(ctx context.Context, call *Call, w *Write) error {
 			return nil
 		}
 	}
-	// The refusal is the one that an empty object would get.
-	empty := *w
-	empty.object = jsondoc.Value("{}")
-	_, err = az.startWrite(ctx, &empty, nil, 0)
+	unread := *w
+	unread.unread = true
+	_, err = az.startWrite(ctx, &unread, nil, 0)
 	return err
 }
 

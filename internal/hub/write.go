@@ -30,6 +30,8 @@ type Write struct {
 	Keys capspec.Values
 
 	object jsondoc.Value // the content, if it is a JSON object
+	// unread says that the content has not arrived. A refusal then names no deny that turns on it.
+	unread bool
 }
 
 func (w *Write) setContent(a *store.Asset) {

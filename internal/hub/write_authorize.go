@@ -75,7 +75,7 @@ func (az *authorizer) decideWrite(
 		return nil, err
 	}
 	op.write = w
-	if level == crudx.Create {
+	if level == crudx.Create && !w.unread {
 		writer := az.call.Caller.Name()
 		op.next = &store.Asset{
 			Path: w.Path, ID: cmp.Or(w.ID, uuid.New()), Version: version + 1, Keys: capspec.Values{}.Merge(w.Keys),

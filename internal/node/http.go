@@ -14,8 +14,8 @@ import (
 func (n *Node) newHandler(verifier *identity.Verifier) http.Handler {
 	return api.New(api.Config{
 		Hub: n.hub, Verifier: verifier, Log: n.config.Log, PublicURL: n.PublicURL, DID: n.DID,
-		AuthZENStrict: n.config.AuthZENStrict, CORSOrigins: n.config.CORSOrigins,
-		TrustedProxies: n.config.TrustedProxies,
+		AuthZENStrict: n.config.AuthZENStrict,
+		Clients:       &api.Clients{CORSOrigins: n.config.CORSOrigins, TrustedProxies: n.config.TrustedProxies},
 	})
 }
 
