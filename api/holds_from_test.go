@@ -263,7 +263,7 @@ func TestASyncDoesNotUndoAChangeOfRepository(t *testing.T) {
 	require.Equal(t, string(hold.DID), owner.Do("GET", "holds/team/sync", "").Get("from"))
 
 	owner.Do("DELETE", "holds/team/sync", "").Is(204)
-	require.Empty(t, owner.Do("GET", "holds/team/sync", "").Get("from"), "it was never read")
+	require.Equal(t, string(hold.DID), owner.Do("GET", "holds/team/sync", "").Get("from"))
 }
 
 func TestAScheduleReadsItsRepositoryAndLogsRemarks(t *testing.T) {

@@ -11,6 +11,9 @@ import (
 	"github.com/caphub/caphub/internal/jsondoc"
 )
 
+// maxBarsNamed bounds the remarks about single bars that name another hold.
+const maxBarsNamed = 20
+
 // Fetched is what a repository has for a hold.
 type Fetched struct {
 	Records []*Record
@@ -42,6 +45,9 @@ func Fetch(ctx context.Context, pds *PDS, hold Hold, from capspec.DID) (*Fetched
 			return nil, fmt.Errorf("listing %s: %w", kind.Collection(), err)
 		}
 	}
+	if unnamed := f.barsPassedOver - maxBarsNamed; unnamed > 0 {
+		f.remark(Ref{hold, Barred, ""}, fmt.Sprintf("%d more barred records were skipped for their \"hold\"", unnamed))
+	}
 	if f.repo != hold.Owner && !f.sawCaptain {
 		f.remark(Ref{hold, Captain, CaptainKey}, "missing: the repository names no owner, and does not open the hold")
 	}
@@ -54,6 +60,8 @@ type fetcher struct {
 	hold       Hold
 	repo       capspec.DID
 	sawCaptain bool
+	// barsPassedOver counts the calls of remarkOnBarOfAnotherHold.
+	barsPassedOver int
 }
 
 func (f *fetcher) remark(ref Ref, detail string) {
@@ -66,6 +74,9 @@ func (f *fetcher) remark(ref Ref, detail string) {
 func (f *fetcher) add(ref Ref, v jsondoc.Value) error {
 	if f.isForAnotherHold(v) {
 		f.ForOtherHolds++
+		if ref.Kind == Barred && f.repo != f.hold.Owner {
+			f.remarkOnBarOfAnotherHold(ref, v)
+		}
 		return nil
 	}
 	if ref.Kind == Captain {
@@ -95,6 +106,15 @@ func (f *fetcher) add(ref Ref, v jsondoc.Value) error {
 		f.remark(ref, "applied without an end, although malformed: "+err.Error())
 	}
 	return nil
+}
+
+// remarkOnBarOfAnotherHold is for a repository that is not the owner's. It may know the hold by
+// another name, and its captain record may open the hold to those whom it means to bar.
+func (f *fetcher) remarkOnBarOfAnotherHold(ref Ref, v jsondoc.Value) {
+	f.barsPassedOver++
+	if f.barsPassedOver <= maxBarsNamed {
+		f.remark(ref, fmt.Sprintf(`skipped: it bars nobody here, since its "hold" is %.200q`, v.Member("hold").Text()))
+	}
 }
 
 // isForAnotherHold reports whether a record's "hold" is the well-formed URI of a hold

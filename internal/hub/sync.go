@@ -99,11 +99,11 @@ func (h *Hub) Sync(ctx context.Context, call *Call, hold crew.Hold, from capspec
 	return result, nil
 }
 
-// authorizeFrom asks for more than a hold's role owner to give the hold someone else's repository in
+// authorizeFrom asks for more than a hold's role owner to give the hold another repository in
 // place of current. That repository makes owners at every later sync, so an owner of the hold could
-// use one of their own to come back after being removed.
+// use one of their own to come back after being removed, or leave current so that it cannot remove them.
 func (az *authorizer) authorizeFrom(ctx context.Context, from, current capspec.DID) error {
-	if from == "" || from == current || from == az.call.Owner {
+	if from == "" || from == cmp.Or(current, az.call.Owner) {
 		return nil
 	}
 	mayGrant, err := az.may(ctx, crudx.Create, capabilitiesPath)
@@ -154,7 +154,9 @@ func (c *change) commitSync(ctx context.Context, run *syncRun) (Synced, error) {
 		return Synced{}, err
 	}
 	plan := planSync(run, stored)
-	if previous := cmp.Or(before.RecordsFrom, run.hold.Owner); previous != run.repository() {
+	previous := cmp.Or(before.RecordsFrom, run.hold.Owner)
+	hadRepository := before.RecordsFrom != "" || len(plan.earlier) > 0
+	if hadRepository && previous != run.repository() {
 		if err := plan.leave(previous); err != nil {
 			return Synced{}, err
 		}

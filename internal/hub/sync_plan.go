@@ -15,6 +15,8 @@ import (
 type syncPlan struct {
 	Synced
 	run *syncRun
+	// earlier has the synced records as they were before this sync.
+	earlier []HoldRecord
 	// remove has the synced records that are gone or have changed.
 	remove []HoldRecord
 	put    []*crew.Record
@@ -35,6 +37,7 @@ func planSync(run *syncRun, stored []HoldRecord) *syncPlan {
 	outdated := map[recordKey]HoldRecord{}
 	for _, r := range stored {
 		if r.Synced {
+			p.earlier = append(p.earlier, r)
 			outdated[keyOf(r)] = r
 		} else {
 			p.local[keyOf(r)] = true
@@ -66,8 +69,8 @@ func planSync(run *syncRun, stored []HoldRecord) *syncPlan {
 			delete(outdated, key)
 		}
 	}
-	for _, r := range stored {
-		if _, isOutdated := outdated[keyOf(r)]; isOutdated && r.Synced {
+	for _, r := range p.earlier {
+		if _, isOutdated := outdated[keyOf(r)]; isOutdated {
 			p.remove = append(p.remove, r)
 		}
 	}
@@ -80,18 +83,16 @@ func (p *syncPlan) remark(about recordKey, detail string) {
 }
 
 // leave amends the plan of a sync that reads another repository than previous, which the synced
-// records came from. Nobody lifted the bars of that one, so they stay, as records made here.
+// records came from. Nobody lifted the bars of that one, so they all stay, as records made here.
+// That includes those that the new repository has too, which it could otherwise lift.
 func (p *syncPlan) leave(previous capspec.DID) error {
-	if len(p.remove) == 0 {
-		return nil
-	}
 	next := p.run.repository()
-	if len(p.run.fetched.Records) == 0 && next != p.run.hold.Owner {
+	if len(p.earlier) > 0 && len(p.run.fetched.Records) == 0 && next != p.run.hold.Owner {
 		return problem.New(problem.Conflict, "nothing was changed: %s has no usable record for this hold, "+
 			"and the sync would remove all that came from %s: check the DID", next, previous)
 	}
 	p.remark(recordKey{kind: crew.Member}, fmt.Sprintf("the records of %s replace those of %s", next, previous))
-	for _, old := range p.remove {
+	for _, old := range p.earlier {
 		if old.Kind != string(crew.Barred) {
 			continue
 		}

@@ -44,12 +44,7 @@ func (h *Hub) SetSchedule(
 		if err := c.authorizeFrom(ctx, from, before.From); err != nil {
 			return err
 		}
-		repository := cmp.Or(from, before.From)
-		if every == 0 {
-			// A repository that only the schedule named, and that was never read, ends with the schedule.
-			repository = before.RecordsFrom
-		}
-		if err := c.tx.SetSchedule(ctx, hold.Name, every, repository); err != nil {
+		if err := c.tx.SetSchedule(ctx, hold.Name, every, cmp.Or(from, before.From)); err != nil {
 			return err
 		}
 		schedule, err = c.tx.Schedule(ctx, hold.Name)
