@@ -108,7 +108,7 @@ func (r *Resolver) fetch(ctx context.Context, did capspec.DID) result[*keys.Docu
 		return result[*keys.Document]{err: err}
 	}
 
-	doc, err := keys.ParseDocument(data)
+	doc, err := keys.ParseDocument(data, r.now())
 	if err != nil {
 		return result[*keys.Document]{err: unusable("resolving %s: %w", did, err)}
 	}

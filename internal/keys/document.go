@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -26,7 +27,7 @@ type Document struct {
 	services []service
 }
 
-// valueList reads a list, or one value in place of a list.
+// valueList reads a list, or one value in place of a list. It is nil only if absent or null.
 type valueList []jsontext.Value
 
 func (l *valueList) UnmarshalJSON(data []byte) error {
@@ -56,9 +57,18 @@ func (l *stringList) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
+// readStrings reads a member as a [stringList]. One that is absent gives nothing.
+func readStrings(value jsontext.Value) stringList {
+	var list stringList
+	if json.Unmarshal(value, &list) != nil {
+		return nil
+	}
+	return list
+}
+
 // ParseDocument reads a DID document. A key or a service that cannot be used is
-// passed over, so that it does not take the others with it.
-func ParseDocument(data []byte) (*Document, error) {
+// passed over, so that it does not take the others with it. So is a key that is revoked by now.
+func ParseDocument(data []byte, now time.Time) (*Document, error) {
 	var raw struct {
 		ID             string     `json:"id"`
 		AlsoKnownAs    stringList `json:"alsoKnownAs"`
@@ -76,30 +86,19 @@ func ParseDocument(data []byte) (*Document, error) {
 	if raw.ID == "" {
 		return nil, errors.New(`the DID document has no "id"; set it to the DID`)
 	}
-	// Beside the present member, the older one may be stale.
-	if len(raw.Authentication) == 0 {
+	// Beside the present member, even an empty one, the older one may be stale.
+	if raw.Authentication == nil {
 		raw.Authentication = raw.OlderAuthentication
+	}
+	if raw.Methods == nil {
+		raw.Methods = raw.OlderMethods
 	}
 
 	doc := &Document{ID: raw.ID, AlsoKnownAs: raw.AlsoKnownAs, services: parseServices(raw.Services)}
-	methods := doc.mergeMethods(raw.Methods, raw.OlderMethods)
-	if err := doc.readKeys(raw.Authentication, methods); err != nil {
+	if err := doc.readKeys(raw.Authentication, raw.Methods, now); err != nil {
 		return nil, err
 	}
 	return doc, nil
-}
-
-// mergeMethods returns the methods, and the older ones whose ids they do not have.
-func (d *Document) mergeMethods(methods, older valueList) valueList {
-	if len(older) == 0 {
-		return methods
-	}
-	taken := map[string]bool{}
-	for _, value := range methods {
-		taken[d.methodID(value)] = true
-	}
-	older = slices.DeleteFunc(older, func(value jsontext.Value) bool { return taken[d.methodID(value)] })
-	return slices.Concat(methods, older)
 }
 
 // methodID returns the relative id of a method that may be malformed otherwise, or "".
@@ -122,8 +121,8 @@ var (
 
 // readKeys fills Keys and Skipped. Skipped has room for few, so the keys that were
 // meant to sign come first in it.
-func (d *Document) readKeys(authentication, methods valueList) error {
-	signers, references := d.readAuthentication(authentication)
+func (d *Document) readKeys(authentication, methods valueList, now time.Time) error {
+	signers, references := d.readAuthentication(authentication, now)
 	listed := map[string]bool{"#atproto": true}
 	for _, id := range references {
 		listed[id] = true
@@ -148,7 +147,7 @@ func (d *Document) readKeys(authentication, methods valueList) error {
 	}
 
 	for _, m := range signers {
-		d.addKey(m)
+		d.addKey(m, now)
 	}
 	for _, id := range references {
 		if !present[id] {
@@ -163,7 +162,7 @@ func (d *Document) readKeys(authentication, methods valueList) error {
 
 // readAuthentication sorts the entries of "authentication" into methods, and the ids of
 // methods that stand elsewhere in the document. No id is empty.
-func (d *Document) readAuthentication(entries valueList) (embedded []method, references []string) {
+func (d *Document) readAuthentication(entries valueList, now time.Time) (embedded []method, references []string) {
 	for _, value := range entries {
 		var id string
 		if json.Unmarshal(value, &id) == nil {
@@ -178,7 +177,7 @@ func (d *Document) readAuthentication(entries valueList) (embedded []method, ref
 		switch {
 		case err != nil:
 			d.Skipped.add(d.methodID(value), errMalformedMethod)
-		case hasKey || m.isRevoked() || len(m.References) == 0:
+		case hasKey || m.isRevokedAt(now) || len(m.References) == 0:
 			embedded = append(embedded, m)
 		default:
 			for _, id := range m.References {
@@ -189,9 +188,9 @@ func (d *Document) readAuthentication(entries valueList) (embedded []method, ref
 	return embedded, references
 }
 
-func (d *Document) addKey(m method) {
+func (d *Document) addKey(m method, now time.Time) {
 	key, err := m.key()
-	if m.isRevoked() {
+	if m.isRevokedAt(now) {
 		err = errRevoked
 	}
 	if err != nil {

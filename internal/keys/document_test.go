@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -30,13 +31,13 @@ func TestOnlyAuthenticationKeysSign(t *testing.T) {
 	for i := range k {
 		k[i] = generate(t, keys.EdDSA).Public()
 	}
-	doc, err := keys.ParseDocument([]byte(`{"id":"did:web:a","verificationMethod":[` + strings.Join([]string{
+	doc, err := keys.ParseDocument([]byte(`{"id":"did:web:a","verificationMethod":[`+strings.Join([]string{
 		multikey("did:web:a#one", k[0]), multikey("#two", k[1]), multikey("did:web:a#atproto", k[2]),
 		multikey("#assert", k[4]), multikey("did:web:other#atproto", k[5]), multikey("#atproto_label", k[6]), multikey("", k[6]),
 		`{"id":"#broken","type":"Multikey","publicKeyMultibase":"z0"}`, `{"id":"#odd","type":"Unknown","publicKeyBase58":"2"}`, `7`,
-	}, ",") + `],"assertionMethod":["#assert"],"Authentication":["#assert"],
-		"authentication":["#one","did:web:a#two","#broken","#odd","#missing","did:web:other#assert","",null,7,` +
-		multikey("#three", k[3]) + `,` + multikey("#again", k[0]) + `]}`))
+	}, ",")+`],"assertionMethod":["#assert"],"Authentication":["#assert"],
+		"authentication":["#one","did:web:a#two","#broken","#odd","#missing","did:web:other#assert","",null,7,`+
+		multikey("#three", k[3])+`,`+multikey("#again", k[0])+`]}`), time.Now())
 	require.NoError(t, err)
 	require.ElementsMatch(t, dids(k[:4]), dids(doc.Keys))
 }
@@ -45,7 +46,7 @@ func TestServicesAndNames(t *testing.T) {
 	doc, err := keys.ParseDocument([]byte(`{"id":"did:web:a","alsoKnownAs":["at://a.example",7],"service":[
 		7, {"type":"IdentityHub","serviceEndpoint":{"nodes":[]}},
 		{"type":["Other","IdentityHub"],"serviceEndpoint":["https://one.example","https://two.example"]},
-		{"type":"IdentityHub","serviceEndpoint":"https://three.example"}]}`))
+		{"type":"IdentityHub","serviceEndpoint":"https://three.example"}]}`), time.Now())
 	require.NoError(t, err)
 	require.Equal(t, []string{"at://a.example"}, doc.AlsoKnownAs)
 	endpoint, ok := doc.Service("IdentityHub")
@@ -65,7 +66,7 @@ func TestMalformedDocuments(t *testing.T) {
 		`{"ID":"a"}`:          `no "id"`,
 		`{"id":"a","authentication":[` + strings.Repeat("{},", 32) + `{}]}`: "at most 32",
 	} {
-		_, err := keys.ParseDocument([]byte(text))
+		_, err := keys.ParseDocument([]byte(text), time.Now())
 		require.ErrorContains(t, err, want, text)
 	}
 }
@@ -122,7 +123,7 @@ func FuzzDocuments(f *testing.F) {
 	f.Add(`{"id":"a","authentication":[{"publicKeyJwk":{"kty":"EC","crv":"P-256","x":"","y":""}}],"service":[{"type":["T"],"serviceEndpoint":[]}]}`)
 	f.Add(fmt.Sprintf(`{"authenticationCredential":[{"publicKeyPem":%q}]}`, publicPEM(f, elliptic.P256())))
 	f.Fuzz(func(t *testing.T, text string) {
-		if doc, err := keys.ParseDocument([]byte(text)); err == nil {
+		if doc, err := keys.ParseDocument([]byte(text), time.Now()); err == nil {
 			require.NotEmpty(t, doc.ID)
 			requireCanonical(t, doc.Keys...)
 			endpoint, ok := doc.Service("T")

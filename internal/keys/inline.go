@@ -49,6 +49,11 @@ func Inline(data []byte) ([]Public, error) {
 			if err != nil {
 				return nil, fmt.Errorf("%s[%d] of the inline DID document is unusable: %w", list.name, i, err)
 			}
+			// A spec means the same whenever it is read, so the time in "revoked" does not count.
+			if m.isMarkedRevoked() && !m.hasPlainForm() {
+				skipped.add(m.ID, errRevoked)
+				continue
+			}
 			found = appendKey(found, key)
 		}
 	}

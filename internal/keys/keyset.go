@@ -95,6 +95,10 @@ func parseSetKey(data []byte) (setKey, error) {
 	if err != nil {
 		return setKey{}, err
 	}
+	hasOperations := key.Operations != nil && key.Operations.Kind() != 'n'
+	if hasOperations && !slices.Contains(readStrings(key.Operations), "verify") {
+		return setKey{}, unsupported(ErrNotForSigning)
+	}
 	curve := setCurves[key.Curve]
 	switch {
 	case key.Type == "RSA":

@@ -90,6 +90,8 @@ func TestAProvidersKeyIsUsedHoweverItIsDressed(t *testing.T) {
 	for _, members := range []string{
 		fmt.Sprintf(`"n":%q,"x5c":[%q]`, b64(n), negativeSerial(t, key)),
 		fmt.Sprintf(`"n":%q,"x5t":"not a digest","x5u":"::","key_ops":"verify","kid":7`, b64(n)),
+		fmt.Sprintf(`"n":%q,"key_ops":["sign","verify"]`, b64(n)),
+		fmt.Sprintf(`"n":%q,"key_ops":null`, b64(n)),
 		fmt.Sprintf(`"n":%q`, base64.URLEncoding.EncodeToString(n)),
 		fmt.Sprintf(`"n":%q,"use":"sig","alg":"RS256"`, base64.StdEncoding.EncodeToString(n)),
 		fmt.Sprintf(`"n":%q`, b64(slices.Concat([]byte{0}, n))),
@@ -99,14 +101,16 @@ func TestAProvidersKeyIsUsedHoweverItIsDressed(t *testing.T) {
 	}
 
 	for members, want := range map[string]string{
-		fmt.Sprintf(`"kty":"RSA","e":"AQAB","n":%q,"use":"enc"`, b64(n)): "not for signatures",
-		fmt.Sprintf(`"kty":"RSA","e":"AQAB","n":%q,"d":"AQ"`, b64(n)):    "private key material",
-		fmt.Sprintf(`"kty":"RSA","n":%q`, b64(n)):                        "impossible",
-		`"kty":"RSA","e":"AQAB","n":"AQAB"`:                              "17 bits",
-		`"kty":"RSA","e":"AQAB","n":"?"`:                                 "malformed",
-		`"kty":"EC","crv":"P-384","x":"AQ","y":"AQ"`:                     "not a point on P-384",
-		`"kty":"OKP","crv":"Ed25519","x":"AQ"`:                           "not a point on Ed25519",
-		`"kty":"OKP","crv":"Ed448"`:                                      `"crv" "Ed448"`,
+		fmt.Sprintf(`"kty":"RSA","e":"AQAB","n":%q,"use":"enc"`, b64(n)):           "not for signatures",
+		fmt.Sprintf(`"kty":"RSA","e":"AQAB","n":%q,"key_ops":["encrypt"]`, b64(n)): "not for signatures",
+		fmt.Sprintf(`"kty":"RSA","e":"AQAB","n":%q,"key_ops":[]`, b64(n)):          "not for signatures",
+		fmt.Sprintf(`"kty":"RSA","e":"AQAB","n":%q,"d":"AQ"`, b64(n)):              "private key material",
+		fmt.Sprintf(`"kty":"RSA","n":%q`, b64(n)):                                  "impossible",
+		`"kty":"RSA","e":"AQAB","n":"AQAB"`:                                        "17 bits",
+		`"kty":"RSA","e":"AQAB","n":"?"`:                                           "malformed",
+		`"kty":"EC","crv":"P-384","x":"AQ","y":"AQ"`:                               "not a point on P-384",
+		`"kty":"OKP","crv":"Ed25519","x":"AQ"`:                                     "not a point on Ed25519",
+		`"kty":"OKP","crv":"Ed448"`:                                                `"crv" "Ed448"`,
 	} {
 		set := parseKeySet(t, `{`+members+`,"kid":"odd"}`)
 		require.Error(t, set.Verify("RS256", []byte("message"), signature))

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/bluesky-social/indigo/atproto/atcrypto"
 	"github.com/mr-tron/base58"
@@ -23,7 +24,7 @@ func bare(t *testing.T, key keys.Public) []byte {
 }
 
 func parseDocument(t *testing.T, format string, args ...any) *keys.Document {
-	doc, err := keys.ParseDocument(fmt.Appendf(nil, `{"id":"did:web:a",`+format+`}`, args...))
+	doc, err := keys.ParseDocument(fmt.Appendf(nil, `{"id":"did:web:a",`+format+`}`, args...), time.Now())
 	require.NoError(t, err)
 	return doc
 }
@@ -90,13 +91,23 @@ func TestOlderLayoutsOfADocumentAreRead(t *testing.T) {
 		`"publicKey":[SIGNER,OTHER],"authentication":[{"type":"Ed25519SignatureAuthentication2018","publicKey":"#k"}]`,
 		`"publicKey":[SIGNER,OTHER],"authentication":{"id":"#other","publicKey":["did:web:a#k"]}`,
 		`"verificationMethod":SIGNER,"authentication":"#k"`,
-		`"verificationMethod":[OTHER],"publicKey":[SIGNER],"authentication":["#k"]`,
+		`"verificationMethod":null,"publicKey":[SIGNER],"authentication":["#k"]`,
+		`"authenticationCredential":[SIGNER],"authentication":null`,
 		`"verificationMethod":[SIGNER],"publicKey":[STALE],"authentication":["#k"]`,
 		`"verificationMethod":[SIGNER],"publicKey":7,"authentication":["#k"]`,
 		`"authenticationCredential":[SIGNER]`,
 		`"authenticationCredential":[OTHER],"authentication":[SIGNER]`,
 	} {
 		require.Equal(t, []string{key.DID()}, dids(parseDocument(t, "%s", fill.Replace(layout)).Keys), layout)
+	}
+
+	// What the present members leave out does not come back through the older ones.
+	for _, layout := range []string{
+		`"authentication":[],"authenticationCredential":[SIGNER]`,
+		`"verificationMethod":[],"publicKey":[SIGNER],"authentication":["#k"]`,
+		`"verificationMethod":[OTHER],"publicKey":[SIGNER],"authentication":["#k"]`,
+	} {
+		require.Empty(t, parseDocument(t, "%s", fill.Replace(layout)).Keys, layout)
 	}
 }
 

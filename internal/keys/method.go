@@ -13,7 +13,7 @@ import (
 // method is a verification method of a DID document: a public key in one of several forms.
 type method struct {
 	ID        string         `json:"id"`
-	Types     stringList     `json:"type"`
+	Type      jsontext.Value `json:"type"`
 	Multibase string         `json:"publicKeyMultibase"`
 	Base58    string         `json:"publicKeyBase58"`
 	PEM       string         `json:"publicKeyPem"`
@@ -129,14 +129,15 @@ func agreedKey(forms []form) (Public, error) {
 // typedForm returns a form whose reading depends on the method's type.
 func (m method) typedForm(read func(keyType) (Public, error)) form {
 	return func() (Public, error) {
-		if len(m.Types) == 0 {
+		types := readStrings(m.Type)
+		if len(types) == 0 {
 			return read(keyType{})
 		}
-		i := slices.IndexFunc(keyTypes, func(t keyType) bool { return slices.Contains(m.Types, t.name) })
+		i := slices.IndexFunc(keyTypes, func(t keyType) bool { return slices.Contains(types, t.name) })
 		switch {
 		case i < 0:
-			types := strings.Join(m.Types, ", ")
-			return Public{}, unsupported(fmt.Errorf(`the hub checks no signature with the "type" %.60q`, types))
+			names := strings.Join(types, ", ")
+			return Public{}, unsupported(fmt.Errorf(`the hub checks no signature with the "type" %.60q`, names))
 		case keyTypes[i].older:
 			return olderForm(read(keyTypes[i]))
 		}
@@ -170,9 +171,4 @@ func (t keyType) fromMultibase(encoded string) (Public, error) {
 		return t.fromBare(data)
 	}
 	return fromMulticodec(data)
-}
-
-// isRevoked reports whether the method has a "revoked" that says anything but no.
-func (m method) isRevoked() bool {
-	return !slices.Contains([]string{"", "null", "false", `""`}, string(m.Revoked))
 }

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -55,7 +56,8 @@ func TestAtprotoSignatureVectors(t *testing.T) {
 		require.Equal(t, v.Valid || slices.Contains(v.Tags, "high-s"), key.Verify(message, signature) == nil, v.Comment)
 
 		doc, err := keys.ParseDocument(fmt.Appendf(nil,
-			`{"id":"did:plc:a","verificationMethod":[{"id":"#atproto","type":%q,"publicKeyMultibase":%q}]}`, v.Suite, v.Multibase))
+			`{"id":"did:plc:a","verificationMethod":[{"id":"#atproto","type":%q,"publicKeyMultibase":%q}]}`,
+			v.Suite, v.Multibase), time.Now())
 		require.NoError(t, err)
 		require.Equal(t, []string{v.DID}, dids(doc.Keys), v.Comment)
 	}
@@ -88,7 +90,7 @@ func TestAtprotoPrivateKeyVectors(t *testing.T) {
 func TestDIDKeyVectors(t *testing.T) {
 	for _, name := range []string{"ed25519-x25519", "nist-curves", "rsa", "secp256k1"} {
 		for did, v := range readVectors[map[string]map[string]jsontext.Value](t, "did-key/"+name+".json") {
-			doc, err := keys.ParseDocument(v["didDocument"])
+			doc, err := keys.ParseDocument(v["didDocument"], time.Now())
 			require.NoError(t, err)
 			key, err := keys.FromDID(did)
 			if text := string(v["didDocument"]); strings.Contains(text, `"P-384"`) || strings.Contains(text, `"P-521"`) {
