@@ -35,7 +35,12 @@ CAPHUB_URL and CAPHUB_AS choose the hub and the key.`, func(_ context.Context, a
 		credentials.Name = credentialHelperName
 		credentials.Package = "github.com/caphub/caphub"
 		credentials.Version = build.Version
-		return credentials.HandleCommand(credentialHelper{a}, args[0], os.Stdin, os.Stdout)
+		helper := credentialHelper{a}
+		err := credentials.HandleCommand(helper, args[0], os.Stdin, os.Stdout)
+		if errors.Is(err, credentials.NewErrCredentialsMissingUsername()) {
+			return helper.Add(nil) // A login needs no user name where nothing is kept.
+		}
+		return err
 	})
 	cmd.Version = build.Version // for --version and -v, which helpers take too
 	return cmd
