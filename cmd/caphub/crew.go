@@ -13,8 +13,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
 	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/crew"
 )
 
 func defaultHold() string { return cmp.Or(os.Getenv("HOLD_NAME"), "shared") }
@@ -148,7 +150,10 @@ func (f *crewFlags) listCommand() *cobra.Command {
 		name := f.namer()
 		return printTable(f.app, entries, `No records: "caphub crew add" makes one.`, "RKEY\tWHO\tROLE\tFROM\tEXPIRES\tREASON", func(e crewEntry) []string {
 			r, from := e.Value, "here"
-			role := cmp.Or(strings.Join(r.Permissions, ","), string(r.Role))
+			role := string(r.Role)
+			if r.Permissions != nil { // They decide instead, even if there are none.
+				role = cmp.Or(strings.Join(r.Permissions, ","), "none")
+			}
 			if e.Kind == client.Barred {
 				role = "barred"
 			}
@@ -189,6 +194,10 @@ func (f *crewFlags) removeCommand() *cobra.Command {
 				note("%s came from the PDS: delete it there too, or the next sync brings it back.", e.Key)
 			}
 		}
+		if !barred && f.isCaptainsOwner(ctx, hub, who.Member) {
+			note(`%s keeps the role owner, as the "owner" of the synced captain record: `+
+				`change that record in the hold's repository, and sync.`, args[0])
+		}
 		if len(removed) == 0 {
 			return fmt.Errorf(`the hold %s has no %s record for %q: see "caphub crew list", and --barred`, f.hold, kind, args[0])
 		}
@@ -196,6 +205,18 @@ func (f *crewFlags) removeCommand() *cobra.Command {
 	})
 	cmd.Flags().BoolVar(&barred, "barred", false, "remove from the barred list instead")
 	return cmd
+}
+
+// isCaptainsOwner reports whether the hold's synced captain record makes did an owner.
+// It is for a hint, so it says no if the specs cannot be read.
+func (f *crewFlags) isCaptainsOwner(ctx context.Context, hub *client.Client, did capspec.DID) bool {
+	if did == "" {
+		return false
+	}
+	captain := crew.Ref{Hold: crew.Hold{Name: f.hold}, Kind: crew.Captain, Key: crew.CaptainKey}
+	specs, err := client.Collect(hub.Specs(ctx, client.SpecFilter{Grantee: did.Grantee()}))
+	isCaptains := func(s *capspec.Spec) bool { return s.Source == captain.Source(true) }
+	return err == nil && slices.ContainsFunc(specs, isCaptains)
 }
 
 func (f *crewFlags) captainCommand() *cobra.Command {
