@@ -47,12 +47,16 @@ func examine(ctx context.Context, url string, log *slog.Logger) (*target, error)
 	if t.pooled, err = checkServer(ctx, probe, log); err != nil {
 		return nil, err
 	}
-	if t.schema, err = findSchema(ctx, probe, url, log); err != nil {
+	if t.schema, err = findSchema(ctx, probe, url, t.pooled, log); err != nil {
 		return nil, err
 	}
 	conn := config.ConnConfig
-	conn.DefaultQueryExecMode = queryMode(conn, t.pooled && !strings.Contains(url, "default_query_exec_mode"))
-	if !t.pooled { // A pooler would refuse these.
+	if t.pooled { // A statement's name would last only as long as its transaction has the session.
+		conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+		conn.DescriptionCacheCapacity = 2 * maxDescribed
+	} else {
+		conn.DefaultQueryExecMode = queryMode(conn)
+		// A pooler would refuse these.
 		conn.RuntimeParams["search_path"] = quote(t.schema)
 		conn.RuntimeParams["default_transaction_isolation"] = "read committed"
 	}
@@ -140,10 +144,10 @@ func checkServer(ctx context.Context, probe *pgx.Conn, log *slog.Logger) (pooled
 
 // queryMode returns the mode nearest to the URL's in which the server tells the types of a
 // statement's arguments. pgx cannot encode the hub's arguments without them.
-func queryMode(conn *pgx.ConnConfig, unnamedOnly bool) pgx.QueryExecMode {
+func queryMode(conn *pgx.ConnConfig) pgx.QueryExecMode {
 	asked := conn.DefaultQueryExecMode
 	switch {
-	case asked == pgx.QueryExecModeCacheStatement && conn.StatementCacheCapacity > 0 && !unnamedOnly:
+	case asked == pgx.QueryExecModeCacheStatement && conn.StatementCacheCapacity > 0:
 		return asked
 	case asked == pgx.QueryExecModeDescribeExec || conn.DescriptionCacheCapacity <= 0:
 		return pgx.QueryExecModeDescribeExec

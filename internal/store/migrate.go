@@ -30,7 +30,15 @@ const migrationsTable = "caphub_migrations"
 const noTimeLimits = `set_config('statement_timeout', '0', true), set_config('lock_timeout', '0', true),
 	set_config('idle_in_transaction_session_timeout', '0', true)`
 
+// slowMigration is how long a start waits for the schema before it says so.
+const slowMigration = 5 * time.Second
+
 func (s *Store) migrate(ctx context.Context) error {
+	slow := time.AfterFunc(slowMigration, func() {
+		s.log.Warn("still migrating the database: unless its tables are large, " +
+			"look for a lock that is held, or a synchronous standby that is down")
+	})
+	defer slow.Stop()
 	config := s.target.config.ConnConfig.Copy()
 	config.DefaultQueryExecMode = pgx.QueryExecModeSimpleProtocol // It passes any pooler.
 	db := sql.OpenDB(migrationConnector{
@@ -55,6 +63,9 @@ func (s *Store) migrate(ctx context.Context) error {
 		}
 		if stored > known {
 			return fmt.Errorf("the database has schema version %d, and this caphub knows only %d: run the newer caphub that wrote it, or restore a backup from before the upgrade", stored, known)
+		}
+		if stored < known {
+			s.log.Info("migrating the database", "from", stored, "to", known)
 		}
 		if _, err := provider.Up(ctx); err != nil {
 			return fmt.Errorf("migrating the database%s: %w", s.mendForMigrating(err), err)

@@ -22,6 +22,8 @@ type pool struct {
 	conns *pgxpool.Pool
 	// settings is a statement without arguments, or empty if there is nothing to set.
 	settings string
+	// pooled says that the sessions are a pooler's, and so only the settings bind a statement to the schema.
+	pooled bool
 	// shuttingDown is called when the server refuses a connection because it is stopping or starting.
 	shuttingDown func()
 }
@@ -45,7 +47,18 @@ func (p *pool) SendBatch(ctx context.Context, b *pgx.Batch) *sentBatch {
 	if err != nil {
 		return &sentBatch{err: err}
 	}
-	return &sentBatch{conn: conn, results: conn.SendBatch(ctx, p.withSettings(b))}
+	results, err := p.send(ctx, conn.Conn(), p.withSettings(b))
+	if err != nil {
+		conn.Release()
+		return &sentBatch{err: err}
+	}
+	release := func() {
+		if inTransaction(conn.Conn()) {
+			_, _ = conn.Exec(ctx, `ROLLBACK`) // If it fails, the pool closes the connection.
+		}
+		conn.Release()
+	}
+	return &sentBatch{release: release, results: results}
 }
 
 // withSettings returns b with the settings at the start of each of its transactions.
@@ -68,18 +81,18 @@ func (p *pool) withSettings(b *pgx.Batch) *pgx.Batch {
 
 // sentBatch is a batch whose answers are still to be read.
 type sentBatch struct {
-	// conn is nil once the batch is closed, or if it could not be sent.
-	conn    *pgxpool.Conn
+	// release gives the connection back. It is nil once the batch is closed, or if it could not be sent.
+	release func()
 	results pgx.BatchResults
 	err     error
 }
 
 // Close reads the remaining answers, which include that of the commit, and returns the first error.
 func (b *sentBatch) Close() error {
-	if b.conn != nil {
+	if b.release != nil {
 		b.err = b.results.Close()
-		b.conn.Release()
-		b.conn = nil
+		b.release()
+		b.release = nil
 	}
 	return b.err
 }

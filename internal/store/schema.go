@@ -39,7 +39,7 @@ const (
 	// byOthers is a setting of the server, the database or the shell, which need not be meant for the hub.
 	byOthers
 	byRole
-	// byConnection is the URL, or a pooler's entry for it.
+	// byConnection is the URL.
 	byConnection
 )
 
@@ -54,26 +54,77 @@ type schemaChoice struct {
 	schemas []schemaInfo
 }
 
-// findSchema returns the schema that the hub is to use.
-func findSchema(ctx context.Context, probe *pgx.Conn, url string, log *slog.Logger) (string, error) {
-	var c schemaChoice
+// readPath reads the role, the search path and who set it.
+func (c *schemaChoice) readPath(ctx context.Context, probe pgx.Tx, url string) error {
 	var path, source string
 	err := probe.QueryRow(ctx, `SELECT current_user, setting, source FROM pg_settings WHERE name = 'search_path'`).
 		Scan(&c.role, &path, &source)
 	if err != nil {
-		return "", fmt.Errorf("reading the search path: %w", err)
+		return fmt.Errorf("reading the search path: %w", err)
 	}
 	c.path = splitSearchPath(path)
 	c.origin = originOf(source, url)
-	if c.origin != byConnection && strings.Contains(url, "search_path") && !c.isIn(probe.Config().RuntimeParams) {
-		return "", fmt.Errorf("the URL sets search_path, but the server has %s, so a pooler has dropped it: take it out of the URL, and choose the schema with ALTER ROLE %s SET search_path = SCHEMA", path, quote(c.role))
+	return nil
+}
+
+// readChoice returns what the choice rests on, and the search path that the session had. Behind a
+// pooler any client may have left that one, so the path that a new session would have counts instead.
+func readChoice(ctx context.Context, conn *pgx.Conn, url string, pooled bool) (c schemaChoice, found []string, _ error) {
+	probe, err := conn.Begin(ctx)
+	if err != nil {
+		return c, nil, fmt.Errorf("beginning to look for the hub's tables: %w", err)
+	}
+	defer func() { _ = probe.Rollback(ctx) }() // It wrote nothing.
+	if err := c.readPath(ctx, probe, url); err != nil {
+		return c, nil, err
+	}
+	found = c.path
+	inURL := strings.Contains(url, "search_path")
+	switch {
+	case inURL && c.isIn(conn.Config().RuntimeParams):
+		c.origin = byConnection
+	case inURL && (pooled || c.origin != byConnection):
+		return c, nil, fmt.Errorf("the URL sets search_path, but the server has %s, so a pooler has dropped it: take it out of the URL, and choose the schema with ALTER ROLE %s SET search_path = SCHEMA", strings.Join(c.path, ", "), quote(c.role))
+	case pooled:
+		if _, err := probe.Exec(ctx, `SET LOCAL search_path TO DEFAULT`); err != nil {
+			return c, nil, fmt.Errorf("setting the session's search path aside: %w", err)
+		}
+		if err := c.readPath(ctx, probe, url); err != nil {
+			return c, nil, err
+		}
 	}
 	rows, _ := probe.Query(ctx, selectSchemas) // The rows have the error.
 	if c.schemas, err = pgx.CollectRows(rows, pgx.RowToStructByPos[schemaInfo]); err != nil {
-		return "", fmt.Errorf("looking for the hub's tables: %w", err)
+		return c, nil, fmt.Errorf("looking for the hub's tables: %w", err)
+	}
+	return c, found, nil
+}
+
+// checkSessionPath refuses if a shared session's path leads to another of the role's hubs than
+// the chosen one. The pooler itself may have set it, for this hub.
+func (c *schemaChoice) checkSessionPath(path []string, chosen schemaInfo) error {
+	if slices.Equal(path, c.path) {
+		return nil
+	}
+	session := schemaChoice{role: c.role, path: path, origin: byOthers, schemas: c.schemas}
+	first, _ := session.firstOnPath() // A path that leads nowhere leads to no hub.
+	if !first.OwnsHub || first.Name == chosen.Name {
+		return nil
+	}
+	return fmt.Errorf("the role's search path leads to the schema %s, but that of the pooler's session to the hub in %s, and either could be meant: give each hub a role of its own, with ALTER ROLE ... SET search_path = SCHEMA, and have the pooler reconnect", quote(chosen.Name), quote(first.Name))
+}
+
+// findSchema returns the schema that the hub is to use.
+func findSchema(ctx context.Context, probe *pgx.Conn, url string, pooled bool, log *slog.Logger) (string, error) {
+	c, sessionPath, err := readChoice(ctx, probe, url, pooled)
+	if err != nil {
+		return "", err
 	}
 	chosen, err := c.choose()
 	if err != nil {
+		return "", err
+	}
+	if err := c.checkSessionPath(sessionPath, chosen); err != nil {
 		return "", err
 	}
 	others := c.hubsWhere(func(s schemaInfo) bool { return s.Name != chosen.Name })
@@ -143,7 +194,7 @@ func (c *schemaChoice) choose() (schemaInfo, error) {
 	case len(rivals) == 1 && rivals[0].OwnsHub && c.isOnPath(rivals[0]) && !named && !first.HoldsHub:
 		return rivals[0], nil
 	}
-	return first, fmt.Errorf("the search path leads to the schema %s, but there are a hub's tables in %s, and either could be meant: name one by adding search_path=SCHEMA to the database URL, or behind a pooler with ALTER ROLE %s SET search_path = SCHEMA%s", quote(first.Name), schemaNames(rivals), quote(c.role), environmentHint())
+	return first, fmt.Errorf("the search path leads to the schema %s, but there are a hub's tables in %s, and either could be meant: name one by adding search_path=SCHEMA to the database URL, or behind a pooler with ALTER ROLE %s SET search_path = SCHEMA, where a second hub needs a role of its own%s", quote(first.Name), schemaNames(rivals), quote(c.role), environmentHint())
 }
 
 // mayBeOurs reports whether this hub may have run in the schema other, which holds a hub's
@@ -155,7 +206,7 @@ func (c *schemaChoice) mayBeOurs(other, first schemaInfo, named bool) bool {
 	case first.HoldsHub:
 		return other.OwnsHub && c.isOnPath(other)
 	case !c.isOnPath(other):
-		return other.OwnsHub && c.origin != byDefault
+		return other.OwnsHub
 	case named && c.origin == byRole:
 		return other.OwnsHub
 	}

@@ -109,6 +109,17 @@ func TestAPathThatChangedOnTheServerStartsNoEmptyHub(t *testing.T) {
 	a.startsIn("public", "")
 }
 
+func TestAPathThatWasResetStartsNoEmptyHub(t *testing.T) {
+	t.Parallel()
+	a := newTenant(t, pgtest.URL(t))
+	a.run(`GRANT CREATE ON SCHEMA public TO APP`, `CREATE SCHEMA staging AUTHORIZATION APP`,
+		`ALTER ROLE APP SET search_path = staging`)
+	a.startsIn("staging", "")
+	a.run(`ALTER ROLE APP RESET search_path`)
+	a.isRefused("", `a hub's tables in "staging", and either could be meant`)
+	a.startsIn("public", "search_path=public")
+}
+
 func TestAnotherRolesHubIsNotTakenOver(t *testing.T) {
 	t.Parallel()
 	a := tenantInPublic(t)

@@ -108,7 +108,7 @@ func (s *Store) newPool(ctx context.Context, config *pgxpool.Config, settings st
 		return nil, err
 	}
 	// After SIGTERM, PostgreSQL takes no new connections and waits for the old ones to end.
-	return &pool{conns: conns, settings: settings, shuttingDown: s.disconnect}, nil
+	return &pool{conns: conns, settings: settings, pooled: s.target.pooled, shuttingDown: s.disconnect}, nil
 }
 
 // resized returns the configuration of a pool of the given size, whatever the URL asks for the main one.

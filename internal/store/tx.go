@@ -112,8 +112,12 @@ func (tx *Tx) roundTrip(exchange func() error) error {
 
 // isOpen reports whether the database has begun the transaction and not ended it. It needs tx.mu.
 func (tx *Tx) isOpen() bool {
+	return inTransaction(tx.conn.Conn())
+}
+
+func inTransaction(conn *pgx.Conn) bool {
 	const idle = 'I'
-	return tx.conn.Conn().PgConn().TxStatus() != idle
+	return conn.PgConn().TxStatus() != idle
 }
 
 // release rolls back what was not committed. If that fails, the pool closes the connection.
@@ -153,7 +157,13 @@ func (tx *Tx) flush(ctx context.Context) error {
 	if tx.lost != nil {
 		return tx.lost
 	}
-	err := tx.roundTrip(func() error { return tx.conn.SendBatch(ctx, batch).Close() })
+	err := tx.roundTrip(func() error {
+		results, err := tx.store.pool.send(ctx, tx.conn.Conn(), batch)
+		if err != nil {
+			return err
+		}
+		return results.Close()
+	})
 	if err != nil {
 		tx.store.writeFailed(err)
 	}
