@@ -47,7 +47,7 @@ func (s *Store) recentTrial(callers []struct{}) ([]struct{}, error) {
 
 // writeFailed forgets a trial that went well, if a real write has since shown otherwise.
 func (s *Store) writeFailed(err error) {
-	if outage := OutageOf(err); outage != ReadOnly && outage != DiskFull {
+	if outage := OutageOf(err); outage != ReadOnly && outage != DiskFull && outage != NotPermitted {
 		return
 	}
 	if last := s.trials.last.Load(); last != nil && last.err == nil {
@@ -63,6 +63,18 @@ const (
 		WHERE pg_size_bytes(current_setting('temp_file_limit')) NOT BETWEEN 0 AND 1024 * 1024`
 )
 
+// emptyWrites change no row, but need the other privileges and table locks that a revocation does.
+var emptyWrites = []string{
+	`UPDATE owners SET revision = revision WHERE false`,
+	`INSERT INTO revisions (owner) SELECT owner FROM revisions WHERE false`,
+	`DELETE FROM revisions WHERE false`,
+	`UPDATE specs SET revision = revision WHERE false`,
+	`DELETE FROM closed_endpoints WHERE cap_id IS NULL AND false`,
+	`INSERT INTO audit_heads (owner) SELECT owner FROM audit_heads WHERE false`,
+	`UPDATE audit_heads SET seq = seq WHERE false`,
+	`INSERT INTO deliveries (owner) SELECT owner FROM deliveries WHERE false`,
+}
+
 // tryWrite commits a transaction that writes where a revocation does, and leaves nothing.
 // Its commit waits for the disk and the synchronous standbys, as a revocation's would.
 func (s *Store) tryWrite() error {
@@ -76,6 +88,9 @@ func (s *Store) tryWrite() error {
 		VALUES ($1, 0, now(), '', '', '', '', $1, '')`, owner)
 	b.Queue(`DELETE FROM audit WHERE owner = $1`, owner)
 	b.Queue(`DELETE FROM owners WHERE owner = $1`, owner)
+	for _, write := range emptyWrites {
+		b.Queue(write)
+	}
 	b.Queue(spillEarly)
 	b.Queue(spill)
 	// Not the main pool: a node whose writes queue for connections is busy, and still ready.
