@@ -49,6 +49,10 @@ The file holds the hub's secrets, but not the keys of local identities. With
 		if err != nil {
 			return err
 		}
+		note("This is a backup of the private database in %s.", options.Dir)
+		if servedOutside(options.Dir) {
+			note("Warning: the hub last ran on an outside database, which is not in this backup: save it with pg_dump.")
+		}
 		note("Keep a copy of %s too: without its owner's key, nobody can use the data.", filepath.Join(options.Dir, "keys"))
 		if name == "-" {
 			return nil // A result would become part of the backup.

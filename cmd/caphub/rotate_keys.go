@@ -4,11 +4,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"log/slog"
 	"os"
 	"slices"
 	"strconv"
 	"time"
 
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/spf13/cobra"
 
 	"github.com/caphub/caphub/internal/hubkeys"
@@ -31,7 +34,7 @@ func (a *app) rotateKeysCommand() *cobra.Command {
 			return err
 		}
 		var stored store.HubKeys
-		err = a.withDatabase(ctx, databaseURL, func(db *store.Store) (err error) {
+		err = a.withDatabase(ctx, databaseURL, !show, func(db *store.Store) (err error) {
 			if show {
 				stored, err = db.HubKeys(ctx)
 			} else {
@@ -81,25 +84,48 @@ func parseWait(s string) (*time.Duration, error) {
 	return &wait, nil
 }
 
-// withDatabase calls fn with the database that "serve" would choose.
-func (a *app) withDatabase(ctx context.Context, url string, fn func(*store.Store) error) error {
-	attach := func(url string) error {
+// withDatabase calls fn with the database that "serve" would choose, and says which that is.
+// With mayMigrate it migrates a private database that no node is using.
+func (a *app) withDatabase(ctx context.Context, url string, mayMigrate bool, fn func(*store.Store) error) error {
+	url = cmp.Or(url, os.Getenv("CAPHUB_DATABASE_URL"), os.Getenv("DATABASE_URL"))
+	if url != "" {
 		db, err := store.Attach(ctx, url)
 		if err != nil {
 			return err
 		}
 		defer db.Close()
+		note("Using %s.", db.Location())
 		return fn(db)
-	}
-	url = cmp.Or(url, os.Getenv("CAPHUB_DATABASE_URL"), os.Getenv("DATABASE_URL"))
-	if url != "" {
-		return attach(url)
 	}
 	options, err := a.databaseOptions()
 	if err != nil {
 		return err
 	}
-	return localpg.Use(ctx, options, attach)
+	if servedOutside(options.Dir) {
+		return fmt.Errorf("the hub in %s last ran on an outside database: give its --database-url, "+
+			"or remove the file %s there if you mean the private one", options.Dir, outsideFile)
+	}
+	return localpg.Use(ctx, options, func(url string, started bool) error {
+		db, err := attachPrivate(ctx, url, started && mayMigrate)
+		if err != nil {
+			return err
+		}
+		defer db.Close()
+		note("Using the private database in %s.", options.Dir)
+		return fn(db)
+	})
+}
+
+func attachPrivate(ctx context.Context, url string, migrate bool) (*store.Store, error) {
+	db, err := store.Attach(ctx, url)
+	if refused, ok := errors.AsType[*pgconn.ConnectError](err); ok {
+		return nil, fmt.Errorf("the private database is starting or stopping: %w; try again in a moment", refused)
+	}
+	if migrate && errors.Is(err, store.ErrOlderSchema) {
+		note("Migrating the private database to this version.")
+		return store.Open(ctx, url, slog.New(slog.DiscardHandler))
+	}
+	return db, err
 }
 
 // shownKey is what is printed of one generation of a key.

@@ -52,7 +52,8 @@ func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
 	if err := s.readHold(a); err != nil {
 		return err
 	}
-	if s.DatabaseURL == "" {
+	outside := s.DatabaseURL != ""
+	if !outside {
 		db, startErr := a.startDatabase(ctx)
 		if startErr != nil {
 			return startErr
@@ -77,6 +78,9 @@ func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
 	}
 	othersData := a.warnOfOthersData(ctx, n, s, first)
 	if dir, err := a.dir(); err == nil {
+		if err := recordDatabase(dir, outside); err != nil && local {
+			s.Log.Warn("rotate-keys and backup cannot tell which database is in use", "error", err)
+		}
 		err := os.WriteFile(filepath.Join(dir, urlFile), []byte(n.PublicURL+"\n"), 0o600)
 		if err != nil && local {
 			s.Log.Warn("the other commands will need --url", "error", err)

@@ -27,6 +27,11 @@ func Backup(ctx context.Context, opts Options, out io.Writer) (err error) {
 	if major == noCluster {
 		return fmt.Errorf("%s holds no private database; give the hub's --data-dir, or back an outside PostgreSQL up with pg_dump", opts.Dir)
 	}
+	unlock, err := h.excludeRestore()
+	if err != nil {
+		return err
+	}
+	defer unlock()
 	opts.tethered = true
 	s, err := Start(ctx, opts)
 	switch {
@@ -82,6 +87,11 @@ var ErrNotEmpty = errors.New("the data directory holds a hub's database already"
 // Restore makes the database a copy of a backup, whole or not at all: it is
 // restored beside the present one, and takes its place only then.
 func Restore(ctx context.Context, opts Options, backup io.Reader, replace bool) (err error) {
+	unlock, err := lockForRestore(opts.Dir)
+	if err != nil {
+		return err
+	}
+	defer unlock()
 	opts.tethered = true
 	s, err := Start(ctx, opts)
 	if err != nil {

@@ -30,30 +30,31 @@ func lockHome(dataDir string) (*home, error) {
 	if dataDir == "" {
 		return nil, errors.New("no data directory was given; name a folder to keep the database in")
 	}
-	unusable := func(err error) error {
-		return fmt.Errorf("cannot use the data directory %s: %w; choose a folder that this user owns and can write to", dataDir, err)
-	}
 	dir, err := filepath.Abs(filepath.Join(dataDir, "postgres"))
 	if err != nil {
-		return nil, unusable(err)
+		return nil, unusableDir(dataDir, err)
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, unusable(err)
+		return nil, unusableDir(dataDir, err)
 	}
 	var stat unix.Stat_t
 	if err := unix.Stat(dir, &stat); err != nil {
-		return nil, unusable(err)
+		return nil, unusableDir(dataDir, err)
 	}
 	h := &home{dir: dir, id: fmt.Sprintf("%s%x-%x", idPrefix, stat.Dev, stat.Ino)}
 	h.lock = flock.New(h.path("owner.lock"))
 	locked, err := h.lock.TryLock()
 	if err != nil {
-		return nil, unusable(err)
+		return nil, unusableDir(dataDir, err)
 	}
 	if !locked {
 		return nil, fmt.Errorf("%w: %s; stop that one, or choose another directory", ErrInUse, dataDir)
 	}
 	return h, nil
+}
+
+func unusableDir(dataDir string, err error) error {
+	return fmt.Errorf("cannot use the data directory %s: %w; choose a folder that this user owns and can write to", dataDir, err)
 }
 
 const idPrefix = "caphub-"

@@ -8,8 +8,8 @@ import (
 )
 
 // Use calls fn with the URL of a private database that exists already. It uses the
-// server of a running caphub, or else starts one for the while.
-func Use(ctx context.Context, opts Options, fn func(url string) error) (err error) {
+// server of a running caphub, or else starts one for the while, and tells fn which.
+func Use(ctx context.Context, opts Options, fn func(url string, started bool) error) (err error) {
 	dir, err := filepath.Abs(filepath.Join(opts.Dir, "postgres"))
 	if err != nil {
 		return err
@@ -22,6 +22,11 @@ func Use(ctx context.Context, opts Options, fn func(url string) error) (err erro
 	if major == noCluster {
 		return fmt.Errorf("%s holds no private database; give the hub's --data-dir, or its --database-url", opts.Dir)
 	}
+	unlock, err := h.excludeRestore()
+	if err != nil {
+		return err
+	}
+	defer unlock()
 	opts.tethered = true
 	s, err := Start(ctx, opts)
 	if errors.Is(err, ErrInUse) {
@@ -29,11 +34,11 @@ func Use(ctx context.Context, opts Options, fn func(url string) error) (err erro
 		if err != nil {
 			return fmt.Errorf("the hub's database is not up yet: %w; try again in a moment", err)
 		}
-		return fn(socketURL(socketDir, databaseName))
+		return fn(socketURL(socketDir, databaseName), false)
 	}
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.Stop()) }()
-	return fn(s.URL())
+	return fn(s.URL(), true)
 }

@@ -1,16 +1,24 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/pressly/goose/v3"
 
 	"github.com/caphub/caphub/migrations"
 )
+
+// ErrOlderSchema reports a database that this version has not migrated yet.
+var ErrOlderSchema = errors.New(`start "caphub serve" of this version once, which migrates it, and upgrade every node`)
 
 // Attach connects to the database of an existing hub, for a command that works on its
 // keys. Unlike [Open] it never migrates: that would make a new hub in a database that was
@@ -25,6 +33,18 @@ func Attach(ctx context.Context, url string) (*Store, error) {
 		return nil, err
 	}
 	return s, nil
+}
+
+// Location names the hub's schema, database and hosts for an operator. It holds no secret.
+func (s *Store) Location() string {
+	config := s.target.config.ConnConfig
+	address := func(host string, port uint16) string { return net.JoinHostPort(host, strconv.Itoa(int(port))) }
+	hosts := []string{address(config.Host, config.Port)}
+	for _, fallback := range config.Fallbacks {
+		hosts = append(hosts, address(fallback.Host, fallback.Port))
+	}
+	return fmt.Sprintf("the schema %s of the database %s at %s", quote(s.target.schema),
+		quote(cmp.Or(config.Database, config.User)), strings.Join(slices.Compact(hosts), " or "))
 }
 
 // requireOwnSchema returns an error unless the schema is the one that this version migrates to.
@@ -47,7 +67,10 @@ func (s *Store) requireOwnSchema(ctx context.Context) error {
 	if err != nil {
 		return wrap("reading the migrations", err)
 	}
-	if stored != known {
+	if stored < known {
+		return fmt.Errorf("the database has schema version %d, and this caphub has %d: %w", stored, known, ErrOlderSchema)
+	}
+	if stored > known {
 		return fmt.Errorf("the database has schema version %d, and this caphub has %d: "+
 			"run the same caphub here as on every node", stored, known)
 	}
