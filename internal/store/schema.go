@@ -69,7 +69,9 @@ func (c *schemaChoice) readPath(ctx context.Context, probe pgx.Tx, url string) e
 
 // readChoice returns what the choice rests on, and the search path that the session had. Behind a
 // pooler any client may have left that one, so the path that a new session would have counts instead.
-func readChoice(ctx context.Context, conn *pgx.Conn, url string, pooled bool) (c schemaChoice, found []string, _ error) {
+func readChoice(
+	ctx context.Context, conn *pgx.Conn, url string, pooled bool,
+) (c schemaChoice, found []string, _ error) {
 	probe, err := conn.Begin(ctx)
 	if err != nil {
 		return c, nil, fmt.Errorf("beginning to look for the hub's tables: %w", err)
