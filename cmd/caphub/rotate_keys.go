@@ -11,7 +11,6 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/spf13/cobra"
 
 	"github.com/caphub/caphub/internal/hubkeys"
@@ -118,8 +117,9 @@ func (a *app) withDatabase(ctx context.Context, url string, mayMigrate bool, fn 
 
 func attachPrivate(ctx context.Context, url string, migrate bool) (*store.Store, error) {
 	db, err := store.Attach(ctx, url)
-	if refused, ok := errors.AsType[*pgconn.ConnectError](err); ok {
-		return nil, fmt.Errorf("the private database is starting or stopping: %w; try again in a moment", refused)
+	if store.OutageOf(err) == store.Unreachable {
+		cause := cmp.Or(errors.Unwrap(err), err) // The advice around it is about a URL.
+		return nil, fmt.Errorf("the private database is starting or stopping: %w; try again in a moment", cause)
 	}
 	if migrate && errors.Is(err, store.ErrOlderSchema) {
 		note("Migrating the private database to this version.")
