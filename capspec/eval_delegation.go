@@ -130,6 +130,9 @@ func (e *evaluation) withinQuota(spec *Spec) bool {
 // give what it may not do itself, so all of it binds the spec's grantee too.
 func (e *evaluation) issuerDenials(spec *Spec) denials {
 	var all denials
+	if !spec.isDelegation() {
+		return all
+	}
 	for caller := range e.ix.Issuers(spec) {
 		issuer := newPrincipal(&caller, e.req.Accounts)
 		d := e.exactDenials(&issuer)

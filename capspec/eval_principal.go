@@ -11,19 +11,20 @@ type principal struct {
 	needsLookup bool
 }
 
-func newPrincipal(caller *Caller, accounts map[DID]Account) principal {
-	p := principal{Caller: *caller}
+func newPrincipal(caller *Caller, accounts map[DID]Account) (p principal) {
+	p.Caller = *caller
 	if p.standIn != nil && p.standIn.kind == granteePDS {
 		p.account.PDS = p.standIn.name()
 	}
 	mayHaveAccount := p.DID != "" && !p.DID.isKey() && p.standIn == nil
 	if mayHaveAccount {
-		account, lookedUp := accounts[p.DID]
-		if !lookedUp {
-			account = Account{HandleUnknown: true, PDSUnknown: true}
+		if account, lookedUp := accounts[p.DID]; lookedUp {
+			p.account = account
+		} else {
+			p.account.HandleUnknown = true
+			p.account.PDSUnknown = true
+			p.needsLookup = true
 		}
-		p.account = account
-		p.needsLookup = !lookedUp
 	}
 	if p.Handle != "" {
 		p.account.Handle = p.Handle
