@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
@@ -74,80 +73,6 @@ func (s *Store) readVersions(owners []capspec.DID) ([]Version, error) {
 		return nil, wrap("reading the version of the rules", err)
 	}
 	return column(owners, func(owner capspec.DID) Version { return found[owner] }), nil
-}
-
-// Changes takes an owner's rules from one version to another.
-type Changes struct {
-	Version Version
-	// Whole says that the earlier version is too old or was undone by a restore,
-	// and that Put holds every spec.
-	Whole  bool
-	Put    []*capspec.Spec
-	Remove []uuid.UUID
-}
-
-var errSilent = errors.New("the database stopped answering while rules were loaded")
-
-// selectChanges is one statement, so that it sees one state of the database. It has
-// one row for the owner, which alone has a revision, and one for each changed spec.
-const selectChanges = `
-	WITH head AS (
-		SELECT revision, revision_stamp AS stamp, pg_is_in_recovery() AS standby,
-			NOT EXISTS (SELECT FROM revisions WHERE owner = $1 AND revision = $2 AND stamp = $3) AS whole
-		FROM owners WHERE owner = $1)
-	SELECT revision, whole, standby, stamp, NULL FROM head
-	UNION ALL
-	SELECT NULL, NULL, NULL, cap_id, document FROM specs
-	WHERE owner = $1 AND revision > (SELECT CASE WHEN whole THEN 0 ELSE $2 END FROM head)
-		AND (document IS NOT NULL OR NOT (SELECT whole FROM head))`
-
-// Changes returns what has happened to the rules since a version.
-func (t Tree) Changes(ctx context.Context, since Version) (Changes, error) {
-	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
-	defer cancel()
-	// All of the owner's requests wait for this load. A large one may take until loadTimeout,
-	// but one that gets no rows is given up sooner: the host may be gone.
-	ctx, giveUp := context.WithCancelCause(ctx)
-	defer giveUp(nil)
-	silence := time.AfterFunc(t.store.loadSilence, func() { giveUp(errSilent) })
-	defer silence.Stop()
-
-	c := Changes{Whole: true} // an owner without a row has no rules
-	err := t.db.query(ctx, func(row pgx.CollectableRow) error {
-		silence.Reset(t.store.loadSilence)
-		if revision := row.RawValues()[0]; revision != nil {
-			return c.scanOwner(row)
-		}
-		return c.scanSpec(row)
-	}, selectChanges, []any{t.key, since.Revision, since.Stamp})
-	if cause := context.Cause(ctx); cause != nil && errors.Is(err, context.Canceled) {
-		err = cause
-	}
-	return c, wrap("loading the rules", err)
-}
-
-func (c *Changes) scanOwner(row pgx.CollectableRow) error {
-	var standby bool
-	if err := row.Scan(&c.Version.Revision, &c.Whole, &standby, &c.Version.Stamp, nil); err != nil {
-		return err
-	}
-	if standby {
-		return errStandby
-	}
-	return nil
-}
-
-func (c *Changes) scanSpec(row pgx.CollectableRow) error {
-	var id uuid.UUID
-	if err := row.Scan(nil, nil, nil, &id, nil); err != nil {
-		return err
-	}
-	if document := row.RawValues()[4]; document != nil {
-		c.Put = append(c.Put, capspec.ReadStored(id, document))
-	} else {
-		c.Remove = append(c.Remove, id)
-	}
-	return nil
 }
 
 // LockRules takes the owner's row lock, which every change of rules needs, and
