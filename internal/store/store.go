@@ -29,14 +29,15 @@ const (
 	defaultPoolSize = 16
 	minPoolSize     = 4
 	outboxPoolSize  = 4
-	// The fast pool uses one connection at a time, but one to a silent host takes 15 seconds to close.
-	fastPoolSize = 2
+	// Each of the fast pool's two reads uses one connection at a time, but one to a silent host
+	// takes 15 seconds to close.
+	fastPoolSize = 4
 )
 
 // Store is the hub's database.
 type Store struct {
 	pool *pool
-	// fast serves only the shared read of revisions, so that no queue of writes can delay a decision.
+	// fast serves only the shared reads of revisions and of leases, so that no queue of writes can delay a decision.
 	fast *pool
 	// outbox serves the sending of deliveries, so that they keep up with writes that fill the pool.
 	outbox *pool
@@ -49,9 +50,10 @@ type Store struct {
 	idleLimit  time.Duration
 	txSettings string
 
-	versions  *batch.Group[capspec.DID, Version]
-	creations creationQueues
-	trials    trialWrites
+	versions      *batch.Group[capspec.DID, Version]
+	announcements *batch.Group[struct{}, []Announcement]
+	creations     creationQueues
+	trials        trialWrites
 	// enqueued is told, after a commit, of the targets that have new deliveries.
 	enqueued func(owner capspec.DID, targets []string)
 }
@@ -78,6 +80,7 @@ func connect(ctx context.Context, url string, log *slog.Logger) (*Store, error) 
 	s := &Store{target: target, log: log, loadSilence: queryTimeout}
 	s.limitIdling(idleTimeout)
 	s.versions = batch.New(s.readVersions)
+	s.announcements = batch.New(s.readAnnouncements)
 	s.trials.owner = uuid.New()
 	s.trials.shared = batch.New(s.recentTrial)
 	s.enqueued = func(capspec.DID, []string) {}
