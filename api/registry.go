@@ -49,6 +49,7 @@ func registryToken(r *request) error {
 		}
 		return err
 	}
+	r.call.Leased = true
 	token, err := r.Hub.RegistryToken(r.ctx, &r.call, registry.ParseScopes(form["scope"]...))
 	if err != nil {
 		return err

@@ -42,6 +42,8 @@ type request struct {
 	bodyLease budget.Lease
 	// writes says that the route changes something.
 	writes bool
+	// mustSettle says that the answer may tell of a change of rules: see [request.settle].
+	mustSettle bool
 	// bodyStarted says that the route has begun to read the body.
 	bodyStarted bool
 	// asRegistryError has a problem also say what the clients of a container registry read.

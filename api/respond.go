@@ -29,6 +29,7 @@ func (r *request) setETag(tag string) { r.setHeader("Etag", `"`+tag+`"`) }
 // send writes a response. Nothing of it may be cached unless the route says so: a
 // stored answer would outlive a revocation.
 func (r *request) send(status int, contentType string, body []byte) error {
+	r.settle(status)
 	header := r.gin.Writer.Header()
 	header["X-Content-Type-Options"] = noSniff
 	if header["Cache-Control"] == nil {
@@ -48,6 +49,7 @@ func (r *request) send(status int, contentType string, body []byte) error {
 }
 
 func (r *request) sendStatus(status int) error {
+	r.settle(status)
 	r.gin.Writer.WriteHeader(status)
 	r.gin.Writer.WriteHeaderNow()
 	return nil

@@ -35,8 +35,8 @@ func (s *server) routes() {
 	s.root(post, registryTokenPath, registryToken)
 	s.root(get, "/auth/cert.pem", registryCertificate)
 
-	s.owned(post, "", carryOut).honour(ifMatch, ifNoneMatch)
-	s.owned(post, "/check", check, "explain").question()
+	s.owned(post, "", carryOut).leased().honour(ifMatch, ifNoneMatch)
+	s.owned(post, "/check", check, "explain").question().leased()
 	s.owned(get, "/grants", listGrants, "limit", "cursor")
 	for _, specs := range []string{"/capabilities", "/permissions"} {
 		s.owned(get, specs, listSpecs, "path", "did", "search", "issuer_keys", "limit", "cursor")
@@ -50,25 +50,25 @@ func (s *server) routes() {
 	}
 
 	for _, folder := range []string{"/collections", "/stores", "/extensions"} {
-		s.owned(get, folder, listAssets, anyQuery)
+		s.owned(get, folder, listAssets, anyQuery).leased()
 	}
-	s.owned(post, "/collections", createBelow, anyQuery).honour(ifMatch, ifNoneMatch, objectHeader)
+	s.owned(post, "/collections", createBelow, anyQuery).leased().honour(ifMatch, ifNoneMatch, objectHeader)
 	for _, assets := range []string{"/profile", "/collections/*path", "/stores/*path", "/extensions/*path"} {
-		s.owned(get, assets, getAsset, anyQuery)
-		s.owned(put, assets, putAsset, anyQuery).honour(ifMatch, ifNoneMatch, objectHeader)
-		s.owned(patch, assets, patchAsset, anyQuery).honour(ifMatch, ifNoneMatch, objectHeader)
-		s.owned(remove, assets, deleteAsset, anyQuery).honour(ifMatch, ifNoneMatch)
+		s.owned(get, assets, getAsset, anyQuery).leased()
+		s.owned(put, assets, putAsset, anyQuery).leased().honour(ifMatch, ifNoneMatch, objectHeader)
+		s.owned(patch, assets, patchAsset, anyQuery).leased().honour(ifMatch, ifNoneMatch, objectHeader)
+		s.owned(remove, assets, deleteAsset, anyQuery).leased().honour(ifMatch, ifNoneMatch)
 		if assets != "/profile" {
-			s.owned(post, assets, createBelow, anyQuery).honour(ifMatch, ifNoneMatch, objectHeader)
+			s.owned(post, assets, createBelow, anyQuery).leased().honour(ifMatch, ifNoneMatch, objectHeader)
 		}
 	}
 	s.owned(get, "/secrets/extensions/*path", extensionSecret)
 	s.owned(post, "/secrets/extensions/*path", extensionSecret)
 
-	s.owned(get, "/objects", listObjects, "path", "limit", "cursor")
-	s.owned(get, "/objects/*path", getObject, "limit", "cursor")
-	s.owned(put, "/objects/*path", putObject).honour(ifMatch, ifNoneMatch, objectHeader)
-	s.owned(remove, "/objects/*path", deleteObject).honour(ifMatch, ifNoneMatch)
+	s.owned(get, "/objects", listObjects, "path", "limit", "cursor").leased()
+	s.owned(get, "/objects/*path", getObject, "limit", "cursor").leased()
+	s.owned(put, "/objects/*path", putObject).leased().honour(ifMatch, ifNoneMatch, objectHeader)
+	s.owned(remove, "/objects/*path", deleteObject).leased().honour(ifMatch, ifNoneMatch)
 
 	s.owned(get, "/sources", listSources, "limit", "cursor")
 	s.owned(put, "/sources/:name", applySource, "dry_run", "path")
@@ -84,10 +84,10 @@ func (s *server) routes() {
 	s.owned(get, "/access/who", whoCan, "path", "operation", "action", "limit", "cursor")
 	s.owned(get, "/access/what", whatCan, "did", "handle", "user", "groups", "limit", "cursor")
 	s.root(get, "/.well-known/authzen-configuration/.identity/:did", authzenMetadata)
-	s.owned(post, "/"+authzenRoot+"evaluation", evaluate(authzen.ParseEvaluation)).question()
-	s.owned(post, "/"+authzenRoot+"evaluations", evaluate(authzen.ParseEvaluations)).question()
+	s.owned(post, "/"+authzenRoot+"evaluation", evaluate(authzen.ParseEvaluation)).question().leased()
+	s.owned(post, "/"+authzenRoot+"evaluations", evaluate(authzen.ParseEvaluations)).question().leased()
 	for _, entity := range []authzen.Entity{authzen.Subjects, authzen.Resources, authzen.Actions} {
-		s.owned(post, "/"+authzenRoot+"search/"+string(entity), search(entity)).question()
+		s.owned(post, "/"+authzenRoot+"search/"+string(entity), search(entity)).question().leased()
 	}
 
 	s.root(get, "/console", toConsole)
@@ -95,7 +95,7 @@ func (s *server) routes() {
 	s.owned(post, "/handoffs", createHandoff)
 	s.owned(post, "/handoffs/claim", redeemHandoff)
 
-	s.owned(post, "/events", reportEvent)
+	s.owned(post, "/events", reportEvent).leased()
 	s.owned(get, "/deliveries", listDeliveries, "cap_id", "status", "limit", "cursor")
 	s.owned(post, "/deliveries/replay", replayFailed)
 	s.owned(post, "/deliveries/:id/replay", replayOne)
@@ -137,13 +137,25 @@ type route struct {
 	// [writeHeaders] that are not in honoured.
 	writes   bool
 	honoured []string
+	// usesLease says that the route only decides by the rules, and neither shows nor changes them.
+	// The answer of any other waits until all nodes have the rules that it may tell of.
+	usesLease bool
 }
 
 // honour says which of [writeHeaders] the route acts on.
 func (rt *route) honour(headers ...string) { rt.honoured = headers }
 
 // question marks a POST that changes nothing. A gateway may pass on any header to it.
-func (rt *route) question() { rt.writes = false }
+func (rt *route) question() *route {
+	rt.writes = false
+	return rt
+}
+
+// leased sets [route.usesLease].
+func (rt *route) leased() *route {
+	rt.usesLease = true
+	return rt
+}
 
 // root adds a route that belongs to no owner.
 func (s *server) root(method, path string, serve func(*request) error) {
@@ -174,6 +186,8 @@ func (s *server) owned(method, path string, serve func(*request) error, paramete
 				return err
 			}
 		}
+		r.call.Leased = rt.usesLease
+		r.mustSettle = !rt.usesLease
 		return serve(r)
 	})
 	return rt

@@ -25,7 +25,7 @@ func (h *hub) heapPerSpec(ctx context.Context) (float64, error) {
 		return 0, err
 	}
 	before := liveHeap()
-	snapshot, err := rulecache.NewCache(db, 1<<30).Fresh(ctx, h.owner.Owner)
+	snapshot, err := rulecache.NewCache(rulecache.Config{Store: db, MaxBytes: 1 << 30}).Fresh(ctx, h.owner.Owner)
 	if err != nil {
 		return 0, err
 	}

@@ -116,7 +116,7 @@ func fromEnvironment(flags *pflag.FlagSet) (err error) {
 		if err != nil || value == "" || f.Changed || f.Name == "help" {
 			return
 		}
-		if f.Value.Set(value) != nil {
+		if flags.Set(f.Name, value) != nil {
 			err = fmt.Errorf("%s is not a %s, as --%s needs", name, f.Value.Type(), f.Name)
 		}
 	})

@@ -20,6 +20,9 @@ import (
 	"github.com/caphub/caphub/internal/node"
 )
 
+// privateLease is the default with the private database, where one machine has the only clock.
+const privateLease = 10 * time.Millisecond
+
 type serveFlags struct {
 	node.Config
 	listen, metricsListen string
@@ -28,9 +31,12 @@ type serveFlags struct {
 	rulesMiB              int
 	logLevel              slog.Level
 	logFormat             string
+	// given reports whether a flag was set, on the command line or in the environment.
+	given func(name string) bool
 }
 
 func (s *serveFlags) bind(flags *pflag.FlagSet) {
+	s.given = flags.Changed
 	flags.StringVar(&s.listen, "listen", defaultListen, "the `address` to serve on")
 	flags.StringVar(&s.metricsListen, "metrics-listen", "", "a private `address` for Prometheus metrics and Go's profiles")
 	flags.StringVar(&s.PublicURL, "public-url", "", "the `URL` that callers use, and the audience of their tokens (default: from --listen)")
@@ -53,6 +59,7 @@ func (s *serveFlags) bind(flags *pflag.FlagSet) {
 	flags.DurationVar(&s.AuditRetention, "audit-retention", 90*24*time.Hour, "how long the audit trail is kept")
 	flags.BoolVar(&s.AuditDecisions, "audit-decisions", false, "put allows and the answers of checks in the audit trail too")
 	flags.IntVar(&s.rulesMiB, "rules-memory", 1024, "the `MiB` of rules to keep in memory before idle owners are dropped")
+	flags.DurationVar(&s.Lease, "lease", 0, "how `long` checks may use one read of the rules, up to 1s; each change of rules waits that long (default: 10ms with the private database, else 0)")
 	flags.TextVar(&s.logLevel, "log-level", slog.LevelInfo, "the lowest `level` to log: debug, which has every request, info, warn or error")
 	flags.StringVar(&s.logFormat, "log-format", "text", "the `format` of the log: text or json")
 }
@@ -60,6 +67,9 @@ func (s *serveFlags) bind(flags *pflag.FlagSet) {
 // complete checks the flags, and turns them into the node's configuration.
 func (s *serveFlags) complete(a *app) error {
 	s.DatabaseURL = cmp.Or(s.DatabaseURL, os.Getenv("DATABASE_URL"))
+	if s.DatabaseURL == "" && !s.given("lease") {
+		s.Lease = privateLease
+	}
 	s.RulesMemory = s.rulesMiB << 20
 	options := &slog.HandlerOptions{Level: s.logLevel}
 	switch s.logFormat {

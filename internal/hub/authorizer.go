@@ -37,7 +37,7 @@ type authorizer struct {
 	postponed func(context.Context) error
 }
 
-// newAuthorizer returns the authorizer of a call, with rules that are no older than the call.
+// newAuthorizer returns the authorizer of a call, with rules that hold every change acknowledged before it.
 func (h *Hub) newAuthorizer(ctx context.Context, call *Call) (*authorizer, error) {
 	az := &authorizer{hub: h, call: call}
 	if err := az.refresh(ctx); err != nil {
@@ -48,7 +48,11 @@ func (h *Hub) newAuthorizer(ctx context.Context, call *Call) (*authorizer, error
 
 // refresh takes the rules, the time and the assets as they are now.
 func (az *authorizer) refresh(ctx context.Context) error {
-	snapshot, err := az.hub.Rules.Fresh(ctx, az.call.Owner)
+	get := az.hub.Rules.Fresh
+	if az.call.Leased {
+		get = az.hub.Rules.Leased
+	}
+	snapshot, err := get(ctx, az.call.Owner)
 	if err != nil {
 		return fmt.Errorf("getting the rules of %s: %w", az.call.Owner, err)
 	}

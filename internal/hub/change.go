@@ -30,6 +30,8 @@ type change struct {
 // changeRules runs plan under the lock, and commits what it stages. The call is
 // authorized first without the lock, so that nobody without a grant takes it, and then
 // again under it, so that a revoked admin's slow request cannot commit.
+//
+// Nobody may be told of the outcome before [Hub.Settle].
 func (h *Hub) changeRules(
 	ctx context.Context, call *Call,
 	authorize func(context.Context, *authorizer) error, plan func(context.Context, *change) error,
@@ -41,6 +43,7 @@ func (h *Hub) changeRules(
 	if err := authorize(ctx, az); err != nil {
 		return err
 	}
+	defer h.Rules.Forget(call.Owner)
 	return az.transact(ctx, "changing the rules", func(ctx context.Context, tx *store.Tx) error {
 		locked, err := h.Rules.Lock(ctx, tx, az.rules)
 		if err != nil {

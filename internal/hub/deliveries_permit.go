@@ -16,6 +16,13 @@ func (h *Hub) Permit(ctx context.Context, owner capspec.DID, d *store.Delivery) 
 	if !h.Admits(owner) {
 		return delivery.Permission{Refusal: "the hub no longer serves this owner"}, nil
 	}
+	// A notification about .hub tells of a change.
+	if d.Path.IsAdministrative() {
+		if err := h.Settle(ctx, owner); err != nil {
+			return delivery.Permission{}, err
+		}
+	}
+	// Leased rules might lack the spec that the delivery is for, and would cancel it.
 	az, err := h.newAuthorizer(ctx, &Call{Owner: owner})
 	if err != nil {
 		return delivery.Permission{}, err

@@ -8,6 +8,7 @@ package hub
 
 import (
 	"cmp"
+	"context"
 	"log/slog"
 	"net/netip"
 
@@ -79,6 +80,8 @@ type Call struct {
 	Hops int
 	// Memory covers the large things that the request holds.
 	Memory budget.Lease
+	// Leased lets the request be decided by leased rules. One that shows or changes rules may not be.
+	Leased bool
 
 	// agent names the part of the hub that acts for the owner, if it is no caller's request.
 	agent string
@@ -115,3 +118,7 @@ func (h *Hub) Admits(owner capspec.DID) bool {
 	}
 	return false
 }
+
+// Settle waits until every node decides by the owner's rules as they are now. Whatever could
+// tell someone that they have changed must wait for it. It fails only if ctx ends.
+func (h *Hub) Settle(ctx context.Context, owner capspec.DID) error { return h.Rules.Settle(ctx, owner) }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/crew"
+	"github.com/caphub/caphub/internal/lease"
 )
 
 // Config is what an operator chooses. The flags of "caphub serve" document each part.
@@ -38,6 +39,7 @@ type Config struct {
 	AuditRetention    time.Duration
 	AuditDecisions    bool
 	RulesMemory       int
+	Lease             time.Duration
 
 	// If Hold has an owner, its crew record "allow-all" is made to match AllowAllCrew at the start.
 	Hold         crew.Hold
@@ -68,6 +70,8 @@ func (c *Config) Check() error {
 		return errors.New("each wait of --retry-schedule must be above zero")
 	case c.DeliveryRetention <= 0 || c.AuditRetention <= 0 || c.RulesMemory <= 0:
 		return errors.New("a retention and --rules-memory must be above zero")
+	case c.Lease != 0 && (c.Lease < time.Millisecond || c.Lease > lease.Max):
+		return fmt.Errorf("--lease must be 0, or from 1ms to %v: each change of rules waits that long", lease.Max)
 	}
 	_, err := c.oidc()
 	return err

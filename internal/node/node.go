@@ -64,6 +64,12 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 	if err != nil {
 		return err
 	}
+	rules := rulecache.NewCache(rulecache.Config{
+		Store: db, MaxBytes: config.RulesMemory, Lease: config.Lease, Log: config.Log,
+	})
+	if err := rules.Join(ctx); err != nil {
+		return err
+	}
 	nodeMetrics := metrics.New()
 	sender := &delivery.Sender{
 		Outbound: out, Resolver: callers.resolver, DID: at.did, Keys: ring,
@@ -71,7 +77,7 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 	}
 	n.hub = hub.New(hub.Config{
 		Store:          db,
-		Rules:          rulecache.NewCache(db, config.RulesMemory),
+		Rules:          rules,
 		Owners:         config.Owners,
 		Keys:           ring,
 		Registry:       registry.Issuer{Name: at.publicURL, Service: config.RegistryService},
@@ -87,6 +93,10 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 	if config.Hold.Owner != "" {
 		if err := n.hub.ReconcileAllowAll(ctx, config.Hold, config.AllowAllCrew); err != nil {
 			return fmt.Errorf("reconciling HOLD_ALLOW_ALL_CREW: %w", err)
+		}
+		// That the node is up tells its operator of that change.
+		if err := n.hub.Settle(ctx, config.Hold.Owner); err != nil {
+			return err
 		}
 	}
 	n.handler = n.newHandler(callers.verifier)

@@ -1,20 +1,24 @@
 // Package rulecache keeps each owner's compiled rules in memory, and never hands out
 // rules that a change acknowledged earlier has replaced.
 //
-// Before every use it reads the owner's version, with a query that begins after
-// the request did. If the version has moved, it loads the changes. No clock and
-// no notification takes part, so a node that was paused or cut off cannot be
-// wrong, only unavailable.
+// [Cache.Fresh] reads the owner's version, with a query that begins after the request
+// did. If the version has moved, it loads the changes. No clock and no notification
+// takes part, so a node that was paused or cut off cannot be wrong, only unavailable.
+//
+// [Cache.Leased] may use an earlier read. [Cache.Settle] is the other half of that bargain,
+// which package lease describes.
 package rulecache
 
 import (
 	"context"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/batch"
+	"github.com/caphub/caphub/internal/lease"
 	"github.com/caphub/caphub/internal/store"
 )
 
@@ -26,8 +30,10 @@ type Snapshot struct {
 
 // Cache holds the snapshots of the owners that were used last.
 type Cache struct {
-	store    *store.Store
-	maxBytes int
+	store     *store.Store
+	maxBytes  int
+	announcer *lease.Announcer
+	watcher   *lease.Watcher
 
 	mu     sync.RWMutex // held only to look up, add or drop an entry
 	owners map[capspec.DID]*entry
@@ -43,18 +49,41 @@ type entry struct {
 	loads    *batch.Group[struct{}, *Snapshot]
 	lastUsed atomic.Int64 // in Unix seconds
 	bytes    int          // as counted in Cache.bytes
+
+	// grant is the present lease, or nil. The snapshot is no older than the read that it rests on.
+	grant atomic.Pointer[grant]
+	// renewing says that the lease is being renewed in the background.
+	renewing atomic.Bool
+	// newest is the last version that [Cache.Settle] has read, or nil.
+	newest atomic.Pointer[sighting]
 }
 
-// NewCache returns a cache that keeps about maxBytes of rules. One owner's rules
-// are kept even if they alone are more.
-func NewCache(s *store.Store, maxBytes int) *Cache {
-	return &Cache{store: s, maxBytes: maxBytes, owners: map[capspec.DID]*entry{}}
+// Config holds what a [Cache] is made with.
+type Config struct {
+	Store *store.Store
+	// MaxBytes is about how much it keeps. One owner's rules are kept even if they alone are more.
+	MaxBytes int
+	// Lease is the length of this node's leases, or 0 for none.
+	Lease time.Duration
+	Log   *slog.Logger
+}
+
+// NewCache returns an empty cache.
+func NewCache(config Config) *Cache {
+	return &Cache{
+		store:     config.Store,
+		maxBytes:  config.MaxBytes,
+		announcer: lease.NewAnnouncer(config.Store, config.Lease, config.Log),
+		watcher:   lease.NewWatcher(config.Store, config.Lease),
+		owners:    map[capspec.DID]*entry{},
+	}
 }
 
 // Fresh returns rules that hold every change acknowledged before the call.
 func (c *Cache) Fresh(ctx context.Context, owner capspec.DID) (*Snapshot, error) {
 	version, err := c.store.Version(ctx, owner)
 	if err != nil {
+		c.announcer.Doubt()
 		return nil, err
 	}
 	// An owner without rules gets no entry, so that made-up DIDs cannot fill the cache.
@@ -82,11 +111,16 @@ func (c *Cache) Lock(ctx context.Context, tx *store.Tx, known *Snapshot) (*Snaps
 
 func empty(owner capspec.DID) *Snapshot { return &Snapshot{Index: capspec.NewIndex(owner)} }
 
+// find returns an owner's entry, or nil.
+func (c *Cache) find(owner capspec.DID) *entry {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	return c.owners[owner]
+}
+
 // entry returns an owner's entry, which is new if there was none, and marks it as used.
 func (c *Cache) entry(owner capspec.DID) *entry {
-	c.mu.RLock()
-	e := c.owners[owner]
-	c.mu.RUnlock()
+	e := c.find(owner)
 	if e == nil {
 		e = c.addEntry(owner)
 	}

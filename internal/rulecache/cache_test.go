@@ -33,7 +33,7 @@ func newFixture(t *testing.T, maxBytes int) *fixture {
 	s, err := store.Open(t.Context(), url, slog.New(slog.NewTextHandler(t.Output(), nil)))
 	require.NoError(t, err)
 	t.Cleanup(s.Close)
-	return &fixture{NewCache(s, maxBytes), t, url}
+	return &fixture{NewCache(Config{Store: s, MaxBytes: maxBytes}), t, url}
 }
 
 func (f *fixture) newSpecs(n int) []*capspec.Spec {
