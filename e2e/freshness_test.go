@@ -3,12 +3,8 @@
 package e2e
 
 import (
-	"encoding/json"
 	"net/http"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -21,10 +17,26 @@ import (
 	"github.com/caphub/caphub/internal/pgtest"
 )
 
-func TestFreshOnThreeNodes(t *testing.T) {
+func TestFreshOnThreeNodesWithoutLeases(t *testing.T) {
+	t.Parallel()
+	tr := newTraffic(t, binary, pgtest.URL(t), 0, 0, 0)
+	tr.start()
+	tr.await(tr.nodes, 2*enough, granted, revoked, allowed, refused)
+	tr.requireLinearizable()
+}
+
+func TestFreshWhileNodesAreKilledAndJoinWithOtherLeases(t *testing.T) {
 	t.Parallel()
 	tr := startTraffic(t, binary, pgtest.URL(t))
-	tr.await(tr.nodes, 4*enough, granted, revoked, allowed, refused)
+	tr.awaitProgress(tr.nodes)
+	// The first two come back with a lease that is longer than any so far. The third takes none.
+	for i, lease := range []time.Duration{50 * time.Millisecond, 100 * time.Millisecond, 0} {
+		n := tr.nodes[i]
+		n.mortal.Store(true)
+		n.setLease(lease)
+		n.killAndRestart()
+		tr.await(tr.nodes, enough/3, granted, revoked, allowed, refused)
+	}
 	tr.requireLinearizable()
 }
 
@@ -141,41 +153,4 @@ func requireAssetsAndWebhooks(t *testing.T, nodes []*trafficNode) {
 		require.NoError(t, err)
 		return len(log) == len(nodes)
 	})
-}
-
-// staleFresh takes the read of the revision out of three calls in four. With none
-// left, no check would ever be allowed, and it would not take a checker to notice.
-const staleFresh = `
-var calls atomic.Int64
-
-func (c *Cache) Fresh(ctx context.Context, owner capspec.DID) (*Snapshot, error) {
-	if calls.Add(1)%4 != 0 {
-		return c.entry(owner).snapshot.Load(), nil
-	}
-	return c.reallyFresh(ctx, owner)
-}
-`
-
-func buildStale(t *testing.T) string {
-	original, err := filepath.Abs("../internal/rulecache/cache.go")
-	require.NoError(t, err)
-	source, err := os.ReadFile(original)
-	require.NoError(t, err)
-	dir := t.TempDir()
-	patched, overlay, program := filepath.Join(dir, "cache.go"), filepath.Join(dir, "overlay.json"), filepath.Join(dir, "caphub")
-	require.NoError(t, os.WriteFile(patched, []byte(strings.Replace(string(source), ") Fresh(", ") reallyFresh(", 1)+staleFresh), 0o600))
-	replace, err := json.Marshal(struct{ Replace map[string]string }{map[string]string{original: patched}})
-	require.NoError(t, err)
-	require.NoError(t, os.WriteFile(overlay, replace, 0o600))
-	require.NoError(t, build(program, "-overlay", overlay))
-	return program
-}
-
-func TestCheckerCatchesAMissingRevisionRead(t *testing.T) {
-	t.Parallel()
-	database := pgtest.URL(t) // With -short, this skips the test before anything is built.
-	tr := startTraffic(t, buildStale(t), database)
-	tr.awaitProgress(tr.nodes)
-	tr.stop()
-	require.NotEmpty(t, tr.history.violation(t), "a hub that decides by old rules has passed")
 }

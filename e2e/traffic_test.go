@@ -22,7 +22,6 @@ import (
 )
 
 const (
-	checkersPerNode = 2
 	// enough is how often each node must give each answer before a test moves on.
 	enough = 25
 	// betweenChecks leaves the writers, whose requests cost far more, their share of the machine.
@@ -38,6 +37,8 @@ type traffic struct {
 	grantee *client.Key
 	began   time.Time
 	history history
+	// latest is the spec of the last change that anyone was told of.
+	latest atomic.Pointer[uuid.UUID]
 	// stop lets the requests under way finish.
 	stop func()
 }
@@ -48,49 +49,91 @@ type trafficNode struct {
 	owner, grantee *client.Client
 	// current is the spec that this node's writer is busy with.
 	current atomic.Pointer[uuid.UUID]
+	// everLeased says that the node has been started with a lease.
+	everLeased atomic.Bool
+	// mortal says that the test kills the node, so that a request may get no answer.
+	mortal atomic.Bool
 
 	mu     sync.Mutex
 	starts map[outcome][]time.Duration
 }
 
-// startTraffic starts three nodes of a program together, on a database that may be empty, and their clients.
+// startTraffic starts three nodes of a program together, on a database that may be empty, and their
+// clients. The first node has no lease, and the others have different ones.
 func startTraffic(t *testing.T, program, database string) *traffic {
+	tr := newTraffic(t, program, database, 0, 10*time.Millisecond, 25*time.Millisecond)
+	tr.start()
+	return tr
+}
+
+// newTraffic returns traffic with one node for each lease, none of which runs yet.
+func newTraffic(t *testing.T, program, database string, leases ...time.Duration) *traffic {
 	owner := newKey(t)
 	tr := &traffic{t: t, grantee: newKey(t), began: time.Now()}
-	servers := make([]*server, 3)
-	for i := range servers {
+	tr.latest.Store(new(uuid.New()))
+	for _, lease := range leases {
 		s := newServer(t, "--database-url", database, "--owners", string(owner.DID()))
-		s.binary, servers[i] = program, s
+		s.binary = program
 		n := &trafficNode{
 			server:  s,
 			owner:   s.client(owner.DID(), owner),
 			grantee: s.client(owner.DID(), tr.grantee),
 			starts:  map[outcome][]time.Duration{},
 		}
+		n.setLease(lease)
 		n.current.Store(new(uuid.New()))
 		tr.nodes = append(tr.nodes, n)
 	}
-	start(servers...)
+	return tr
+}
 
+// setLease takes effect at the node's next start.
+func (n *trafficNode) setLease(lease time.Duration) {
+	n.flags = append(n.flags, "--lease", lease.String()) // The last one counts.
+	if lease > 0 {
+		n.everLeased.Store(true)
+	}
+}
+
+func (tr *traffic) start() {
+	var servers []*server
 	var steps []func()
 	for _, n := range tr.nodes {
-		steps = append(steps, func() {
-			spec := uuid.New()
-			n.current.Store(&spec)
-			tr.grant(n, spec)
-			tr.check(n, spec)
-			tr.revoke(n, spec)
-			tr.check(n, spec)
-		})
-		for range checkersPerNode {
-			steps = append(steps, func() {
-				tr.check(n, *tr.nodes[rand.N(len(tr.nodes))].current.Load())
-				time.Sleep(betweenChecks)
-			})
-		}
+		servers = append(servers, n.server)
+		steps = append(steps,
+			func() { tr.liveOneSpec(n) },
+			func() { tr.watchAnother(n) },
+			func() { tr.pausingCheck(n, tr.anyCurrent()) },
+			func() { tr.pausingCheck(n, *tr.latest.Load()) })
 	}
-	tr.stop = repeat(t, steps...)
-	return tr
+	start(servers...)
+	tr.stop = repeat(tr.t, steps...)
+}
+
+func (tr *traffic) anyCurrent() uuid.UUID { return *tr.nodes[rand.N(len(tr.nodes))].current.Load() }
+
+func (tr *traffic) liveOneSpec(n *trafficNode) {
+	spec := uuid.New()
+	n.current.Store(&spec)
+	tr.grant(n, spec)
+	tr.check(n, spec)
+	tr.revoke(n, spec)
+	tr.check(n, spec)
+}
+
+// watchAnother learns of changes that are under way: by reading a spec, and now and then by
+// revoking it too.
+func (tr *traffic) watchAnother(n *trafficNode) {
+	spec := tr.anyCurrent()
+	if tr.read(n, spec) == found && rand.N(10) == 0 {
+		tr.revoke(n, spec)
+	}
+	time.Sleep(3 * betweenChecks)
+}
+
+func (tr *traffic) pausingCheck(n *trafficNode, spec uuid.UUID) {
+	tr.check(n, spec)
+	time.Sleep(betweenChecks)
 }
 
 // repeat runs each step over and over, in a goroutine of its own, until stop or the end of the test.
@@ -130,6 +173,16 @@ func (tr *traffic) revoke(n *trafficNode, spec uuid.UUID) outcome {
 	})
 }
 
+func (tr *traffic) read(n *trafficNode, spec uuid.UUID) outcome {
+	return tr.record(n, spec, readFailed, func(ctx context.Context) (outcome, error) {
+		_, _, err := n.owner.Spec(ctx, spec)
+		if statusOf(err) == http.StatusNotFound {
+			return missing, nil
+		}
+		return found, err
+	})
+}
+
 func (tr *traffic) check(n *trafficNode, spec uuid.UUID) outcome {
 	return tr.record(n, spec, checkFailed, func(ctx context.Context) (outcome, error) {
 		decision, err := n.grantee.Check(ctx, capspec.Envelope{Operation: crudx.Read, Path: specPath(spec)})
@@ -140,19 +193,24 @@ func (tr *traffic) check(n *trafficNode, spec uuid.UUID) outcome {
 	})
 }
 
-// record makes a request, which may fail only with a 503.
+// record makes a request, which may fail only with a 503, or because its node was killed.
 func (tr *traffic) record(n *trafficNode, spec uuid.UUID, failure outcome, request func(context.Context) (outcome, error)) outcome {
 	called := time.Since(tr.began)
 	result, err := request(tr.t.Context())
 	returned := time.Since(tr.began)
 	if err != nil {
 		result = failure
-		if statusOf(err) != http.StatusServiceUnavailable && !tr.t.Failed() {
+		killed := n.mortal.Load() && statusOf(err) == 0
+		if statusOf(err) != http.StatusServiceUnavailable && !killed && !tr.t.Failed() {
 			tr.t.Errorf("%s, and not with a 503: %v", failure, err)
 		}
 		time.Sleep(afterFailure)
 	}
-	tr.history.add(slices.Index(tr.nodes, n), event{spec, result}, called, returned)
+	e := event{spec: spec, outcome: result, leased: n.everLeased.Load()}
+	if err == nil && !e.isCheck() {
+		tr.latest.Store(&spec)
+	}
+	tr.history.add(slices.Index(tr.nodes, n), e, called, returned)
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.starts[result] = append(n.starts[result], called)

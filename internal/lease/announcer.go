@@ -22,7 +22,6 @@ const (
 type Announcer struct {
 	store  *store.Store
 	length time.Duration
-	term   time.Duration
 	log    *slog.Logger
 
 	// began is when the last announcement that committed began, or nil.
@@ -34,7 +33,7 @@ type Announcer struct {
 
 // NewAnnouncer returns the announcer of a length, which is 0 for a node that takes no leases.
 func NewAnnouncer(s *store.Store, length time.Duration, log *slog.Logger) *Announcer {
-	a := &Announcer{store: s, length: length, term: term, log: log}
+	a := &Announcer{store: s, length: length, log: log}
 	a.warnings.Interval = time.Minute
 	return a
 }
@@ -49,11 +48,11 @@ func (a *Announcer) Covers(now time.Time) bool {
 		return false
 	}
 	began := a.began.Load()
-	isDue := began == nil || !Within(a.term/2, *began, now)
+	isDue := began == nil || !Within(term/2, *began, now)
 	if isDue && a.busy.CompareAndSwap(false, true) {
 		go a.renew()
 	}
-	return began != nil && Within(a.term, *began, now)
+	return began != nil && Within(term, *began, now)
 }
 
 // Doubt ends the present announcement. It is for when the database may be another one, which

@@ -12,8 +12,7 @@ import (
 type Watcher struct {
 	store *store.Store
 	// own is the length of this node's leases. It is waited for even while it is not announced.
-	own  time.Duration
-	term time.Duration
+	own time.Duration
 
 	mu sync.Mutex
 	// seen has the last announcement of each length.
@@ -28,7 +27,7 @@ type sighting struct {
 
 // NewWatcher returns the watcher of a node whose own leases have the given length.
 func NewWatcher(s *store.Store, own time.Duration) *Watcher {
-	return &Watcher{store: s, own: own, term: term, seen: map[time.Duration]sighting{}}
+	return &Watcher{store: s, own: own, seen: map[time.Duration]sighting{}}
 }
 
 // Wait returns how long after its commit a change may be told of, if it committed before the call.
@@ -60,5 +59,5 @@ func (w *Watcher) isOutOfUse(announcement store.Announcement, at time.Time) bool
 		w.seen[announcement.Length] = sighting{announcement, time.Now()}
 		return false
 	}
-	return at.Sub(first.at) > withMargin(w.term+announcement.Length)
+	return at.Sub(first.at) > withMargin(term+announcement.Length)
 }
