@@ -17,7 +17,7 @@ import (
 const (
 	// pullLease is how long a pulled delivery waits for its acknowledgement before it comes again.
 	pullLease = time.Minute
-	// maxPullers bounds the pulls that wait on one node. One more gets its answer at once.
+	// maxPullers bounds the pulls of one owner that wait on one node. One more gets its answer at once.
 	maxPullers = 512
 	// pullRecheck is how often a waiting pull is authorized again, so that it ends soon after
 	// a revocation. New deliveries wake it sooner, through this node's commits and sweeps.
@@ -52,14 +52,18 @@ func (d *Dispatcher) Pull(ctx context.Context, p Pull) ([]Pulled, error) {
 	if _, err := p.Authorize(ctx); err != nil {
 		return nil, err
 	}
-	if err := d.Store.Tree(p.Owner).Acknowledge(ctx, p.CapID, p.Ack); err != nil {
-		return nil, err
+	if len(p.Ack) > 0 {
+		tree := d.Store.Tree(p.Owner)
+		if err := tree.InTurn(ctx, func() error { return tree.Acknowledge(ctx, p.CapID, p.Ack) }); err != nil {
+			return nil, err
+		}
+		p.Ack = nil // It may be large, and the wait long.
 	}
 	if p.Limit == 0 {
 		return nil, nil
 	}
 	from := store.Endpoint{Owner: p.Owner, Target: store.PullTarget(p.CapID)}
-	waiter := d.pullers.Join(from, p.Wait)
+	waiter := d.pullers.Join(string(p.Owner), from, p.Wait)
 	defer waiter.Leave()
 	for cancelledBatches := 0; cancelledBatches < maxCancelledBatches; {
 		pulled, cancelled, err := d.pullOnce(ctx, from, p)
@@ -85,7 +89,8 @@ func (d *Dispatcher) pullOnce(
 	ctx context.Context, from store.Endpoint, p Pull,
 ) (pulled []Pulled, cancelled int, err error) {
 	claim := &store.Claim{Endpoint: from, Limit: p.Limit}
-	if err := d.Store.ClaimPulled(ctx, claim, pullLease); err != nil {
+	err = d.Store.Tree(p.Owner).InTurn(ctx, func() error { return d.Store.ClaimPulled(ctx, claim, pullLease) })
+	if err != nil {
 		return nil, 0, err
 	}
 	slices.SortFunc(claim.Claimed, func(a, b *store.Claimed) int {

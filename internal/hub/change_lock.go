@@ -26,7 +26,7 @@ func (h *Hub) changeRules(
 		return err
 	}
 	defer h.Rules.Forget(call.Owner)
-	return az.transact(ctx, "changing the rules", func(ctx context.Context, tx *store.Tx) error {
+	underLock := func(ctx context.Context, tx *store.Tx) error {
 		locked, err := h.Rules.Lock(ctx, tx, az.rules)
 		if err != nil {
 			return err
@@ -41,5 +41,22 @@ func (h *Hub) changeRules(
 			return err
 		}
 		return c.commit(ctx)
-	})
+	}
+	return az.withLookups(ctx, "changing the rules", func() error { return az.transactInQueue(ctx, underLock) })
+}
+
+// transactInQueue runs fn in a transaction, after this node's earlier changes of the owner's rules.
+func (az *authorizer) transactInQueue(ctx context.Context, fn func(context.Context, *store.Tx) error) error {
+	leave, waited, err := az.tree().QueueForRules(ctx)
+	if err != nil {
+		return err
+	}
+	defer leave()
+	// The cache loads what those ahead have changed once for all. Under the lock, each would load it by itself.
+	if waited {
+		if err := az.refresh(ctx); err != nil {
+			return err
+		}
+	}
+	return az.transactOnce(ctx, fn)
 }

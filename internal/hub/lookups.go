@@ -14,17 +14,26 @@ import (
 var errLookUpFirst = errors.New("a lookup must be made outside the transaction")
 
 // transact runs fn in a transaction, and says in its errors what was being done.
+func (az *authorizer) transact(ctx context.Context, doing string, fn func(context.Context, *store.Tx) error) error {
+	return az.withLookups(ctx, doing, func() error { return az.transactOnce(ctx, fn) })
+}
+
+func (az *authorizer) transactOnce(ctx context.Context, fn func(context.Context, *store.Tx) error) error {
+	defer func() { az.tx = nil }()
+	return az.tree().Transact(ctx, func(ctx context.Context, tx *store.Tx) error {
+		az.tx = tx
+		return fn(ctx, tx)
+	})
+}
+
+// withLookups runs attempt, which holds a transaction, and says in its errors what was being done.
 //
 // No lock may be held while someone else's server is asked about an account. So a
-// lookup that is not cached fails fn with [errLookUpFirst]. The transaction is
-// rolled back, the lookup is made, and fn runs again.
-func (az *authorizer) transact(ctx context.Context, doing string, fn func(context.Context, *store.Tx) error) error {
+// lookup that is not cached fails the attempt with [errLookUpFirst]. The transaction is
+// rolled back, the lookup is made, and the attempt runs again.
+func (az *authorizer) withLookups(ctx context.Context, doing string, attempt func() error) error {
 	for {
-		err := az.tree().Transact(ctx, func(ctx context.Context, tx *store.Tx) error {
-			az.tx = tx
-			return fn(ctx, tx)
-		})
-		az.tx = nil
+		err := attempt()
 		if err == nil {
 			return nil
 		}

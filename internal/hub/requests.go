@@ -33,7 +33,7 @@ const (
 	pendingPerNetwork   = 250
 	pendingPerOwner     = 1000
 
-	// maxRequestWaiters bounds those who wait for a decision on one node.
+	// maxRequestWaiters bounds those who wait for one owner's decisions on one node.
 	// One more gets its answer at once, and asks again.
 	maxRequestWaiters = 256
 	// requestPoll is how soon they learn of a decision on another node.
@@ -173,7 +173,7 @@ func (h *Hub) Requests(
 // Request returns an access request to an admin or to its requester, once it is
 // no longer pending or the wait is over.
 func (h *Hub) Request(ctx context.Context, call *Call, id uuid.UUID, wait time.Duration) (*AccessRequest, error) {
-	waiter := h.requestWaiters.Join(id, wait)
+	waiter := h.requestWaiters.Join(string(call.Owner), id, wait)
 	defer waiter.Leave()
 	for {
 		az, err := h.newAuthorizer(ctx, call)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/batch"
+	"github.com/caphub/caphub/internal/share"
 )
 
 const (
@@ -37,6 +38,9 @@ const (
 // Store is the hub's database.
 type Store struct {
 	pool *pool
+	// turns divides pool among owners, and changes queues each one's changes of rules.
+	turns   *share.Pool
+	changes share.Queues
 	// fast serves only the shared reads of revisions and of leases, so that no queue of writes can delay a decision.
 	fast *pool
 	// outbox serves the sending of deliveries, so that they keep up with writes that fill the pool.
@@ -93,6 +97,7 @@ func connect(ctx context.Context, url string, log *slog.Logger) (*Store, error) 
 
 func (s *Store) openPools(ctx context.Context) (err error) {
 	config := s.target.config
+	s.turns = share.NewPool(connectionRule(config.MaxConns))
 	s.pool, err = s.newPool(ctx, config, s.target.settings(durableCommit))
 	if err != nil {
 		return err

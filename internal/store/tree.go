@@ -55,7 +55,11 @@ func (s *Store) Tree(owner capspec.DID) Tree {
 func (t Tree) exec(ctx context.Context, op, sql string, args ...any) (int64, error) {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	affected, err := t.db.execute(ctx, sql, append([]any{t.key}, args...))
+	var affected int64
+	err := t.InTurn(ctx, func() (err error) {
+		affected, err = t.db.execute(ctx, sql, append([]any{t.key}, args...))
+		return err
+	})
 	return affected, wrap(op, err)
 }
 
@@ -68,7 +72,8 @@ var errEnough = errors.New("enough rows")
 func (t Tree) each(ctx context.Context, op string, scan scanFunc, sql string, args ...any) error {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	return wrap(op, t.db.query(ctx, scan, sql, append([]any{t.key}, args...)))
+	err := t.InTurn(ctx, func() error { return t.db.query(ctx, scan, sql, append([]any{t.key}, args...)) })
+	return wrap(op, err)
 }
 
 // eachRow calls scan for each of the rows, and closes them.

@@ -49,10 +49,11 @@ func (s *Store) limitIdling(limit time.Duration) {
 func (t Tree) Transact(ctx context.Context, fn func(context.Context, *Tx) error) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*queryTimeout)
 	defer cancel()
-	conn, err := t.store.acquire(ctx)
+	conn, err := t.acquire(ctx)
 	if err != nil {
 		return wrap("beginning a transaction", err)
 	}
+	defer t.endTurn()
 	tx := &Tx{Tree: t, conn: conn, queued: &pgx.Batch{}}
 	tx.db = tx
 	tx.keepAlive(ctx)
@@ -71,12 +72,19 @@ func (t Tree) Transact(ctx context.Context, fn func(context.Context, *Tx) error)
 	return nil
 }
 
-// acquire takes a connection from the main pool. It gives up early, so that a silent
-// database or a long queue for connections soon gets the caller a 503.
-func (s *Store) acquire(ctx context.Context) (*pgxpool.Conn, error) {
+// acquire takes one of the owner's turns, and a connection from the main pool. It gives up
+// early, so that a silent database or a long queue for connections soon gets the caller a 503.
+func (t Tree) acquire(ctx context.Context) (*pgxpool.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, acquireTimeout)
 	defer cancel()
-	return s.pool.acquire(ctx)
+	if err := t.takeTurn(ctx); err != nil {
+		return nil, err
+	}
+	conn, err := t.store.pool.acquire(ctx)
+	if err != nil {
+		t.endTurn()
+	}
+	return conn, err
 }
 
 // keepAlive shows the database that the node runs, until the transaction or ctx ends. Work

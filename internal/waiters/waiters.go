@@ -9,41 +9,49 @@ import (
 	"context"
 	"sync"
 	"time"
+
+	"github.com/caphub/caphub/internal/share"
 )
 
 // Group is the requests that wait for things of one kind, each named by a key.
 type Group[K comparable] struct {
-	limit int
-	poll  time.Duration
+	rule share.Rule
+	poll time.Duration
 
 	mu       sync.Mutex
 	waiting  map[K]map[*Waiter[K]]bool
-	count    int
+	count    int64
+	byOwner  map[string]int64
 	stopping bool
 }
 
-// New returns a group in which at most limit requests wait, which bounds their polling.
-// Each checks again after poll, if nothing wakes it sooner.
-func New[K comparable](limit int, poll time.Duration) *Group[K] {
-	return &Group[K]{limit: limit, poll: poll, waiting: map[K]map[*Waiter[K]]bool{}}
+// New returns a group in which at most limit requests of one owner wait, which bounds their polling.
+// A quarter as many more places are kept for other owners. Each request checks again after poll,
+// if nothing wakes it sooner.
+func New[K comparable](limit int64, poll time.Duration) *Group[K] {
+	return &Group[K]{
+		rule: share.Rule{Most: limit, Reserve: limit / 4}, poll: poll,
+		waiting: map[K]map[*Waiter[K]]bool{}, byOwner: map[string]int64{},
+	}
 }
 
 // Waiter is one request's place in a [Group].
 type Waiter[K comparable] struct {
 	group    *Group[K]
+	owner    string
 	key      K
 	deadline time.Time
 	woken    chan struct{} // nil if it has no place
 }
 
 // Join returns a waiter for key, which waits for up to timeout in all. It must come before
-// the first check, so that no wake between a check and a wait is lost. If the group is
-// full, the waiter does not wait at all.
-func (g *Group[K]) Join(key K, timeout time.Duration) *Waiter[K] {
-	w := &Waiter[K]{group: g, key: key, deadline: time.Now().Add(timeout)}
+// the first check, so that no wake between a check and a wait is lost. If the owner has
+// no place left, the waiter does not wait at all.
+func (g *Group[K]) Join(owner string, key K, timeout time.Duration) *Waiter[K] {
+	w := &Waiter[K]{group: g, owner: owner, key: key, deadline: time.Now().Add(timeout)}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if timeout <= 0 || g.count == g.limit {
+	if timeout <= 0 || !g.rule.Allows(g.byOwner[owner]+1, g.count+1) {
 		return w
 	}
 	w.woken = make(chan struct{}, 1)
@@ -52,6 +60,7 @@ func (g *Group[K]) Join(key K, timeout time.Duration) *Waiter[K] {
 	}
 	g.waiting[key][w] = true
 	g.count++
+	g.byOwner[owner]++
 	return w
 }
 
@@ -64,6 +73,10 @@ func (w *Waiter[K]) Leave() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.count--
+	g.byOwner[w.owner]--
+	if g.byOwner[w.owner] == 0 {
+		delete(g.byOwner, w.owner)
+	}
 	delete(g.waiting[w.key], w)
 	if len(g.waiting[w.key]) == 0 {
 		delete(g.waiting, w.key)
