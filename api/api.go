@@ -11,14 +11,12 @@ import (
 	"net/http"
 	"net/netip"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/gin-gonic/gin"
 	"golang.org/x/time/rate"
 
 	"github.com/caphub/caphub/capspec"
-	"github.com/caphub/caphub/internal/budget"
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/identity"
 	"github.com/caphub/caphub/internal/keys"
@@ -51,12 +49,10 @@ type Clients struct {
 
 type server struct {
 	Config
-	// bodyMemory bounds the bodies that are being read, and workMemory what is made
-	// of them. They are apart so that slow senders cannot starve finished ones.
-	bodyMemory, workMemory *budget.Budget
-	inFlight               atomic.Int64
-	engine                 *gin.Engine
-	outageLog              rate.Sometimes // an outage fails every request alike
+	memory    memory
+	inFlight  inFlight
+	engine    *gin.Engine
+	outageLog rate.Sometimes // an outage fails every request alike
 }
 
 // releaseMode silences gin, whose mode is one setting for the whole process.
@@ -67,10 +63,9 @@ func New(config Config) http.Handler {
 	releaseMode()
 	config.Clients = cmp.Or(config.Clients, &Clients{})
 	s := &server{
-		Config:     config,
-		bodyMemory: budget.New(64<<20, 0),
-		workMemory: budget.New(96<<20, 5*time.Second),
-		engine:     gin.New(),
+		Config: config,
+		memory: newMemory(),
+		engine: gin.New(),
 	}
 	// Paths are matched as they were sent, and decoded here, once.
 	s.engine.UseRawPath = true

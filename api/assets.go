@@ -132,6 +132,7 @@ func (r *request) write(w *hub.Write) (err error) {
 	if err := r.refuseEarly(func() error { return r.Hub.PrecheckWrite(r.ctx, &r.call, w) }); err != nil {
 		return err
 	}
+	r.hasGrant = true // Any large body has passed the precheck.
 	if err := r.readContent(w); err != nil {
 		return err
 	}
@@ -183,12 +184,17 @@ func (r *request) readContent(w *hub.Write) (err error) {
 }
 
 func (r *request) sendAsset(asset *hub.Asset, data jsondoc.Value) error {
+	return r.sendAssetIn("", asset, data)
+}
+
+// sendAssetIn sends an asset or an object, whose URL is its path after folder.
+func (r *request) sendAssetIn(folder string, asset *hub.Asset, data jsondoc.Value) error {
 	body := assetView(asset)
 	body.Data = data
 	status := http.StatusOK
 	if asset.Created {
 		status = http.StatusCreated
-		r.setHeader("Location", r.urlOf(asset.Path.String()))
+		r.setHeader("Location", r.urlOf(folder+asset.Path.String()))
 	}
 	r.setETag(asset.ETag)
 	return sendJSON(r, status, body)
@@ -205,7 +211,16 @@ func deleteAsset(r *request) error {
 	return r.sendStatus(http.StatusNoContent)
 }
 
+// precheckEnvelope knows neither path nor operation yet. Only content makes an envelope longer than a question.
+func (r *request) precheckEnvelope(size int64) error {
+	if size > maxSmallBody {
+		return r.Hub.PrecheckEnvelope(r.ctx, &r.call, hub.ContentLevels)
+	}
+	return r.Hub.PrecheckEnvelope(r.ctx, &r.call, crudx.All)
+}
+
 func carryOut(r *request) error {
+	r.precheck = r.precheckEnvelope
 	body, err := r.body(maxBody, parsedCopies)
 	if err != nil {
 		return err

@@ -20,14 +20,19 @@ const (
 	maxSmallBody = 1 << 20
 	// parsedCopies is how many times its size a body may take up once it is parsed.
 	parsedCopies = 6
-	// slowestSender is in bytes a second.
-	slowestSender = 128 << 10
-	// onePacket is the size of a body that is left to the server's own read time-out.
-	onePacket = 1024
 )
 
 // body reads up to limit bytes, and sets memory aside for the given number of copies.
 func (r *request) body(limit, copies int64) ([]byte, error) {
+	data, err := r.receive(limit)
+	if err != nil {
+		return nil, err
+	}
+	return data, r.call.Memory.Hold(r.ctx, int64(len(data)), copies)
+}
+
+// receive reads up to limit bytes.
+func (r *request) receive(limit int64) ([]byte, error) {
 	for _, encoding := range r.http.Header["Content-Encoding"] {
 		if encoding != "" && !strings.EqualFold(encoding, "identity") {
 			return nil, problem.New(problem.Malformed, "the hub does not decode Content-Encoding %.40q: send the body as it is", encoding)
@@ -37,53 +42,78 @@ func (r *request) body(limit, copies int64) ([]byte, error) {
 	if expected > limit {
 		return nil, errBodyTooLarge(limit)
 	}
+	if expected > budget.Free {
+		if err := r.admitLargeBody(expected); err != nil {
+			return nil, err
+		}
+	}
 	if expected < 0 {
 		expected = limit
 	}
 	r.bodyStarted = true
+	var from io.Reader = r.http.Body
 	if expected > onePacket {
-		r.allowTimeFor(budget.Free)
+		from = &pacedBody{request: r, pace: startPace()}
 	}
 	// The buffer grows with what has arrived, so that a declared length holds no memory.
-	data := make([]byte, 0, min(expected+1, budget.Free))
+	// It has one byte more, to see the end or an excess.
+	data := make([]byte, 0, min(expected, budget.Free)+1)
 	for {
-		n, err := r.http.Body.Read(data[len(data):cap(data)])
+		n, err := from.Read(data[len(data):cap(data)])
 		data = data[:len(data)+n]
 		switch {
 		case int64(len(data)) > limit:
 			return nil, errBodyTooLarge(limit)
 		case errors.Is(err, io.EOF):
-			return data, r.acceptBody(data, copies)
+			return data, r.checkDigests(data)
 		case errors.Is(err, os.ErrDeadlineExceeded):
 			return nil, problem.New(problem.Timeout, "the body arrived too slowly")
 		case err != nil:
 			return nil, problem.New(problem.Malformed, "the body was cut off: %v", err)
 		case len(data) == cap(data):
-			size := min(4*int64(len(data)), expected)
-			if err := r.bodyLease.Hold(r.ctx, size, 1); err != nil {
+			if data, err = r.grow(data, expected); err != nil {
 				return nil, err
 			}
-			r.allowTimeFor(size)
-			data = append(make([]byte, 0, size+1), data...) // one more, to see the end or an excess
 		}
 	}
 }
 
-// allowTimeFor gives the sender time for so many more bytes. net/http lifts the
-// deadline when the body ends.
-func (r *request) allowTimeFor(bytes int64) {
-	at := time.Now().Add(10*time.Second + time.Duration(bytes)*time.Second/slowestSender)
-	_ = http.NewResponseController(r.gin.Writer).SetReadDeadline(at) // a broken connection fails the read itself
+// grow moves a part of a body to a larger buffer, within the budget.
+func (r *request) grow(data []byte, expected int64) ([]byte, error) {
+	arrived := int64(len(data))
+	if r.http.ContentLength < 0 {
+		if err := r.admitLargeBody(arrived); err != nil {
+			r.bodyStarted = false // The rest is discarded, as that of any refused body.
+			return nil, err
+		}
+	}
+	size := min(4*(arrived-1), expected)
+	if err := r.bodyLease.Hold(r.ctx, size, 1); err != nil {
+		return nil, err
+	}
+	return append(make([]byte, 0, size+1), data...), nil
 }
 
-// acceptBody is for a body that has arrived whole.
-func (r *request) acceptBody(data []byte, copies int64) error {
-	if r.writes {
-		if err := checkDigests(r.http.Header, data); err != nil {
+// admitLargeBody comes before any memory is held for a body, which has at least the given size.
+// It runs the route's precheck, and has a stranger's body count apart from the owner's.
+func (r *request) admitLargeBody(size int64) error {
+	if r.precheck != nil {
+		if err := r.precheck(size); err != nil {
 			return err
 		}
 	}
-	return r.call.Memory.Hold(r.ctx, int64(len(data)), copies)
+	if r.hasGrant {
+		return nil
+	}
+	isStranger, err := r.Hub.IsStranger(r.ctx, &r.call)
+	if err != nil {
+		return err
+	}
+	r.hasGrant = !isStranger
+	if isStranger && r.bodyLease.Held() == 0 {
+		r.bodyLease = r.memory.strangers.Lease(string(r.call.Owner))
+	}
+	return nil
 }
 
 // refuseEarly runs precheck before a body that is large, of unknown length, or held back
@@ -108,10 +138,9 @@ const discardSilence = 3 * time.Second
 func (r *request) discardBody() {
 	r.gin.Writer.Flush()
 	controller := http.NewResponseController(r.gin.Writer)
-	const step = 32 << 10
-	for range maxBody / step {
+	for range maxBody / transferStep {
 		_ = controller.SetReadDeadline(time.Now().Add(discardSilence)) // A broken connection fails the read itself.
-		if _, err := io.CopyN(io.Discard, r.http.Body, step); err != nil {
+		if _, err := io.CopyN(io.Discard, r.http.Body, transferStep); err != nil {
 			return
 		}
 	}

@@ -8,7 +8,6 @@ import (
 	_ "crypto/sha512"
 	"encoding/base64"
 	"encoding/hex"
-	"net/http"
 	"strings"
 
 	"github.com/caphub/caphub/internal/problem"
@@ -16,12 +15,19 @@ import (
 
 var digestAlgorithms = map[string]crypto.Hash{"sha-256": crypto.SHA256, "sha-512": crypto.SHA512, "md5": crypto.MD5}
 
-// checkDigests refuses a body that is not the one its headers describe: RFC 9530's, or
+// checkDigests refuses a write whose body is not the one its headers describe: RFC 9530's, or
 // the two older ones. An unknown algorithm is passed over, as that RFC has it.
-func checkDigests(header http.Header, body []byte) error {
+func (r *request) checkDigests(body []byte) error {
+	if !r.writes {
+		return nil
+	}
 	for _, name := range []string{"Content-Digest", "Repr-Digest", "Digest", "Content-Md5"} {
+		lines := r.http.Header[name]
+		if lines == nil {
+			continue
+		}
 		stated := map[crypto.Hash][]string{}
-		for entry := range strings.SplitSeq(strings.Join(header[name], ","), ",") {
+		for entry := range strings.SplitSeq(strings.Join(lines, ","), ",") {
 			algorithm, value, _ := strings.Cut(strings.TrimSpace(entry), "=")
 			if name == "Content-Md5" && entry != "" {
 				algorithm = "md5"

@@ -12,6 +12,7 @@ import (
 )
 
 func reportEvent(r *request) error {
+	r.precheck = func(int64) error { return r.Hub.PrecheckReport(r.ctx, &r.call) }
 	body, err := r.object("id", "event", "path", "actor", "object")
 	if err != nil {
 		return err

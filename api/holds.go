@@ -96,6 +96,7 @@ func getRecord(r *request, ref crew.Ref) error {
 }
 
 func putRecord(r *request, ref crew.Ref) error {
+	r.precheck = func(int64) error { return r.Hub.PrecheckPutRecord(r.ctx, &r.call, ref.Hold) }
 	body, err := r.body(maxSmallBody, parsedCopies)
 	if err != nil {
 		return err
@@ -148,6 +149,7 @@ func syncedView(s hub.Synced) syncedBody {
 }
 
 func syncHold(r *request, hold crew.Hold) error {
+	r.precheck = func(int64) error { return r.Hub.PrecheckSync(r.ctx, &r.call, hold) }
 	body, err := r.object("from")
 	if err != nil {
 		return err
@@ -168,6 +170,7 @@ func getSchedule(r *request, hold crew.Hold) error {
 }
 
 func putSchedule(r *request, hold crew.Hold) error {
+	r.precheck = func(int64) error { return r.Hub.PrecheckSync(r.ctx, &r.call, hold) }
 	body, err := r.object("every", "from")
 	if err != nil {
 		return err

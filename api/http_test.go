@@ -108,6 +108,12 @@ func TestAHeaderThatWouldChangeAWriteIsHonouredOrRefused(t *testing.T) {
 // sendHead opens a connection and sends a request's line and headers, for a body of the given length.
 func sendHead(t *testing.T, c *hubtest.Caller, method, path string, length int, headers string) (net.Conn, *bufio.Reader) {
 	t.Helper()
+	return sendHeadTo(t, c, method, "/.identity/"+string(c.Owner)+"/"+path, length, headers)
+}
+
+// sendHeadTo is like sendHead, with a path from the root.
+func sendHeadTo(t *testing.T, c *hubtest.Caller, method, path string, length int, headers string) (net.Conn, *bufio.Reader) {
+	t.Helper()
 	conn, err := net.Dial("tcp", strings.TrimPrefix(c.URL, "http://"))
 	require.NoError(t, err)
 	t.Cleanup(func() { conn.Close() })
@@ -117,8 +123,8 @@ func sendHead(t *testing.T, c *hubtest.Caller, method, path string, length int, 
 		require.NoError(t, err)
 		headers += "Authorization: Bearer " + token + "\r\n"
 	}
-	_, err = fmt.Fprintf(conn, "%s /.identity/%s/%s HTTP/1.1\r\nHost: hub\r\nContent-Length: %d\r\n%s\r\n",
-		method, c.Owner, path, length, headers)
+	_, err = fmt.Fprintf(conn, "%s %s HTTP/1.1\r\nHost: hub\r\nContent-Length: %d\r\n%s\r\n",
+		method, path, length, headers)
 	require.NoError(t, err)
 	return conn, bufio.NewReader(conn)
 }
@@ -176,12 +182,14 @@ func TestAWriteWithNoGrantIsRefusedBeforeItsBody(t *testing.T) {
 }
 
 func TestANodeWithItsHandsFullIsStillAlive(t *testing.T) {
-	_, owner, _ := start(t)
+	h, owner, _ := start(t)
 	for range 2048 {
 		_, answer := sendHead(t, owner.Anonymous(), "POST", "check", 100, expectContinue)
 		require.Equal(t, 100, readStatus(t, answer), "the route now waits for its body")
 	}
-	owner.Do("GET", "capabilities", "").Fails(503, "overloaded")
+	owner.Anonymous().Do("GET", "profile", "").Fails(503, "overloaded")
+	owner.Do("GET", "capabilities", "").Is(200)
+	h.NewOwner().Anonymous().Do("GET", "profile", "").Is(401)
 	owner.Do("GET", "/healthz", "").Is(200)
 }
 

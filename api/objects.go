@@ -57,6 +57,7 @@ func putObject(r *request) error {
 	if err != nil {
 		return err
 	}
+	r.precheck = func(int64) error { return r.Hub.PrecheckPutObject(r.ctx, &r.call) }
 	keys, err := r.objectKeys()
 	if err != nil {
 		return err
@@ -65,13 +66,7 @@ func putObject(r *request) error {
 	if err != nil {
 		return err
 	}
-	status := http.StatusOK
-	if object.Created {
-		status = http.StatusCreated
-		r.setHeader("Location", r.urlOf("objects/"+path.String()))
-	}
-	r.setETag(object.ETag)
-	return sendJSON(r, status, assetView(object))
+	return r.sendAssetIn("objects/", object, nil)
 }
 
 // objectKeys reads the keys from the body, or as for an asset from the Hub-Object header.

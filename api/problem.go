@@ -64,14 +64,8 @@ func (r *request) classify(err error) problemBody {
 		p = &problem.Error{Code: problem.RateLimited, Detail: err.Error()}
 	case errors.Is(err, identity.ErrUnavailable):
 		p = &problem.Error{Code: problem.Unavailable, Detail: err.Error()}
-	case hub.Outage(err) != nil:
-		p = hub.Outage(err)
-		if r.ctx.Err() == nil {
-			r.outageLog.Do(func() { r.Log.Warn("the database is unavailable", "request_id", r.id, "error", err) })
-		}
 	default:
-		p = errInternal
-		r.Log.Error("a request failed", "request_id", r.id, "route", r.gin.FullPath(), "error", err)
+		p = r.outageOrFault(err)
 	}
 	status, ok := statuses[p.Code]
 	if !ok {
@@ -80,6 +74,19 @@ func (r *request) classify(err error) problemBody {
 	return problemBody{
 		Title: http.StatusText(status), Status: status, Code: p.Code, Detail: p.Detail, Pointer: p.Pointer,
 	}
+}
+
+// outageOrFault logs an error that is not the caller's, and returns what the caller is told of it.
+func (r *request) outageOrFault(err error) *problem.Error {
+	outage := hub.Outage(err)
+	if outage == nil {
+		r.Log.Error("a request failed", "request_id", r.id, "route", r.gin.FullPath(), "error", err)
+		return errInternal
+	}
+	if r.ctx.Err() == nil {
+		r.outageLog.Do(func() { r.Log.Warn("the database is unavailable", "request_id", r.id, "error", err) })
+	}
+	return outage
 }
 
 func (r *request) fail(err error) {

@@ -30,6 +30,7 @@ func pull(r *request) error {
 	if err != nil {
 		return err
 	}
+	r.precheck = func(int64) error { return r.Hub.PrecheckPull(r.ctx, &r.call, id) }
 	body, err := r.object("ack", "wait", "limit")
 	if err != nil {
 		return err
@@ -40,6 +41,7 @@ func pull(r *request) error {
 	if err := cmp.Or(ackErr, limitErr, jsondoc.Optional(body, "wait", &wait, parseWait)); err != nil {
 		return err
 	}
+	r.releaseMemory() // The body has been parsed, and the wait may be long.
 	pulled, err := r.Hub.Pull(r.ctx, &r.call, id, ack, wait, limit)
 	if err != nil {
 		return err

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"net/http"
@@ -25,7 +26,9 @@ func (r *request) sendContent(asset *hub.Asset) error {
 		return problem.New(problem.RangeNotSatisfiable, "the range lies outside the asset's %d bytes", size)
 	}
 	r.setHeader("Content-Range", fmt.Sprintf("bytes %d-%d/%d", from, to-1, size))
-	return r.send(http.StatusPartialContent, asset.ContentType, asset.Content[from:to])
+	// The copy lets go of the rest, which the budget no longer covers while the part is sent.
+	part := bytes.Clone(asset.Content[from:to])
+	return r.send(http.StatusPartialContent, asset.ContentType, part)
 }
 
 // takesRange reports whether this is a GET whose If-Range, if it has one, names this very content.

@@ -11,6 +11,7 @@ import (
 	"runtime/debug"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/gin-gonic/gin"
@@ -23,11 +24,7 @@ import (
 	"github.com/caphub/caphub/internal/urlpath"
 )
 
-const (
-	requestIDHeader = "X-Request-Id"
-	// maxInFlight is far above what a node can work on, and bounds what waits.
-	maxInFlight = 2048
-)
+const requestIDHeader = "X-Request-Id"
 
 // request is one HTTP request on its way through a route.
 type request struct {
@@ -38,8 +35,14 @@ type request struct {
 	id    string
 	query map[string]string
 	call  hub.Call
-	// bodyLease is the request's share of bodyMemory.
+	// bodyLease covers the body as it arrives. What is made of it is in call.Memory.
 	bodyLease budget.Lease
+	// partyCount is the count of requests in flight that this one is in, or nil.
+	partyCount *atomic.Int64
+	// precheck, if the route sets one, may refuse a large body of at least the given size.
+	precheck func(size int64) error
+	// hasGrant says that the caller is known to be no stranger: see [request.admitLargeBody].
+	hasGrant bool
 	// writes says that the route changes something.
 	writes bool
 	// mustSettle says that the answer may tell of a change of rules: see [request.settle].
@@ -53,11 +56,9 @@ type request struct {
 func (s *server) handle(serve func(*request) error) gin.HandlerFunc {
 	return func(c *gin.Context) {
 		began := time.Now()
-		r := &request{
-			server: s, http: headAsGet(c.Request), gin: c, ctx: c.Request.Context(), bodyLease: s.bodyMemory.Lease(),
-		}
+		r := &request{server: s, http: headAsGet(c.Request), gin: c, ctx: c.Request.Context()}
 		r.id = requestID(c.Request)
-		r.call.Memory = s.workMemory.Lease()
+		r.leaseMemory()
 		r.setHeader(requestIDHeader, r.id)
 		r.echoRequestID()
 		r.asRegistryError = c.Request.URL.Path == registryTokenPath
@@ -79,25 +80,13 @@ func headAsGet(r *http.Request) *http.Request {
 	return &asGet
 }
 
-// limited counts a route's requests towards maxInFlight.
-func limited(serve func(*request) error) func(*request) error {
-	return func(r *request) error {
-		defer r.inFlight.Add(-1)
-		if r.inFlight.Add(1) > maxInFlight {
-			return problem.New(problem.Overloaded, "the hub has too many requests in hand: try again in a second")
-		}
-		return serve(r)
-	}
-}
-
 func (r *request) finish(began time.Time) {
 	if cause := recover(); cause != nil {
 		r.Log.Error("a request panicked", "request_id", r.id,
 			"panic", fmt.Sprint(cause), "stack", string(debug.Stack()))
 		r.fail(errInternal)
 	}
-	r.bodyLease.Release()
-	r.call.Memory.Release()
+	r.releaseMemory()
 	// The route stands for the URL, whose query may hold users' secrets.
 	route := r.gin.FullPath()
 	status := r.gin.Writer.Status()
@@ -128,6 +117,10 @@ func (r *request) identify() error {
 	if !r.Hub.Admits(r.call.Owner) {
 		return problem.New(problem.UnknownOwner, "%s keeps no data on this hub: its operator can admit it with --owners", r.call.Owner)
 	}
+	if err := r.countFor(party{owner: r.call.Owner, hasToken: r.http.Header["Authorization"] != nil}); err != nil {
+		return err
+	}
+	r.leaseMemory()
 	if err := r.authenticate(); err != nil {
 		return err
 	}

@@ -170,6 +170,7 @@ func approveOne(r *request) error {
 	if err != nil {
 		return err
 	}
+	r.precheck = func(int64) error { return r.Hub.PrecheckDecideRequests(r.ctx, &r.call) }
 	body, err := r.object(requestableMembers...)
 	if err != nil {
 		return err
@@ -185,6 +186,7 @@ func rejectOne(r *request) error {
 	if err != nil {
 		return err
 	}
+	r.precheck = func(int64) error { return r.Hub.PrecheckDecideRequests(r.ctx, &r.call) }
 	body, err := r.object("reason")
 	if err != nil {
 		return err
@@ -212,6 +214,7 @@ func approveSeveral(r *request) error {
 func rejectSeveral(r *request) error { return r.decideSeveral(hub.Verdict{}, "ids", "reason") }
 
 func (r *request) decideSeveral(verdict hub.Verdict, members ...string) error {
+	r.precheck = func(int64) error { return r.Hub.PrecheckDecideRequests(r.ctx, &r.call) }
 	body, err := r.object(members...)
 	if err != nil {
 		return err

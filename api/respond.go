@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/caphub/caphub/internal/budget"
 	"github.com/caphub/caphub/internal/hub"
 )
 
@@ -29,6 +30,12 @@ func (r *request) setETag(tag string) { r.setHeader("Etag", `"`+tag+`"`) }
 // send writes a response. Nothing of it may be cached unless the route says so: a
 // stored answer would outlive a revocation.
 func (r *request) send(status int, contentType string, body []byte) error {
+	// A write has happened by now, and must be told of whether there is room or not.
+	hasRoom := r.holdOnlyAnswer(int64(len(body)))
+	if !hasRoom && !r.writes && status == http.StatusOK {
+		r.gin.Writer.Header().Del("Link")
+		return budget.ErrFull
+	}
 	r.settle(status)
 	header := r.gin.Writer.Header()
 	header["X-Content-Type-Options"] = noSniff
@@ -44,11 +51,12 @@ func (r *request) send(status int, contentType string, body []byte) error {
 		r.setHeader("Content-Length", strconv.Itoa(len(body)))
 	}
 	r.gin.Writer.WriteHeader(status)
-	_, _ = r.gin.Writer.Write(body) // a caller who has gone cannot be told
+	r.writeBody(body)
 	return nil
 }
 
 func (r *request) sendStatus(status int) error {
+	r.releaseMemory()
 	r.settle(status)
 	r.gin.Writer.WriteHeader(status)
 	r.gin.Writer.WriteHeaderNow()

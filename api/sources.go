@@ -48,7 +48,7 @@ func applySource(r *request) error {
 	if err := r.refuseEarly(func() error { return r.Hub.PrecheckApply(r.ctx, &r.call) }); err != nil {
 		return err
 	}
-	body, err := r.body(maxBody, parsedCopies)
+	body, err := r.specsBody(maxSourceSpecs)
 	if err != nil {
 		return err
 	}

@@ -11,6 +11,9 @@ import (
 	"github.com/caphub/caphub/internal/problem"
 )
 
+// maxPostedSpecs is the most that [capspec.ParseSpecs] takes.
+const maxPostedSpecs = 10_000
+
 // base returns what the paths of specs are relative to, in and out.
 func (r *request) base() (base capspec.Path, err error) {
 	if text, given := r.query["path"]; given && text == "" && r.http.Method != get {
@@ -89,7 +92,7 @@ func createSpecs(r *request) error {
 	if err := r.refuseEarly(func() error { return r.Hub.PrecheckGrant(r.ctx, &r.call) }); err != nil {
 		return err
 	}
-	body, err := r.body(maxBody, parsedCopies)
+	body, err := r.specsBody(maxPostedSpecs)
 	if err != nil {
 		return err
 	}
@@ -147,6 +150,7 @@ func replaceSpec(r *request) error {
 	if err != nil {
 		return err
 	}
+	r.precheck = func(int64) error { return r.Hub.PrecheckReplace(r.ctx, &r.call) }
 	body, err := r.body(maxSmallBody, parsedCopies)
 	if err != nil {
 		return err

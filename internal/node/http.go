@@ -24,7 +24,9 @@ const drainTimeout = 15 * time.Second
 
 // serve answers requests until ctx ends, and then waits up to drainTimeout for those in flight.
 func serve(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger) error {
+	// The read and write time-outs are for short bodies. The routes move them while a longer one makes progress.
 	server := &http.Server{
+		ConnState:         limitUnsent,
 		Handler:           handler,
 		ReadHeaderTimeout: 10 * time.Second,
 		ReadTimeout:       30 * time.Second,
