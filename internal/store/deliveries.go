@@ -151,14 +151,15 @@ func (tx *Tx) Enqueue(ctx context.Context, n *Notice) error {
 	return nil
 }
 
+// insertDeliveries has the events in $2 to $8, and the recipients from $9 on, which holds the number of each one's event.
 const insertDeliveries = `
 	INSERT INTO deliveries (owner, operation, path, actor, object, opaque, hops, occurred_at,
 		id, cap_id, target, ordinal, subscriber, arguments)
-	SELECT $1, ($2::smallint[])[event], ($3::text[])[event], ($4::text[])[event], ($5::text[])[event],
-		($6::boolean[])[event], ($7::smallint[])[event], ($8::timestamptz[])[event],
-		id, cap_id, target, ordinal, subscriber, arguments
-	FROM unnest($9::int[], $10::uuid[], $11::uuid[], $12::text[], $13::smallint[], $14::bytea[], $15::text[])
-		AS r (event, id, cap_id, target, ordinal, subscriber, arguments)`
+	VALUES ($1, ($2::smallint[])[unnest($9::int[])], ($3::text[])[unnest($9)], ($4::text[])[unnest($9)],
+		($5::text[])[unnest($9)], ($6::boolean[])[unnest($9)], ($7::smallint[])[unnest($9)],
+		($8::timestamptz[])[unnest($9)],
+		unnest($10::uuid[]), unnest($11::uuid[]), unnest($12::text[]), unnest($13::smallint[]),
+		unnest($14::bytea[]), unnest($15::text[]))`
 
 // queueDeliveries makes one statement of the buffered deliveries.
 func (tx *Tx) queueDeliveries() {

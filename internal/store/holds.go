@@ -45,14 +45,13 @@ func (t Tree) Holds(ctx context.Context, after string, limit int) (Page[string],
 }
 
 const (
-	givenHoldRecords = `
-		WITH given AS (
-			SELECT * FROM unnest($3::text[], $4::text[], $5::bool[], $6::text[]) AS g (kind, rkey, synced, record))`
-	deleteHoldRecords = givenHoldRecords + `
-		DELETE FROM hold_records
-		WHERE owner = $1 AND hold = $2 AND (kind, rkey, synced) IN (SELECT kind, rkey, synced FROM given)`
-	insertHoldRecords = givenHoldRecords + `
-		INSERT INTO hold_records SELECT $1, $2, * FROM given`
+	deleteHoldRecords = `
+		DELETE FROM hold_records WHERE owner = $1 AND hold = $2 AND (kind, rkey, synced) IN (
+			SELECT kind, rkey, synced
+			FROM unnest($3::text[], $4::text[], $5::bool[], $6::text[]) AS given (kind, rkey, synced, record))`
+	insertHoldRecords = `
+		INSERT INTO hold_records
+		VALUES ($1, $2, unnest($3::text[]), unnest($4::text[]), unnest($5::bool[]), unnest($6::text[]))`
 )
 
 // WriteHoldRecords removes records, and then stores others.
@@ -63,7 +62,7 @@ func (tx *Tx) WriteHoldRecords(ctx context.Context, hold string, remove, put []H
 	return tx.execOnHoldRecords(ctx, "storing a hold's records", insertHoldRecords, hold, put)
 }
 
-// execOnHoldRecords runs a statement that begins with givenHoldRecords, once for each chunk of records.
+// execOnHoldRecords runs a statement that takes the records as arrays, once for each chunk of them.
 func (tx *Tx) execOnHoldRecords(ctx context.Context, op, sql, hold string, records []HoldRecord) error {
 	for chunk := range slices.Chunk(records, writeChunk) {
 		_, err := tx.exec(ctx, op, sql, hold,

@@ -49,16 +49,18 @@ func attemptsWith(attempt string) string {
 }
 
 // An outcome does nothing to a delivery that has ended, or was replayed since its
-// claim. Only a pending one has a next attempt.
+// claim. Only a pending one has a next attempt. Citus takes only immutable functions
+// in a CASE, so retry_at comes from a subquery, which OFFSET 0 keeps apart.
 var recordOutcomes = `
 	UPDATE deliveries d SET status = o.status, leased_until = NULL,
 		next_attempt_at = CASE WHEN o.status <> 'pending' THEN NULL
-			WHEN o.retry_in > '0' THEN now() + o.retry_in
+			WHEN o.retry_in > '0' THEN o.retry_at
 			ELSE d.next_attempt_at END,
 		tries = tries + (o.attempt IS NOT NULL)::int,
 		attempts = CASE WHEN o.attempt IS NULL THEN attempts ELSE ` + attemptsWith("o.attempt") + ` END
-	FROM unnest($2::uuid[], $3::int[], $4::text[], $5::interval[], $6::text[])
-		AS o (id, round, status, retry_in, attempt)
+	FROM (SELECT *, now() + retry_in AS retry_at
+		FROM unnest($2::uuid[], $3::int[], $4::text[], $5::interval[], $6::text[])
+			AS given (id, round, status, retry_in, attempt) OFFSET 0) AS o
 	WHERE ` + withIDs + ` AND d.id = o.id AND d.round = o.round AND d.next_attempt_at IS NOT NULL`
 
 // pauseEndpoint never shortens a pause.

@@ -2,32 +2,49 @@ package store
 
 import (
 	"context"
+	"maps"
+	"slices"
 
+	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
 
 	"github.com/caphub/caphub/capspec"
 )
 
-// selectOwners steps from one owner's assets to the next's. An owner who has never had a spec
-// has no row in owners, but then nobody else can have written its assets.
-const selectOwners = `
-	WITH RECURSIVE writers AS (
-		(SELECT owner, author FROM assets WHERE id IS NOT NULL ORDER BY owner, path LIMIT 1)
-		UNION ALL
-		SELECT next.* FROM writers w, LATERAL (
-			SELECT owner, author FROM assets WHERE owner > w.owner AND id IS NOT NULL
-			ORDER BY owner, path LIMIT 1) AS next)
-	(SELECT did FROM owners LIMIT $1)
-	UNION
-	SELECT author FROM (SELECT * FROM writers LIMIT $1) AS w
-	WHERE NOT EXISTS (SELECT FROM owners o WHERE o.owner = w.owner)
-	ORDER BY 1 LIMIT $1`
+// An owner who has never had a spec has no row in owners, but then nobody else can have
+// written its assets. selectWriters names the owners of some assets, from after the owner $1.
+const selectWriters = `
+	SELECT owner, coalesce((SELECT did FROM owners o WHERE o.owner = a.owner), author) FROM assets a
+	WHERE owner > $1 AND id IS NOT NULL ORDER BY owner, path LIMIT 20`
 
 // SomeOwners returns up to limit of the owners who have rules or assets.
 func (s *Store) SomeOwners(ctx context.Context, limit int) ([]capspec.DID, error) {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	rows, _ := s.pool.Query(ctx, selectOwners, limit) // The rows have the error.
-	owners, err := pgx.CollectRows(rows, pgx.RowTo[capspec.DID])
-	return owners, wrap("listing the owners", err)
+	found := map[capspec.DID]bool{}
+	var last uuid.UUID
+	note := func(sql string, arg any) (count int64, err error) {
+		var did capspec.DID
+		rows, _ := s.pool.Query(ctx, sql, arg) // The rows have the error.
+		tag, err := pgx.ForEachRow(rows, []any{&last, &did}, func() error {
+			found[did] = true
+			return nil
+		})
+		return tag.RowsAffected(), wrap("listing the owners", err)
+	}
+	if _, err := note(`SELECT owner, did FROM owners LIMIT $1`, limit); err != nil {
+		return nil, err
+	}
+	// Each statement skips the other assets of the owner that the last one ended with.
+	for last = uuid.Nil; len(found) < limit; {
+		count, err := note(selectWriters, last)
+		if err != nil {
+			return nil, err
+		}
+		if count == 0 {
+			break
+		}
+	}
+	owners := slices.Sorted(maps.Keys(found))
+	return owners[:min(limit, len(owners))], nil
 }

@@ -28,7 +28,7 @@ func (s *Store) PruneDeliveries(ctx context.Context, cutoff time.Time) error {
 var failOverdue = `
 	UPDATE deliveries SET status = 'failed', next_attempt_at = NULL, leased_until = NULL,
 		attempts = ` + attemptsWith("$4") + `
-	WHERE ctid = ANY (ARRAY (
+	WHERE owner = $1 AND ctid = ANY (ARRAY (
 		SELECT ctid FROM deliveries
 		WHERE ` + unleasedOfEndpoint + ` AND next_attempt_at < now() - $3::interval
 		ORDER BY next_attempt_at LIMIT $5 FOR UPDATE SKIP LOCKED))`
@@ -87,24 +87,51 @@ func (s *Store) pausedEndpoints(ctx context.Context) ([]pausedEndpoint, error) {
 	return pgx.CollectRows(rows, pgx.RowToStructByPos[pausedEndpoint])
 }
 
+// ownersSought is how many rows a clean-up reads to find the owners that it has work for.
+const ownersSought = 200
+
 // prune deletes the rows of a table that meet a condition, in which $1 is the cutoff.
 // Each statement deletes a chunk of one owner's rows.
 func (s *Store) prune(ctx context.Context, table, condition string, cutoff time.Time) error {
 	for {
-		chunkCtx, cancel := context.WithTimeout(ctx, queryTimeout)
-		tag, err := s.pool.Exec(chunkCtx, `
-			DELETE FROM `+table+` WHERE ctid = ANY (ARRAY (
-				SELECT ctid FROM `+table+` WHERE `+condition+`
-					AND owner = (SELECT owner FROM `+table+` WHERE `+condition+` LIMIT 1)
-				LIMIT $2 FOR UPDATE SKIP LOCKED))`, cutoff, pruneChunk)
-		cancel()
+		owners, err := s.ownersToPrune(ctx, table, condition, cutoff)
 		if err != nil {
-			return wrap("pruning "+table, err)
+			return wrap("finding what to prune in "+table, err)
 		}
-		if tag.RowsAffected() == 0 {
+		var deleted int64
+		for owner := range owners {
+			chunkCtx, cancel := context.WithTimeout(ctx, queryTimeout)
+			tag, err := s.pool.Exec(chunkCtx, `
+				DELETE FROM `+table+` WHERE owner = $2 AND ctid = ANY (ARRAY (
+					SELECT ctid FROM `+table+` WHERE owner = $2 AND `+condition+`
+					LIMIT $3 FOR UPDATE SKIP LOCKED))`, cutoff, owner, pruneChunk)
+			cancel()
+			if err != nil {
+				return wrap("pruning "+table, err)
+			}
+			deleted += tag.RowsAffected()
+		}
+		if deleted == 0 {
 			return nil
 		}
 	}
+}
+
+// ownersToPrune returns some of the owners who have rows for [Store.prune], if any has.
+func (s *Store) ownersToPrune(
+	ctx context.Context, table, condition string, cutoff time.Time,
+) (map[uuid.UUID]bool, error) {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	// The rows have the error.
+	rows, _ := s.pool.Query(ctx, `SELECT owner FROM `+table+` WHERE `+condition+` LIMIT $2`, cutoff, ownersSought)
+	owners := map[uuid.UUID]bool{}
+	var owner uuid.UUID
+	_, err := pgx.ForEachRow(rows, []any{&owner}, func() error {
+		owners[owner] = true
+		return nil
+	})
+	return owners, err
 }
 
 // PruneAudit forgets the entries of the audit trail from before the cutoff, and

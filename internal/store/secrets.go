@@ -16,7 +16,7 @@ type Secrets struct{ Current, Old []byte }
 
 const (
 	secretColumns = `secret, CASE WHEN old_secret_until > now() THEN old_secret END`
-	rotateSecret  = `old_secret = old.secret, old_secret_until = now() + interval '24 hours', secret = $3`
+	endOfOverlap  = `now() + interval '24 hours'`
 )
 
 var scanSecrets = pgx.RowToStructByPos[Secrets]
@@ -33,9 +33,9 @@ func newSecret() []byte {
 func (t Tree) SpecSecrets(ctx context.Context, id uuid.UUID, revision int64, rotate bool) (Secrets, error) {
 	if rotate {
 		return one(ctx, t, "rotating a spec's secret", scanSecrets, `
-			UPDATE specs AS old SET `+rotateSecret+`
+			UPDATE specs AS old SET old_secret = old.secret, old_secret_until = `+endOfOverlap+`, secret = $3
 			WHERE owner = $1 AND cap_id = $2 AND document IS NOT NULL AND revision <= $4
-			RETURNING `+secretColumns, id, newSecret(), revision)
+			RETURNING secret, old_secret`, id, newSecret(), revision)
 	}
 	return one(ctx, t, "reading a spec's secrets", scanSecrets,
 		`SELECT `+secretColumns+` FROM specs WHERE owner = $1 AND cap_id = $2 AND revision <= $3`, id, revision)
@@ -44,19 +44,27 @@ func (t Tree) SpecSecrets(ctx context.Context, id uuid.UUID, revision int64, rot
 // ExtensionSecrets returns the secrets of the extension at path, after a rotation
 // if asked. The first call makes one.
 func (t Tree) ExtensionSecrets(ctx context.Context, path capspec.Path, rotate bool) (Secrets, error) {
-	onConflict := rotateSecret
-	if !rotate {
-		secrets, err := one(ctx, t, "reading an extension's secrets", scanSecrets,
-			`SELECT `+secretColumns+` FROM extension_secrets WHERE owner = $1 AND path = $2`, path.String())
-		if err != nil {
-			return Secrets{}, err
-		}
-		if secrets.Current != nil {
-			return secrets, nil
-		}
-		onConflict = `secret = old.secret` // if another call has made one meanwhile, that one stays
+	if rotate {
+		return one(ctx, t, "rotating an extension's secret", scanSecrets, `
+			INSERT INTO extension_secrets AS old (owner, path, secret, old_secret_until)
+			VALUES ($1, $2, $3, `+endOfOverlap+`)
+			ON CONFLICT (owner, path) DO UPDATE
+			SET old_secret = old.secret, old_secret_until = excluded.old_secret_until, secret = excluded.secret
+			RETURNING secret, old_secret`, path.String(), newSecret())
 	}
-	return one(ctx, t, "storing an extension's secret", scanSecrets, `
-		INSERT INTO extension_secrets AS old (owner, path, secret) VALUES ($1, $2, $3)
-		ON CONFLICT (owner, path) DO UPDATE SET `+onConflict+` RETURNING `+secretColumns, path.String(), newSecret())
+	read := func() (Secrets, error) {
+		return one(ctx, t, "reading an extension's secrets", scanSecrets,
+			`SELECT `+secretColumns+` FROM extension_secrets WHERE owner = $1 AND path = $2`, path.String())
+	}
+	if secrets, err := read(); err != nil || secrets.Current != nil {
+		return secrets, err
+	}
+	// If another call has made one meanwhile, that one stays.
+	_, err := t.exec(ctx, "storing an extension's secret",
+		`INSERT INTO extension_secrets (owner, path, secret) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`,
+		path.String(), newSecret())
+	if err != nil {
+		return Secrets{}, err
+	}
+	return read()
 }

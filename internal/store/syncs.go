@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -26,6 +25,9 @@ func (t Tree) BeginSync(ctx context.Context, hold string) (BegunSync, error) {
 		RETURNING begun, coalesce(repository, '')`, hold, t.did)
 }
 
+// afterInterval is now() + every. That sum depends on the time zone, and Citus refuses it in an UPDATE.
+const afterInterval = `(now() AT TIME ZONE 'UTC' + every) AT TIME ZONE 'UTC'`
+
 // ApplySync notes that a sync is applied, and which repository it read. It returns false
 // if a later one has been, whose fresher records this one would undo. The PDS has answered,
 // so a schedule that was put off goes back to its interval.
@@ -33,7 +35,7 @@ func (tx *Tx) ApplySync(ctx context.Context, hold string, number int64, from cap
 	n, err := tx.exec(ctx, "applying a sync", `
 		UPDATE hold_syncs
 		SET applied = $3, applied_copy = $3, repository = $4, records_from = $4, last_at = now(), last_error = NULL,
-			next_at = least(next_at, now() + every)
+			next_at = least(next_at, `+afterInterval+`)
 		WHERE owner = $1 AND hold = $2 AND applied < $3`, hold, number, orNull(from))
 	return n == 1, err
 }
@@ -87,17 +89,36 @@ func (t Tree) PostponeSync(ctx context.Context, hold string, pause time.Duration
 	return err
 }
 
+// syncsSought is how many due syncs a claim tries, since other nodes go for the same ones.
+const syncsSought = 32
+
 // ClaimSync takes one hold whose sync is due, so that no other node does. The
 // owner is empty if there is none.
 func (s *Store) ClaimSync(ctx context.Context) (owner capspec.DID, hold string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	err = s.pool.QueryRow(ctx, `
-		UPDATE hold_syncs SET next_at = now() + every WHERE (owner, hold) = (
-			SELECT owner, hold FROM hold_syncs WHERE next_at <= now() ORDER BY next_at LIMIT 1 FOR UPDATE SKIP LOCKED)
-		RETURNING did, hold`).Scan(&owner, &hold)
-	if errors.Is(err, pgx.ErrNoRows) {
-		return "", "", nil
+	type dueSync struct {
+		Owner capspec.DID
+		Hold  string
 	}
-	return owner, hold, wrap("claiming a sync", err)
+	// The rows have the error.
+	rows, _ := s.pool.Query(ctx,
+		`SELECT did, hold FROM hold_syncs WHERE next_at <= now() ORDER BY next_at LIMIT $1`, syncsSought)
+	due, err := pgx.CollectRows(rows, pgx.RowToStructByPos[dueSync])
+	if err != nil {
+		return "", "", wrap("finding a sync that is due", err)
+	}
+	for _, sync := range due {
+		claimed, err := s.Tree(sync.Owner).exec(ctx, "claiming a sync", `
+			UPDATE hold_syncs SET next_at = `+afterInterval+` WHERE owner = $1 AND hold = (
+				SELECT hold FROM hold_syncs WHERE owner = $1 AND hold = $2 AND next_at <= now()
+				FOR UPDATE SKIP LOCKED)`, sync.Hold)
+		if err != nil {
+			return "", "", err
+		}
+		if claimed == 1 {
+			return sync.Owner, sync.Hold, nil
+		}
+	}
+	return "", "", nil
 }
