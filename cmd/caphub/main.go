@@ -96,7 +96,7 @@ Each global flag can also be set as CAPHUB_NAME in the environment.`,
 		}
 	}
 	group("Running a hub", a.serveCommand(), a.backupCommand(), a.restoreCommand(),
-		a.rotateKeysCommand(), a.versionCommand())
+		a.rotateKeysCommand(), a.distributeCommand(), a.versionCommand())
 	group("Identities", a.keyCommand(), a.tokenCommand())
 	group("Rules", a.grantCommand(), a.listCommand(), a.revokeCommand(), a.checkCommand())
 	group("Rules as files", a.applyCommand(), a.sourcesCommand(), a.exportCommand(), a.testCommand(), a.lintCommand())

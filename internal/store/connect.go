@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -24,6 +25,8 @@ type target struct {
 	schema string
 	// pooled says that other clients share the server's sessions.
 	pooled bool
+	// citus says that the server had loaded Citus when it was last connected to. The tables may be in shards.
+	citus atomic.Bool
 }
 
 // examine reads the URL, and connects once to check that the server will do and to choose the schema.
@@ -47,8 +50,20 @@ func examine(ctx context.Context, url string, log *slog.Logger) (*target, error)
 	if t.pooled, err = checkServer(ctx, probe, log); err != nil {
 		return nil, err
 	}
+	if err := t.noteCitus(ctx, probe); err != nil {
+		return nil, err
+	}
+	if t.citus.Load() {
+		if err := checkCitus(ctx, probe); err != nil {
+			return nil, err
+		}
+	}
 	if t.schema, err = findSchema(ctx, probe, url, t.pooled, log); err != nil {
 		return nil, err
+	}
+	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
+		pgxuuid.Register(conn.TypeMap()) // Left to itself, pgx takes every UUID through its text.
+		return t.noteCitus(ctx, conn)
 	}
 	conn := config.ConnConfig
 	if t.pooled { // A statement's name would last only as long as its transaction has the session.
@@ -77,11 +92,6 @@ func parseURL(url string) (*pgxpool.Config, error) {
 	}
 	config.MaxConns = max(config.MaxConns, minPoolSize)
 	config.PingTimeout = time.Second
-	// Left to itself, pgx takes every UUID through its text.
-	config.AfterConnect = func(_ context.Context, conn *pgx.Conn) error {
-		pgxuuid.Register(conn.TypeMap())
-		return nil
-	}
 	conn := config.ConnConfig
 	if conn.ConnectTimeout == 0 {
 		conn.ConnectTimeout = connectTimeout
@@ -91,6 +101,11 @@ func parseURL(url string) (*pgxpool.Config, error) {
 	// pgx works with no other values. These outrank every default, and a pooler passes them on.
 	conn.RuntimeParams["client_encoding"] = "UTF8"
 	conn.RuntimeParams["standard_conforming_strings"] = "on"
+	// Citus writes times into a worker's statements in this style. In another, the worker could swap day and month.
+	conn.RuntimeParams["DateStyle"] = "ISO"
+	if conn.RuntimeParams["application_name"] == "" {
+		conn.RuntimeParams["application_name"] = "caphub"
+	}
 	return config, nil
 }
 

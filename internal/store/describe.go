@@ -36,22 +36,32 @@ func (d described) add(b *pgx.Batch) bool {
 	return len(d) > before
 }
 
-// send sends a batch that has its settings, or that continues a transaction. Behind a pooler, one
-// with a new statement has its transaction begun ahead of it, which costs a round trip. If the batch
+// send sends a batch that has its settings, or that continues a transaction. If the batch
 // fails, the caller must roll back.
 func (p *pool) send(ctx context.Context, conn *pgx.Conn, b *pgx.Batch) (pgx.BatchResults, error) {
-	if !p.pooled {
-		return conn.SendBatch(ctx, b), nil
+	var wrapped bool
+	if onCitus(conn) {
+		b, wrapped = forCitus(b, inTransaction(conn))
 	}
-	known := describedOn(conn)
-	if known.add(b) && !inTransaction(conn) {
-		if _, err := conn.Exec(ctx, begin+"; "+p.settings); err != nil {
-			clear(known)
-			return nil, err
+	var results pgx.BatchResults
+	if p.pooled {
+		known := describedOn(conn)
+		// A batch with a new statement has its transaction begun ahead of it, which costs a round trip.
+		if known.add(b) && !inTransaction(conn) {
+			if _, err := conn.Exec(ctx, begin+"; "+p.settings); err != nil {
+				clear(known)
+				return nil, err
+			}
+			b, wrapped = alreadyBegun(b), false
 		}
-		b = alreadyBegun(b)
+		results = describedResults{BatchResults: conn.SendBatch(ctx, b), known: known}
+	} else {
+		results = conn.SendBatch(ctx, b)
 	}
-	return describedResults{BatchResults: conn.SendBatch(ctx, b), known: known}, nil
+	if wrapped {
+		_, _ = results.Exec() // The caller expects no answer to BEGIN. If it fails, so does the next.
+	}
+	return results, nil
 }
 
 // alreadyBegun returns b as it is sent when its first transaction is open.

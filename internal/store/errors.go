@@ -43,11 +43,13 @@ const (
 	idleTransactionEnded  = "25P03"
 	longTransactionEnded  = "25P04"
 	insufficientPrivilege = "42501"
+	undefinedTable        = "42P01"
 	duplicateTable        = "42P07"
 	diskFull              = "53100"
 	lockNotAvailable      = "55P03"
 	queryCanceled         = "57014"
 	cannotConnectNow      = "57P03"
+	internalError         = "XX000"
 )
 
 // sqlState returns the code that PostgreSQL answered with, or "" if the error is

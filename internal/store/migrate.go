@@ -39,12 +39,7 @@ func (s *Store) migrate(ctx context.Context) error {
 			"look for a lock that is held, or a synchronous standby that is down")
 	})
 	defer slow.Stop()
-	config := s.target.config.ConnConfig.Copy()
-	config.DefaultQueryExecMode = pgx.QueryExecModeSimpleProtocol // It passes any pooler.
-	db := sql.OpenDB(migrationConnector{
-		Connector: stdlib.GetConnector(*config),
-		settings:  s.target.settings(durableCommit, noTimeLimits),
-	})
+	db := s.openForMigrating()
 	defer db.Close()
 	versions, err := database.NewStore(goose.DialectPostgres, quote(s.target.schema)+"."+migrationsTable)
 	if err != nil {
@@ -67,11 +62,52 @@ func (s *Store) migrate(ctx context.Context) error {
 		if stored < known {
 			s.log.Info("migrating the database", "from", stored, "to", known)
 		}
+		return s.migrateUp(ctx, db, provider)
+	})
+}
+
+// migrateUp applies the migrations that are missing. If the tables are distributed, it distributes
+// those of each migration before the next, and first any that an interrupted start has left.
+func (s *Store) migrateUp(ctx context.Context, db *sql.DB, provider *goose.Provider) error {
+	failed := func(err error) error { return fmt.Errorf("migrating the database%s: %w", s.mendForMigrating(err), err) }
+	distributed, err := s.isDistributed(ctx, s.pool)
+	if err != nil {
+		return err
+	}
+	if !distributed {
 		if _, err := provider.Up(ctx); err != nil {
-			return fmt.Errorf("migrating the database%s: %w", s.mendForMigrating(err), err)
+			return failed(err)
 		}
 		return nil
-	})
+	}
+	for {
+		done, err := s.distributeTables(ctx, db)
+		if err != nil {
+			return err
+		}
+		if len(done.Distributed) > 0 {
+			s.log.Info("distributed new tables", "tables", done.Distributed)
+		}
+		_, err = provider.UpByOne(ctx)
+		if errors.Is(err, goose.ErrNoNextVersion) {
+			return nil
+		}
+		if err != nil {
+			return failed(err)
+		}
+	}
+}
+
+// openForMigrating returns connections whose transactions are durable and have no time limits.
+func (s *Store) openForMigrating() *sql.DB {
+	config := s.target.config.ConnConfig.Copy()
+	config.DefaultQueryExecMode = pgx.QueryExecModeSimpleProtocol // It passes any pooler.
+	config.RuntimeParams["application_name"] += " migration"
+	settings := s.target.settings(durableCommit, noTimeLimits)
+	if s.target.citus.Load() {
+		settings = onWorkersToo(settings)
+	}
+	return sql.OpenDB(migrationConnector{Connector: stdlib.GetConnector(*config), settings: settings})
 }
 
 // mendForMigrating returns what an operator can do about an error, in brackets, or "".

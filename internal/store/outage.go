@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"slices"
 
 	"github.com/jackc/pgx/v5/pgconn"
 )
@@ -63,6 +64,9 @@ func OutageOf(err error) Outage {
 }
 
 func outageOfAnswer(err error) Outage {
+	if outage := outageOfWorker(err); outage != NoOutage {
+		return outage
+	}
 	switch sqlState(err) {
 	case readOnlyTransaction:
 		return ReadOnly
@@ -89,6 +93,24 @@ func outageOfAnswer(err error) Outage {
 	}
 	return NoOutage
 }
+
+// outageOfWorker knows the failures of a Citus worker for which the coordinator has no fitting code.
+func outageOfWorker(err error) Outage {
+	answer, _ := errors.AsType[*pgconn.PgError](err)
+	fromWorker := answer.Routine == "ReportResultError"
+	switch {
+	case fromWorker && answer.Code == undefinedTable: // The shard has moved since the statement began.
+		return Busy
+	case fromWorker && answer.Code == internalError: // The connection broke in the middle of an answer.
+		return Unreachable
+	case answer.Code == internalError && slices.Contains(citusCommitFiles, answer.File):
+		return Unreachable
+	}
+	return NoOutage
+}
+
+// citusCommitFiles are where Citus reports a worker that was lost before or during a commit.
+var citusCommitFiles = []string{"placement_connection.c", "remote_transaction.c"}
 
 // is reports whether err is or wraps an E.
 func is[E error](err error) bool {

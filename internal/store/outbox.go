@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"math"
 	"time"
 
 	"github.com/google/uuid"
@@ -110,7 +109,7 @@ const (
 		ORDER BY next_attempt_at LIMIT $4 FOR UPDATE SKIP LOCKED` + returnLeased
 	// The rows that fell due last include retries, so claimNewest reads 200 of them to find
 	// the least tried. It locks only those that it takes.
-	claimNewest = leaseRows + `SELECT ctid FROM deliveries WHERE ctid = ANY (ARRAY (
+	claimNewest = leaseRows + `SELECT ctid FROM deliveries WHERE owner = $1 AND ctid = ANY (ARRAY (
 		SELECT ctid FROM (SELECT ctid, tries, id FROM ` + dueRows + ` ORDER BY next_attempt_at DESC LIMIT 200) AS latest
 		ORDER BY tries, id DESC LIMIT $4)) FOR UPDATE SKIP LOCKED` + returnLeased
 )
@@ -151,75 +150,6 @@ func scanClaimed(row pgx.CollectableRow) (*Claimed, error) {
 		c.Secrets = Secrets{Current: secrets[0], Old: secrets[1]}
 	}
 	return &c, err
-}
-
-// Head is the earliest pending delivery of an endpoint that is not under a lease.
-type Head struct {
-	Endpoint
-	DueAt time.Time
-	// DueIn and PausedFor are zero or less if there is nothing to wait for.
-	DueIn, PausedFor time.Duration
-	// Pull says that its subscriber fetches it, so that no node should claim it.
-	Pull bool
-}
-
-// headsAtOnce bounds the endpoints that one statement visits.
-const headsAtOnce = 1000
-
-// selectHeads steps from one endpoint's stretch of the index to the next, so it costs
-// the same however long their backlogs are. A pulled delivery whose spec has lost its
-// pull callback is not marked as a pull, so that a node claims it and cancels it.
-const selectHeads = `
-	WITH RECURSIVE heads AS (
-		SELECT $1::uuid AS owner, $2::bigint AS endpoint,
-			NULL::text AS target, NULL::uuid AS cap_id, NULL::timestamptz AS due_at, 0 AS n
-		UNION ALL
-		SELECT next.*, n + 1 FROM heads, LATERAL (
-			SELECT d.owner, hashtextextended(d.target, 0), d.target, d.cap_id, d.next_attempt_at FROM deliveries d
-			WHERE status = 'pending' AND (d.owner, hashtextextended(d.target, 0)) > (heads.owner, heads.endpoint)
-				AND ` + unleased + `
-			ORDER BY 1, 2, 5 LIMIT 1) AS next
-		WHERE n < $3)
-	SELECT h.owner, endpoint, coalesce((SELECT did FROM owners o WHERE o.owner = h.owner), ''),
-		target, due_at, due_at - now(),
-		coalesce((SELECT paused_until - now() FROM paused_endpoints p
-			WHERE p.owner = h.owner AND p.target = h.target), '0'),
-		target LIKE 'pull:%' AND coalesce((SELECT strpos(document, '"pull":true') > 0 FROM specs s
-			WHERE s.owner = h.owner AND s.cap_id = h.cap_id), false)
-	FROM heads h WHERE n > 0`
-
-// Heads calls visit with the head of every endpoint that has pending deliveries.
-func (s *Store) Heads(ctx context.Context, visit func(Head)) error {
-	// Each statement goes on after the endpoint that the last one ended with.
-	lastOwner := uuid.Nil
-	lastTargetHash := int64(math.MinInt64)
-	for {
-		visited := 0
-		scan := func(row pgx.CollectableRow) error {
-			var h Head
-			err := row.Scan(&lastOwner, &lastTargetHash, &h.Owner, &h.Target, &h.DueAt, &h.DueIn, &h.PausedFor, &h.Pull)
-			if err != nil {
-				return err
-			}
-			visit(h)
-			visited++
-			return nil
-		}
-		var b pgx.Batch
-		b.Queue(outboxSettings)
-		b.Queue(selectHeads, lastOwner, lastTargetHash, headsAtOnce).Query(func(rows pgx.Rows) error {
-			return eachRow(rows, scan)
-		})
-		stepCtx, cancel := context.WithTimeout(ctx, outboxTimeout)
-		err := s.outbox.SendBatch(stepCtx, &b).Close()
-		cancel()
-		if err != nil {
-			return wrap("finding endpoints with pending deliveries", err)
-		}
-		if visited < headsAtOnce {
-			return nil
-		}
-	}
 }
 
 // Acknowledge marks the deliveries with the given ids as delivered. It ignores any that

@@ -57,31 +57,59 @@ func (s *Store) writeFailed(err error) {
 
 // A row or two can fit in the pages of a table long after the disk has filled. So a trial also
 // has a result spill into a temporary file of about 70 kB, unless temp_file_limit is too low for that.
+// The join takes it to the server that has the owner.
 const (
 	spillEarly = `SELECT set_config('work_mem', '64kB', true), set_config('temp_tablespaces', '', true)`
-	spill      = `SELECT count(*) FROM generate_series(1, 5000)
+	spill      = `SELECT count(*) FROM generate_series(1, 5000) LEFT JOIN owners ON owner = $1
 		WHERE pg_size_bytes(current_setting('temp_file_limit')) NOT BETWEEN 0 AND 1024 * 1024`
 )
 
 // emptyWrites change no row, but need the other privileges and table locks that a revocation does.
 var emptyWrites = []string{
-	`UPDATE owners SET revision = revision WHERE false`,
-	`INSERT INTO revisions (owner) SELECT owner FROM revisions WHERE false`,
-	`DELETE FROM revisions WHERE false`,
-	`UPDATE specs SET revision = revision WHERE false`,
-	`DELETE FROM closed_endpoints WHERE cap_id IS NULL AND false`,
-	`INSERT INTO audit_heads (owner) SELECT owner FROM audit_heads WHERE false`,
-	`UPDATE audit_heads SET seq = seq WHERE false`,
-	`INSERT INTO deliveries (owner) SELECT owner FROM deliveries WHERE false`,
+	`UPDATE owners SET revision = revision WHERE owner = $1`,
+	`INSERT INTO revisions (owner, revision) VALUES ($1, unnest('{}'::bigint[]))`,
+	`DELETE FROM revisions WHERE owner = $1`,
+	`UPDATE specs SET revision = revision WHERE owner = $1`,
+	`DELETE FROM closed_endpoints WHERE owner = $1 AND cap_id = $1`,
+	`INSERT INTO audit_heads (owner, seq) VALUES ($1, unnest('{}'::bigint[]))`,
+	`UPDATE audit_heads SET seq = seq WHERE owner = $1`,
+	`INSERT INTO deliveries (owner, round) VALUES ($1, unnest('{}'::int[]))`,
 }
 
 // tryWrite commits a transaction that writes where a revocation does, and leaves nothing.
 // Its commit waits for the disk and the synchronous standbys, as a revocation's would.
+// On Citus it commits one on each worker.
 func (s *Store) tryWrite() error {
 	ctx, cancel := context.WithTimeout(context.Background(), quickTimeout)
 	defer cancel()
-	owner := s.trials.owner
+	owners, err := s.trialOwners(ctx)
+	if err != nil {
+		return err
+	}
 	var b pgx.Batch
+	for _, owner := range owners {
+		queueTrial(&b, owner)
+	}
+	// Not the main pool: a node whose writes queue for connections is busy, and still ready.
+	return s.outbox.SendBatch(ctx, &b).Close()
+}
+
+// trialOwners returns a key that is no DID's for each server that holds owners' data.
+func (s *Store) trialOwners(ctx context.Context) ([]uuid.UUID, error) {
+	distributed, err := s.isDistributed(ctx, s.outbox)
+	if err != nil || !distributed {
+		return []uuid.UUID{s.trials.owner}, err
+	}
+	// Among so many random keys, each worker almost always has one. The rows have the error.
+	rows, _ := s.outbox.Query(ctx, `
+		SELECT DISTINCT ON (groupid) key FROM pg_dist_placement JOIN (
+			SELECT key, get_shard_id_for_distribution_column('owners', key) AS shardid
+			FROM (SELECT gen_random_uuid() AS key FROM generate_series(1, 256)) AS drawn) AS keys USING (shardid)`)
+	return pgx.CollectRows(rows, pgx.RowTo[uuid.UUID])
+}
+
+func queueTrial(b *pgx.Batch, owner uuid.UUID) {
+	b.Queue(begin)
 	b.Queue(`SELECT ` + durableCommit)
 	b.Queue(`INSERT INTO owners (owner, did) VALUES ($1, '')`, owner)
 	b.Queue(`INSERT INTO audit (owner, seq, at, kind, actor, subject, path, cap_id, entry)
@@ -89,10 +117,9 @@ func (s *Store) tryWrite() error {
 	b.Queue(`DELETE FROM audit WHERE owner = $1`, owner)
 	b.Queue(`DELETE FROM owners WHERE owner = $1`, owner)
 	for _, write := range emptyWrites {
-		b.Queue(write)
+		b.Queue(write, owner)
 	}
 	b.Queue(spillEarly)
-	b.Queue(spill)
-	// Not the main pool: a node whose writes queue for connections is busy, and still ready.
-	return s.outbox.SendBatch(ctx, &b).Close()
+	b.Queue(spill, owner)
+	b.Queue(`COMMIT`)
 }
