@@ -21,7 +21,15 @@ import (
 	"github.com/caphub/caphub/internal/identity/identitytest"
 	"github.com/caphub/caphub/internal/node"
 	"github.com/caphub/caphub/internal/pgtest"
+	"github.com/caphub/caphub/internal/store"
 )
+
+func init() {
+	pgtest.Distribute = func(ctx context.Context, url string) error {
+		_, err := store.Distribute(ctx, url, slog.New(slog.DiscardHandler))
+		return err
+	}
+}
 
 // Hub is a running node that admits every owner.
 type Hub struct {
@@ -38,9 +46,13 @@ type Hub struct {
 // With -short it skips the test.
 func Start(tb testing.TB, changes ...func(*node.Config)) *Hub {
 	tb.Helper()
+	database := pgtest.URL(tb)
+	if pgtest.OnCitus() {
+		pgtest.RequireSingleShards(tb, database)
+	}
 	directory := identitytest.New(tb)
 	template := Hub{tb: tb, Directory: directory, Config: node.Config{
-		DatabaseURL:       pgtest.URL(tb),
+		DatabaseURL:       database,
 		Owners:            []capspec.Grantee{capspec.Authenticated()},
 		RegistryService:   "registry",
 		PLCURL:            directory.URL,

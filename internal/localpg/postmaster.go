@@ -56,7 +56,7 @@ func (s *Server) settings() []string {
 	if s.opts.Disposable {
 		settings = append(settings, "fsync=off", "full_page_writes=off")
 	}
-	return settings
+	return append(settings, s.opts.Settings...)
 }
 
 // awaitReady waits until the pid file says that postmaster takes connections. It has no

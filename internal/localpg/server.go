@@ -44,6 +44,9 @@ type Options struct {
 	// MaxConnections defaults to the cluster's own setting, usually 100.
 	MaxConnections int
 
+	// Settings are more of PostgreSQL's settings, each as name=value.
+	Settings []string
+
 	// BinDirs are the folders to search for PostgreSQL, best first. Nil means
 	// PATH, pg_config's folder, and the Debian, Red Hat and Homebrew places.
 	BinDirs []string
@@ -103,6 +106,12 @@ func Start(ctx context.Context, opts Options) (*Server, error) {
 // PostgreSQL's own tools accept. It holds no secret, and may differ after the
 // next Start.
 func (s *Server) URL() string { return socketURL(s.socketDir, databaseName) }
+
+// Address returns the socket's folder and the port, by which another server can reach this one.
+func (s *Server) Address() (host, portNumber string) { return s.socketDir, port }
+
+// LogFile returns the path of PostgreSQL's output.
+func (s *Server) LogFile() string { return s.home.path("log") }
 
 // Tool returns the path of a program, such as pg_dump, in the server's own
 // installation. It does not check that the program exists.

@@ -10,10 +10,14 @@
 //	}
 //
 // With -short no server starts, and a test that asks for a database is skipped.
+//
+// With -citus each database is on a Citus coordinator with two workers, and has the hub's
+// tables, distributed. With -citus-moves its shards also move between them all the while.
 package pgtest
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"sync"
@@ -40,11 +44,16 @@ func Main(m *testing.M) int {
 	inMain.Store(true)
 	localpg.IgnoreEnvironment()
 	code := m.Run()
+	var err error
 	if s := started.Load(); s != nil {
-		if err := s.stop(); err != nil {
-			fmt.Fprintln(os.Stderr, "pgtest:", err)
-			return max(code, 1)
-		}
+		err = s.stop()
+	}
+	if c := startedCluster.Load(); c != nil {
+		err = errors.Join(err, c.stop())
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "pgtest:", err)
+		return max(code, 1)
 	}
 	return code
 }
@@ -54,14 +63,20 @@ func Main(m *testing.M) int {
 // fails the test if PostgreSQL cannot be started, and with -short it skips the test.
 func URL(tb testing.TB) string {
 	tb.Helper()
-	SkipIfShort(tb)
-	if !inMain.Load() {
-		tb.Fatal("pgtest: nothing would stop the server; add: func TestMain(m *testing.M) { os.Exit(pgtest.Main(m)) }")
+	if !OnCitus() {
+		return PlainURL(tb)
 	}
-	s, err := shared()
-	if err != nil {
-		tb.Fatalf("pgtest: %v", err)
+	url := distributedURL(tb)
+	if *movesFlag {
+		keepMoving(tb, url)
 	}
+	return url
+}
+
+// PlainURL is like [URL], but ignores -citus. It is for a test that needs a database without the hub's tables.
+func PlainURL(tb testing.TB) string {
+	tb.Helper()
+	s := sharedServer(tb)
 	name, err := s.createDatabase(tb.Context())
 	if err != nil {
 		tb.Fatalf("pgtest: cannot create a database: %v; check that earlier tests close their connections and that %s has room", err, s.dir)
@@ -73,6 +88,25 @@ func URL(tb testing.TB) string {
 		}
 	})
 	return s.url(name)
+}
+
+func sharedServer(tb testing.TB) *server {
+	tb.Helper()
+	requireMain(tb)
+	s, err := shared()
+	if err != nil {
+		tb.Fatalf("pgtest: %v", err)
+	}
+	return s
+}
+
+// requireMain comes before a server is started. With -short it skips the test.
+func requireMain(tb testing.TB) {
+	tb.Helper()
+	SkipIfShort(tb)
+	if !inMain.Load() {
+		tb.Fatal("pgtest: nothing would stop the server; add: func TestMain(m *testing.M) { os.Exit(pgtest.Main(m)) }")
+	}
 }
 
 // SkipIfShort skips the test with -short. [URL] calls it, so only a test that gets

@@ -30,14 +30,16 @@ type server struct {
 	databases atomic.Int64 // how many have been made, to name the next
 }
 
-func startServer() (*server, error) {
+func startServer(settings ...string) (*server, error) {
 	dir, removeDir, err := makeTempDir()
 	if err != nil {
 		return nil, fmt.Errorf("cannot make a folder for PostgreSQL: %w; set TMPDIR to a writable one", err)
 	}
 	s := &server{dir: dir, removeDir: removeDir}
 	ctx := context.Background()
-	options := localpg.Options{Dir: dir, Progress: os.Stderr, Disposable: true, MaxConnections: maxConnections}
+	options := localpg.Options{
+		Dir: dir, Progress: os.Stderr, Disposable: true, MaxConnections: maxConnections, Settings: settings,
+	}
 	s.pg, err = localpg.Start(ctx, options)
 	if err != nil {
 		return nil, errors.Join(err, removeDir())

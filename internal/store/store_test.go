@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"log/slog"
 	"os"
 	"testing"
@@ -10,7 +11,13 @@ import (
 	"github.com/caphub/caphub/internal/pgtest"
 )
 
-func TestMain(m *testing.M) { os.Exit(pgtest.Main(m)) }
+func TestMain(m *testing.M) {
+	pgtest.Distribute = func(ctx context.Context, url string) error {
+		_, err := Distribute(ctx, url, slog.New(slog.DiscardHandler))
+		return err
+	}
+	os.Exit(pgtest.Main(m))
+}
 
 // open returns a store that is closed when the test ends.
 func open(t *testing.T, url string) (*Store, error) {

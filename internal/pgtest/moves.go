@@ -1,0 +1,76 @@
+package pgtest
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"testing"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+)
+
+// Transfer is how Citus moves a shard.
+type Transfer string
+
+const (
+	// Logical copies the shard while it is written to, and holds writes up only for the switch.
+	Logical Transfer = "force_logical"
+	// Blocking holds writes up for the whole copy.
+	Blocking Transfer = "block_writes"
+)
+
+// logicalMoves take turns, since the names of their replication slots are the same in every database.
+var logicalMoves sync.Mutex
+
+// moveShard moves the shards of the owner $1 to the other worker.
+const moveShard = `
+	SELECT citus_move_shard_placement(shardid, here.nodeid, there.nodeid, $2::text::citus.shard_transfer_mode)
+	FROM pg_dist_placement JOIN pg_dist_node here USING (groupid)
+		JOIN pg_dist_node there ON there.groupid NOT IN (0, here.groupid)
+	WHERE shardid = (SELECT get_shard_id_for_distribution_column('owners', $1::text::uuid))`
+
+// MoveShard moves the data of one of the owners who have rules to the other worker.
+// If there is none, it moves any shard.
+func MoveShard(ctx context.Context, url string, transfer Transfer) error {
+	if transfer == Logical {
+		logicalMoves.Lock()
+		defer logicalMoves.Unlock()
+	}
+	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
+	defer cancel()
+	conn, err := pgx.Connect(ctx, url)
+	if err != nil {
+		return err
+	}
+	defer conn.Close(ctx)
+	owner := uuid.NewString()
+	err = conn.QueryRow(ctx, `SELECT owner::text FROM owners ORDER BY random() LIMIT 1`).Scan(&owner)
+	if err != nil && !errors.Is(err, pgx.ErrNoRows) {
+		return err
+	}
+	// The copy that an earlier move has left would be in the way.
+	if _, err := conn.Exec(ctx, `CALL citus_cleanup_orphaned_resources()`); err != nil {
+		return err
+	}
+	_, err = conn.Exec(ctx, moveShard, owner, string(transfer))
+	return err
+}
+
+// keepMoving moves shards until the test ends. The move that is under way then is finished.
+func keepMoving(tb testing.TB, url string) {
+	var mover sync.WaitGroup
+	mover.Go(func() {
+		for moves := 0; ; moves++ {
+			if tb.Context().Err() != nil {
+				tb.Logf("pgtest: %d shard moves", moves)
+				return
+			}
+			if err := MoveShard(context.Background(), url, Blocking); err != nil {
+				tb.Errorf("pgtest: cannot move a shard: %v", err)
+				return
+			}
+		}
+	})
+	tb.Cleanup(mover.Wait)
+}
