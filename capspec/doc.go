@@ -49,7 +49,9 @@
 //	             model_members.go is the one list of a spec's members.
 //	eval_*.go    the evaluator. eval_decide.go has the table above, eval_deny.go
 //	             matches denies, and eval_allow.go allows.
-//	index*.go    finds the few specs that may apply. It decides nothing.
+//	index*.go    finds the few specs that may apply. It decides nothing. A spec is filed in
+//	             buckets by its grantee, and there by its terms: index_term.go. Specs that no
+//	             term tells apart lie in a pile. index_search.go reads, index_change.go writes.
 //	query_*.go   questions about the rules, such as who may do this, and why not.
 //	             They find candidates, and leave each decision to the evaluator.
 //
@@ -58,6 +60,7 @@
 //	Held          a caller            the specs that are about it, as they are stored
 //	Standing      a caller            the same as they are in force, with its issuers' denies
 //	Reaching      a path and a level  the specs that give or deny that to anyone
+//	Allowing      those and an object the allows among them whose filters it may meet
 //	Restricting   a path and a level  the denies that could stop that or bind a field
 //	Covering      a caller and a spec whether one grant of the caller holds all of it
 //

@@ -49,36 +49,66 @@ func (b *bestAllow) add(spec *Spec, issuerFields []FieldDeny) {
 // fields returns the field denies that bind every one of the specs.
 func (b *bestAllow) fields(op crudx.Set) []FieldDeny { return commonFields(b.issuerFields, op) }
 
-// findAllows considers every spec of the caller that may allow the request.
+// isSettled reports whether no further spec could give more.
+func (a *allows) isSettled() bool { return a.before.unrestricted() && a.after.unrestricted() }
+
+// findAllows considers every spec of the caller that may bear on the request. Where there are
+// many, it passes over those whose object filters cannot match, and those that the decision
+// would not name. Such a spec can still ask for the object, or have an issuer who is denied.
 func (e *evaluation) findAllows(caller *principal, found *allows) {
-	caller.candidates(e.ix, allowing, &e.path, func(spec *Spec) bool {
-		// The tests that read only the spec come first: its cache lines are then
-		// fetched together, and not one after each string.
-		if e.isLive(spec) && caller.matchesAllow(&spec.Grantee) {
-			e.consider(spec, found)
+	s := search{ix: e.ix, req: e.req}
+	passedOver := false
+	consider := func(spec *Spec) bool { return e.considerIfHeld(caller, spec, found) }
+	untilOutranked := func(spec *Spec) bool {
+		if found.isSettled() && preferred(found.after.spec, spec) != spec {
+			passedOver = true
+			return false
 		}
-		return true
+		return consider(spec)
+	}
+	untilObjectIsMissed := func(spec *Spec) bool { return !e.missing.Object && consider(spec) }
+	s.about(caller, allowing, &visitor{
+		spec: consider,
+		pile: func(p *pile) { s.sample(p, untilOutranked) },
+		filtered: func(p *pile) {
+			passedOver = passedOver || e.req.Stored // See [evaluation.consider].
+			if e.req.Object == nil {
+				s.sample(p, untilObjectIsMissed)
+			}
+		},
 	})
-	settled := found.before.unrestricted() && found.after.unrestricted()
-	if !settled && caller.needsLookup && e.lookupCouldAllow(caller) {
+	if passedOver && !e.ix.isEmpty(parentBucket) {
+		e.considerDeniedIssuers(caller, found)
+	}
+	if !found.isSettled() && caller.needsLookup && e.lookupCouldAllow(caller) {
 		e.missing.addAccount(caller)
 	}
 }
 
+// considerIfHeld considers a candidate if it is the caller's. It returns true, for a search to go on.
+func (e *evaluation) considerIfHeld(caller *principal, spec *Spec, found *allows) bool {
+	// The tests that read only the spec come first: its cache lines are then
+	// fetched together, and not one after each string.
+	if e.isLive(spec) && caller.matchesAllow(&spec.Grantee) {
+		e.consider(spec, found)
+	}
+	return true
+}
+
 // lookupCouldAllow reports whether a spec for some handle or PDS would allow the
 // request, where that of the caller is unknown.
-func (e *evaluation) lookupCouldAllow(caller *principal) bool {
-	fails := func(spec *Spec) bool { return e.testWithoutObject(spec) != "" }
-	for _, by := range accountSelectors {
-		if !caller.lacks(by) {
-			continue
-		}
-		allFail := e.ix.probe(bucketOf(allowing, by), e.req.Operation.Name(), &e.path, fails)
-		if !allFail {
-			return true
-		}
+func (e *evaluation) lookupCouldAllow(caller *principal) (found bool) {
+	if e.ix.isEmpty(bucketOf(allowing, anyHandle)) && e.ix.isEmpty(bucketOf(allowing, anyPDS)) {
+		return false
 	}
-	return false
+	s := search{ix: e.ix, req: e.req, open: noObject}
+	untilFound := func(spec *Spec) bool {
+		found = found || e.testWithoutObject(spec) == ""
+		return !found
+	}
+	sample := func(p *pile) { s.sample(p, untilFound) }
+	s.perhapsAbout(caller, allowing, &visitor{spec: untilFound, pile: sample, filtered: sample})
+	return found
 }
 
 // findNamedAllow considers only the spec that the request's capability names, and
@@ -169,9 +199,12 @@ func (ix *Index) MayAllow(req *Request) bool {
 	e := newEvaluation(ix, req)
 	caller := newPrincipal(&req.Caller, req.Accounts)
 	found := e.lookupCouldAllow(&caller)
-	caller.candidates(ix, allowing, &e.path, func(spec *Spec) bool {
+	s := search{ix: ix, req: req, open: noObject | anyParent}
+	untilFound := func(spec *Spec) bool {
 		found = found || caller.matchesAllow(&spec.Grantee) && e.testWithoutObject(spec) == ""
 		return !found
-	})
+	}
+	sample := func(p *pile) { s.sample(p, untilFound) }
+	s.about(&caller, allowing, &visitor{spec: untilFound, pile: sample, filtered: sample})
 	return found
 }

@@ -24,12 +24,11 @@ func (ix *Index) isOwner(did DID) bool { return did != "" && did == ix.owner }
 type evaluation struct {
 	ix      *Index
 	req     *Request
-	path    segments
 	missing Missing
 }
 
 func newEvaluation(ix *Index, req *Request) evaluation {
-	return evaluation{ix: ix, req: req, path: splitPath(req.Path.text)}
+	return evaluation{ix: ix, req: req}
 }
 
 // decide looks at the denies and then at the allows.

@@ -74,16 +74,21 @@ func (e *evaluation) probesHiddenSize(spec *Spec) bool {
 
 // issuersSeeAll reports whether those who passed a spec on may read all of the asset.
 func (e *evaluation) issuersSeeAll(spec *Spec) bool {
-	read := &Request{
-		Operation: crudx.Read, Path: e.req.Path, Arguments: e.req.Arguments,
-		Now: e.req.Now, Object: e.req.Object, Accounts: e.req.Accounts,
-	}
-	reading := evaluation{ix: e.ix, req: read, path: e.path, missing: e.missing}
+	read := e.readOfAsset()
+	reading := evaluation{ix: e.ix, req: read, missing: e.missing}
 	allowed := reading.testChain(e.ix.Get(spec.Parent), read.Object) == ""
 	denied := reading.issuerDenials(spec)
 	e.missing = reading.missing
 	hides := func(f FieldDeny) bool { return f.Levels.Has(crudx.Read) }
 	return allowed && denied.deny == nil && !slices.ContainsFunc(denied.fields, hides)
+}
+
+// readOfAsset returns a request to read what this one is about.
+func (e *evaluation) readOfAsset() *Request {
+	return &Request{
+		Operation: crudx.Read, Path: e.req.Path, Arguments: e.req.Arguments,
+		Now: e.req.Now, Object: e.req.Object, Accounts: e.req.Accounts,
+	}
 }
 
 // chainPassesWithoutObject reports whether a delegation and the specs above it pass

@@ -19,44 +19,68 @@ type denials struct {
 // [evaluation.testDeny] all the rest.
 func (e *evaluation) denials(p *principal) denials {
 	var d denials
-	p.candidates(e.ix, denying, &e.path, func(spec *Spec) bool {
-		if !e.covers(p, spec) {
-			return true
-		}
-		match := e.testDeny(spec)
-		e.addField(&d, spec, match.field)
-		if match.whole {
-			d.deny = preferred(d.deny, spec)
-		}
-		if match.whole && spec.ObjectFilters.IsZero() && spec.Path.field == "" {
-			d.unconditional = preferred(d.unconditional, spec)
+	if e.ix.isEmpty(plainDenyBucket) && e.ix.isEmpty(askingDenyBucket) {
+		return d
+	}
+	s := search{ix: e.ix, req: e.req}
+	if e.req.Object == nil && e.req.Updated != nil {
+		s.open = anyObject // Whether the update escapes a deny depends on that one's filters.
+	}
+	add := func(spec *Spec) bool {
+		if s.bucket.isForAccounts() {
+			e.addPossibleDeny(&d, p, spec)
+		} else {
+			e.addDeny(&d, p, spec)
 		}
 		return true
-	})
-	for _, by := range accountSelectors {
-		if d.unconditional == nil && p.lacks(by) {
-			e.addPossibleDenies(&d, p, by)
-		}
+	}
+	sample := func(many *pile) { s.sample(many, add) }
+	v := visitor{spec: add, pile: sample}
+	if e.req.Object == nil {
+		v.filtered = sample // An unknown object meets every filter of a deny.
+	}
+	s.about(p, denying, &v)
+	if d.unconditional == nil {
+		s.perhapsAbout(p, denying, &v)
 	}
 	return d
 }
 
-// addPossibleDenies adds the denies for any handle, or any PDS, to those of a
-// principal whose own is unknown. Their fields count as denied.
-func (e *evaluation) addPossibleDenies(d *denials, p *principal, by selector) {
-	e.ix.probe(bucketOf(denying, by), "", &e.path, func(spec *Spec) bool {
-		match := e.testDeny(spec)
-		if match.failed == "" {
-			e.missing.addAccount(p)
-		}
-		e.addField(d, spec, match.field)
-		if match.whole {
-			d.possible = preferred(d.possible, spec)
-		}
-		// Before the lookup, one such deny is enough to know that it is needed.
-		enough := match.whole && p.needsLookup && len(d.fields) == 0
-		return !enough
-	})
+// searchDenies returns a search that gives each deny that may match the request by itself.
+func (ix *Index) searchDenies(req *Request) search {
+	if req.Object == nil {
+		return search{ix: ix, req: req, open: anyObject}
+	}
+	return search{ix: ix, req: req}
+}
+
+// addDeny adds a candidate to the denials of p, if it covers p and matches.
+func (e *evaluation) addDeny(d *denials, p *principal, spec *Spec) {
+	// The path comes first, since covers can ask for an account.
+	if !spec.Path.matchInDeny(e.req.Path) || !e.covers(p, spec) {
+		return
+	}
+	match := e.testDeny(spec)
+	e.addField(d, spec, match.field)
+	if match.whole {
+		d.deny = preferred(d.deny, spec)
+	}
+	if match.whole && spec.ObjectFilters.IsZero() && spec.Path.field == "" {
+		d.unconditional = preferred(d.unconditional, spec)
+	}
+}
+
+// addPossibleDeny adds a deny for some handle, or some PDS, to those of a
+// principal whose own is unknown. Its field counts as denied.
+func (e *evaluation) addPossibleDeny(d *denials, p *principal, spec *Spec) {
+	match := e.testDeny(spec)
+	if match.failed == "" {
+		e.missing.addAccount(p)
+	}
+	e.addField(d, spec, match.field)
+	if match.whole {
+		d.possible = preferred(d.possible, spec)
+	}
 }
 
 // exactDenials is like [evaluation.denials] for someone who acts through a spec for

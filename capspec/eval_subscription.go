@@ -14,12 +14,13 @@ import (
 func (ix *Index) Subscriptions(event *Request) []*Spec {
 	var specs []*Spec
 	e := newEvaluation(ix, event)
-	ix.probe(callbackBucket, "", &e.path, func(spec *Spec) bool {
+	s := search{ix: ix, req: event}
+	s.in(callbackBucket, "", &visitor{spec: func(spec *Spec) bool {
 		if e.fires(spec) == "" {
 			specs = append(specs, spec)
 		}
 		return true
-	})
+	}})
 	return specs
 }
 

@@ -1,22 +1,23 @@
 package capspec
 
 import (
-	"strings"
+	"hash/maphash"
+	"math/bits"
 
 	"github.com/caphub/caphub/crudx"
 )
 
-// A bucket is the part of the index for one effect and one selector. Within it, a
-// spec is filed under a name, such as its grantee's DID, and its pattern's [shape].
+// A bucket is one part of the index. Within it, a spec is filed under a name, such as
+// its grantee's DID, and then by its terms. Most are for one effect and one selector.
 type bucket uint8
 
-// An effect is what a spec does. One spec can have all three.
+// An effect is what a spec does. One spec can have both.
 type effect uint8
 
 const (
 	allowing effect = iota
 	denying
-	subscribing
+	effectCount
 )
 
 // A selector is the fact about a caller by which a spec is found.
@@ -24,50 +25,89 @@ type selector uint8
 
 const (
 	byEveryone selector = iota
+	byAuthenticated
 	byDID
 	byKey
 	byUser
 	byGroup
 	byHandle
 	byPDS
-	byDIDSuffix    // DID patterns, under their literal end
-	byHandleSuffix // handle patterns, under their literal end
-	anyHandle      // every spec for a handle once more, for a caller whose handle is unknown
-	anyPDS         // every spec for a PDS once more, for a caller whose PDS is unknown
+	byDIDPattern
+	byHandlePattern
+	anyHandle // every spec for a handle once more, for a caller whose handle is unknown
+	anyPDS    // every spec for a PDS once more, for a caller whose PDS is unknown
 	selectorCount
 )
 
 // accountSelectors find the specs that a caller's account could match.
 var accountSelectors = [...]selector{anyHandle, anyPDS}
 
-const (
-	// callbackBucket holds all subscriptions, since anyone's operation fires them.
-	callbackBucket = bucket(subscribing) * bucket(selectorCount)
-	bucketCount    = callbackBucket + 1
-)
-
 func bucketOf(e effect, by selector) bucket { return bucket(e)*bucket(selectorCount) + bucket(by) }
 
-// buckets calls file for each place where the spec is filed. [principal.candidates]
-// must look in each of them, or the spec is never found.
-func (s *Spec) buckets(file func(in bucket, name string)) {
-	by, needsAccount := s.Grantee.accountSelector()
-	if s.Allow != crudx.None {
-		s.Grantee.buckets(allowing, file)
-		if needsAccount {
-			for level := range s.Allow.Levels() {
-				file(bucketOf(allowing, by), level.Name())
-			}
-		}
+// The buckets that have specs whoever they are for.
+const (
+	callbackBucket   = bucket(effectCount)*bucket(selectorCount) + iota // subscriptions
+	allowBucket                                                         // allows
+	askingDenyBucket                                                    // denies that can report a fact as [Missing]
+	plainDenyBucket                                                     // the other denies
+	groupDenyBucket                                                     // denies for a group
+	keyDenyBucket                                                       // denies for a key
+	parentBucket                                                        // delegations, under their parent's id
+	idBucket                                                            // all specs, under their id
+	bucketCount
+)
+
+// isForDecisions reports whether the bucket is one of an effect and a selector.
+func (in bucket) isForDecisions() bool { return in < callbackBucket }
+
+func (in bucket) is(by selector) bool {
+	return in == bucketOf(allowing, by) || in == bucketOf(denying, by)
+}
+
+func (in bucket) hasPatterns() bool { return in.is(byDIDPattern) || in.is(byHandlePattern) }
+
+func (in bucket) isForAccounts() bool { return in.is(anyHandle) || in.is(anyPDS) }
+
+func (in bucket) denies() bool {
+	return in >= bucketOf(denying, 0) && in < callbackBucket || in >= askingDenyBucket && in <= keyDenyBucket
+}
+
+func (ix *Index) isEmpty(in bucket) bool { return ix.used&(1<<in) == 0 }
+
+func (ix *Index) nameKey(name string) uint64 {
+	if name == "" {
+		return 0
 	}
-	if s.Deny != crudx.None {
-		s.Grantee.buckets(denying, file)
-		if needsAccount {
-			file(bucketOf(denying, by), "")
-		}
+	return maphash.String(ix.seed, name)
+}
+
+// buckets calls file for each place where the spec is filed, but for those under an id.
+// [search.about] must look in each of its grantee's, or the spec is never found.
+func (s *Spec) buckets(file func(in bucket, name string)) {
+	if s.Allow != crudx.None || s.Deny == crudx.None { // One that does neither is still its grantee's.
+		s.Grantee.buckets(allowing, file)
+	}
+	if s.Allow != crudx.None {
+		file(allowBucket, "")
 	}
 	if len(s.Ext.Callbacks) > 0 {
 		file(callbackBucket, "")
+	}
+	if s.Deny == crudx.None {
+		return
+	}
+	s.Grantee.buckets(denying, file)
+	_, needsAccount := s.Grantee.accountSelector()
+	if needsAccount || !s.ObjectFilters.IsZero() || s.Path.field != "" || !s.Spares.IsRoot() {
+		file(askingDenyBucket, "")
+	} else {
+		file(plainDenyBucket, "")
+	}
+	if s.Grantee.goesWithAnyCaller() {
+		file(groupDenyBucket, "")
+	}
+	if len(s.Grantee.Keys()) > 0 {
+		file(keyDenyBucket, "")
 	}
 }
 
@@ -77,9 +117,14 @@ func (g *Grantee) buckets(e effect, file func(in bucket, name string)) {
 			file(bucketOf(e, byKey), string(key))
 		}
 	}
+	if by, needsAccount := g.accountSelector(); needsAccount {
+		file(bucketOf(e, by), "")
+	}
 	switch g.kind {
-	case granteeAuthenticated, granteeAnyone:
+	case granteeAnyone:
 		file(bucketOf(e, byEveryone), "")
+	case granteeAuthenticated:
+		file(bucketOf(e, byAuthenticated), "")
 	case granteeDID:
 		file(bucketOf(e, byDID), g.text)
 		if e == denying { // The deny of a did:key follows that key to any DID.
@@ -88,7 +133,7 @@ func (g *Grantee) buckets(e effect, file func(in bucket, name string)) {
 	case granteeDocument:
 		fileKeys()
 	case granteeDIDPattern:
-		file(bucketOf(e, byDIDSuffix), literalSuffix(g.text))
+		file(bucketOf(e, byDIDPattern), "")
 	case granteeUser:
 		file(bucketOf(e, byUser), g.name())
 	case granteeGroup:
@@ -96,7 +141,7 @@ func (g *Grantee) buckets(e effect, file func(in bucket, name string)) {
 	case granteeHandle:
 		file(bucketOf(e, byHandle), g.name())
 	case granteeHandlePattern:
-		file(bucketOf(e, byHandleSuffix), literalSuffix(g.text))
+		file(bucketOf(e, byHandlePattern), "")
 	case granteePDS:
 		file(bucketOf(e, byPDS), g.name())
 	case granteeNone:
@@ -116,43 +161,73 @@ func (g *Grantee) accountSelector() (by selector, needsAccount bool) {
 	return 0, false
 }
 
-// literalSuffix returns what follows the first dot after a pattern's last wildcard.
-func literalSuffix(pattern string) string {
-	_, suffix, _ := strings.Cut(pattern[strings.LastIndexAny(pattern, "*?")+1:], ".")
-	return suffix
+// about visits the candidates with the given effect whose grantee may be p. A spec can come more than once.
+func (s *search) about(p *principal, e effect, v *visitor) {
+	s.aboutBy(s.ix.selectors(e), p, e, v)
 }
 
-// candidates visits every spec with the given effect whose grantee may be p and
-// whose pattern may match path. A spec can come more than once.
-func (p *principal) candidates(ix *Index, e effect, path *segments, visit func(*Spec) bool) {
-	probe := func(by selector, name string) {
-		if name != "" {
-			ix.probe(bucketOf(e, by), name, path, visit)
+// aboutNames is [search.about] without the specs for everyone.
+func (s *search) aboutNames(p *principal, e effect, v *visitor) {
+	s.aboutBy(s.ix.selectors(e)&^(1<<byEveryone|1<<byAuthenticated), p, e, v)
+}
+
+// selectors has a bit for each selector under which specs with the effect are filed.
+func (ix *Index) selectors(e effect) uint64 {
+	return ix.used >> bucketOf(e, 0) & (1<<selectorCount - 1)
+}
+
+func (s *search) aboutBy(selectors uint64, p *principal, e effect, v *visitor) {
+	for ; selectors != 0; selectors &= selectors - 1 {
+		by := selector(bits.TrailingZeros64(selectors))
+		in := bucketOf(e, by)
+		switch by {
+		case byEveryone:
+			s.in(in, "", v)
+		case byAuthenticated:
+			if e == denying || p.Authenticated() {
+				s.in(in, "", v)
+			}
+		case byDID, byDIDPattern:
+			s.named(in, string(p.DID), v)
+		case byKey:
+			s.named(in, string(p.key()), v)
+		case byUser:
+			s.named(in, p.User, v)
+		case byGroup:
+			for _, group := range p.Groups {
+				s.named(in, group, v)
+			}
+		case byPDS:
+			s.named(in, p.account.PDS, v)
+		case byHandle, byHandlePattern:
+			s.named(in, p.account.Handle, v)
+			if e == denying {
+				for _, handle := range p.account.Claimed {
+					s.named(in, handle, v)
+				}
+			}
+		case anyHandle, anyPDS: // These are for perhapsAbout.
 		}
 	}
-	probeSuffixes := func(by selector, name string) {
-		for name != "" && !ix.isEmpty(bucketOf(e, by)) {
-			_, name, _ = strings.Cut(name, ".")
-			ix.probe(bucketOf(e, by), name, path, visit)
+}
+
+// named is [search.in] for a name that the caller may not have.
+func (s *search) named(in bucket, name string, v *visitor) {
+	if name != "" {
+		s.inUsed(in, name, v)
+	}
+}
+
+// perhapsAbout visits the candidates for any handle, or any PDS, if that of p is unknown.
+func (s *search) perhapsAbout(p *principal, e effect, v *visitor) {
+	for _, by := range accountSelectors {
+		if p.lacks(by) {
+			s.in(bucketOf(e, by), "", v)
 		}
 	}
-	ix.probe(bucketOf(e, byEveryone), "", path, visit)
-	probe(byDID, string(p.DID))
-	probeSuffixes(byDIDSuffix, string(p.DID))
-	if !ix.isEmpty(bucketOf(e, byKey)) { // Working out a key is slow.
-		probe(byKey, string(p.key()))
-	}
-	probe(byUser, p.User)
-	for _, group := range p.Groups {
-		probe(byGroup, group)
-	}
-	probe(byPDS, p.account.PDS)
-	probe(byHandle, p.account.Handle)
-	probeSuffixes(byHandleSuffix, p.account.Handle)
-	if e == denying {
-		for _, handle := range p.account.Claimed {
-			probe(byHandle, handle)
-			probeSuffixes(byHandleSuffix, handle)
-		}
-	}
+}
+
+// denies visits the candidates among everybody's denies.
+func (s *search) denies(v *visitor) bool {
+	return s.in(askingDenyBucket, "", v) && s.in(plainDenyBucket, "", v)
 }

@@ -1,128 +1,175 @@
 package capspec
 
-import (
-	"math/bits"
-	"slices"
-)
+import "math/bits"
 
-// trie is a persistent multimap from a hash to specs: a hash array mapped trie.
-// A change copies only the slots on its way, so that older versions stay valid
-// for their readers and a change costs the same however many specs there are.
-type trie struct{ root slot }
-
-// slot is one of three things. They share a struct so that each level of a lookup
-// costs one cache miss, which is most of what a decision among many specs costs.
+// trie is a persistent map from a hash to specs: a hash array mapped trie. A change
+// copies only the arrays on its way, so older versions stay valid for their readers.
 //
-//   - a leaf: a spec under its key
-//   - a list: leaves that share a key, with the first one's spec as its mark
-//   - a branch: no spec, and in key a bit for each of its 64 children that exists
-type slot struct {
-	key   uint64
-	spec  *Spec
-	below []slot
+// It is empty, a leaf, or a fork. They share a struct so that each level of a lookup
+// costs one cache miss, which is most of what a decision among many specs costs.
+type trie struct {
+	// key is a leaf's hash. In a fork it has a bit for each of the 64 children that exists.
+	key uint64
+	// entry is set in a leaf, and below in a fork.
+	entry
+	below []trie
 }
 
-// edit holds the arrays that one batch of changes made, and so may change in place.
-type edit map[*slot]bool
+const forkBits = 6
 
-const branchBits = 6
+func (t *trie) isEmpty() bool { return t.below == nil && t.entry == entry{} }
 
-// locate returns the bit of key's child in a branch, and where that is or belongs.
-func (s *slot) locate(key uint64, shift uint) (bit uint64, at int) {
-	bit = 1 << (key >> shift & (1<<branchBits - 1))
-	return bit, bits.OnesCount64(s.key & (bit - 1))
-}
+// childBit returns the bit of the child that a key belongs to, in a fork that comes after shift bits.
+func childBit(key uint64, shift uint) uint64 { return 1 << (key << shift >> (64 - forkBits)) }
 
-// find returns a leaf for each spec under key.
-func (t *trie) find(key uint64) []slot {
-	branch := &t.root
-	for shift := uint(0); ; shift += branchBits {
-		bit, at := branch.locate(key, shift)
-		if branch.key&bit == 0 {
-			return nil
+func (t *trie) child(bit uint64) *trie { return &t.below[bits.OnesCount64(t.key&(bit-1))] }
+
+// find returns the specs under key.
+func (t *trie) find(key uint64) entry {
+	for rest := key; t.below != nil; rest <<= forkBits {
+		bit := childBit(rest, 0)
+		if t.key&bit == 0 {
+			return entry{}
 		}
-		switch s := &branch.below[at]; {
-		case s.spec == nil:
-			branch = s
-		case s.key != key:
-			return nil
-		case s.below != nil:
-			return s.below
-		default:
-			return branch.below[at : at+1]
-		}
+		t = t.child(bit)
 	}
+	if t.key != key {
+		return entry{}
+	}
+	return t.entry
 }
 
-// own makes s.below safe to change in place, with room for more slots. It copies
-// the array unless this edit has made it, since older indexes still read the others.
-func (e edit) own(s *slot, more int) {
-	if len(s.below) > 0 && e[&s.below[0]] {
-		if cap(s.below) >= len(s.below)+more {
-			return
-		}
-		delete(e, &s.below[0])
-		more += len(s.below) / 4
+// with returns the trie after some changes, which are sorted by key. Apply makes the
+// new entry of one key, and may overwrite that key's changes.
+func (t trie) with(changes []change, shift uint, apply func(entry, []change) entry) trie {
+	if len(changes) == 0 {
+		return t
 	}
-	s.below = append(make([]slot, 0, len(s.below)+more), s.below...)
-	e[&s.below[:1][0]] = true
-}
-
-func (s *slot) insert(e edit, shift uint, leaf slot) {
-	bit, at := s.locate(leaf.key, shift)
-	if s.key&bit == 0 {
-		e.own(s, 1)
-		s.key |= bit
-		s.below = slices.Insert(s.below, at, leaf)
-		return
-	}
-	e.own(s, 0)
-	child := &s.below[at]
+	key := changes[0].key
+	oneKey := key == changes[len(changes)-1].key
 	switch {
-	case child.spec == nil:
-		child.insert(e, shift+branchBits, leaf)
-	case child.key != leaf.key:
-		var branch slot
-		branch.insert(e, shift+branchBits, *child)
-		branch.insert(e, shift+branchBits, leaf)
-		*child = branch
-	default:
-		if child.below == nil {
-			child.below = []slot{*child}
+	case t.below != nil:
+	case oneKey && (t.isEmpty() || t.key == key):
+		if next := apply(t.entry, changes); next != (entry{}) {
+			return trie{key: key, entry: next}
 		}
-		e.own(child, 1)
-		child.below = append(child.below, leaf)
+		return trie{}
+	case !t.isEmpty():
+		t = trie{key: childBit(t.key, shift), below: []trie{t}}
 	}
+	return t.forkWith(changes, shift, apply)
 }
 
-// remove takes a leaf out of a branch that holds it.
-func (s *slot) remove(e edit, shift uint, leaf slot) {
-	e.own(s, 0)
-	bit, at := s.locate(leaf.key, shift)
-	child := &s.below[at]
-	if child.spec == nil {
-		child.remove(e, shift+branchBits, leaf)
-	} else if len(child.below) > 1 {
-		e.own(child, 0)
-		place := slices.IndexFunc(child.below, func(other slot) bool { return other.spec == leaf.spec })
-		child.below = slices.Delete(child.below, place, place+1)
-		child.spec = child.below[0].spec
-		return
+// forkWith is [trie.with] for a trie that is a fork or empty.
+func (t trie) forkWith(changes []change, shift uint, apply func(entry, []change) entry) trie {
+	children := t.key
+	for i := range changes {
+		children |= childBit(changes[i].key, shift)
 	}
-	if child.spec != nil || child.key == 0 {
-		s.key &^= bit
-		s.below = slices.Delete(s.below, at, at+1)
+	next := trie{below: make([]trie, 0, bits.OnesCount64(children))}
+	for ; children != 0; children &= children - 1 {
+		bit := children & -children
+		var child trie
+		if t.key&bit != 0 {
+			child = *t.child(bit)
+		}
+		n := 0
+		for n < len(changes) && childBit(changes[n].key, shift) == bit {
+			n++
+		}
+		child = child.with(changes[:n], shift+forkBits, apply)
+		changes = changes[n:]
+		if !child.isEmpty() {
+			next.key |= bit
+			next.below = append(next.below, child)
+		}
 	}
+	switch {
+	case len(next.below) == 0:
+		return trie{}
+	case len(next.below) == 1 && next.below[0].below == nil:
+		return next.below[0]
+	}
+	return next
 }
 
-func (s *slot) walk(yield func(*Spec) bool) bool {
-	if s.spec != nil && s.below == nil {
-		return yield(s.spec)
+// leaves visits each key and its specs. Like every walk of the index, it stops when
+// visit returns false, and reports whether it came to the end.
+func (t *trie) leaves(visit func(uint64, entry) bool) bool {
+	if t.below == nil {
+		return t.isEmpty() || visit(t.key, t.entry)
 	}
-	for i := range s.below {
-		if !s.below[i].walk(yield) {
+	for i := range t.below {
+		if !t.below[i].leaves(visit) {
 			return false
 		}
 	}
 	return true
+}
+
+// each visits every spec.
+func (t *trie) each(visit func(*Spec) bool) bool {
+	return t.leaves(func(_ uint64, e entry) bool { return e.each(visit) })
+}
+
+// An entry is the specs under one key: none, one, or a group.
+type entry struct {
+	spec  *Spec
+	group *group
+}
+
+// maxFew is the most specs that are tried in turn rather than told apart by a [term].
+const maxFew = 4
+
+// A group is several specs that agree in their terms so far. It has either few or branches.
+type group struct {
+	size int
+	few  []*Spec
+	// branches hold the specs by their next term, and are sorted by shape.
+	branches []branch
+}
+
+// A branch holds those specs of a group whose next term has one shape.
+type branch struct {
+	shape
+	size int32
+	// next has them by that term's key. It is empty if they have no term left.
+	next trie
+	// pile has them if they have no term left, and once more if the term is a [firstObjectFilter].
+	pile *pile
+}
+
+func (e entry) size() int {
+	switch {
+	case e.group != nil:
+		return e.group.size
+	case e.spec != nil:
+		return 1
+	}
+	return 0
+}
+
+// each visits every spec once.
+func (e entry) each(visit func(*Spec) bool) bool {
+	if e.group == nil {
+		return e.spec == nil || visit(e.spec)
+	}
+	for _, spec := range e.group.few {
+		if !visit(spec) {
+			return false
+		}
+	}
+	for i := range e.group.branches {
+		if !e.group.branches[i].each(visit) {
+			return false
+		}
+	}
+	return true
+}
+
+func (b *branch) each(visit func(*Spec) bool) bool {
+	if b.kind == noTerm {
+		return b.pile.each(visit)
+	}
+	return b.next.each(visit)
 }

@@ -86,9 +86,6 @@ func (s *Spec) Outlasts(other *Spec) bool {
 
 func (s *Spec) isDelegation() bool { return s.Parent != uuid.Nil }
 
-// footprint estimates the memory that the spec takes in an index.
-func (s *Spec) footprint() int { return 400 + 2*int(s.jsonBytes) }
-
 // SameRule reports whether two specs say the same, apart from their ids and what
 // the hub sets.
 func (s *Spec) SameRule(other *Spec) bool {

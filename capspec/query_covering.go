@@ -24,13 +24,13 @@ func (ix *Index) Covering(req *Request, wanted *Spec) Decision {
 	}
 	var found *Spec
 	caller := newPrincipal(&req.Caller, req.Accounts)
-	path := splitPath(sample.Path.text)
-	caller.candidates(ix, allowing, &path, func(spec *Spec) bool {
+	s := search{ix: ix, req: &sample}
+	s.about(&caller, allowing, &visitor{spec: func(spec *Spec) bool {
 		if caller.matchesAllow(&spec.Grantee) && spec.holdsAllOf(wanted) && !spec.Expired(req.Now) {
 			found = preferred(found, spec)
 		}
 		return true
-	})
+	}})
 	if found == nil {
 		return refusal
 	}

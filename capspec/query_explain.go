@@ -40,15 +40,18 @@ var nearness = []Test{
 	TestArgumentFilters, TestOperation, TestExpiry, TestPath, TestGrantee,
 }
 
-// Explain is like [Index.Decide], and puts every spec through the same tests to say why.
+// Explain is like [Index.Decide], and puts the specs that are about the caller, or
+// would apply to someone else, through the same tests to say why.
 func (ix *Index) Explain(req *Request) Explanation {
 	x := Explanation{Decision: ix.Decide(req), index: ix, request: req}
 	x.decider = ix.Get(x.CapID)
 	e := newEvaluation(ix, req)
 	caller := newPrincipal(&req.Caller, req.Accounts)
 	possibleDeny := e.denials(&caller).possible
-	issuers := e.issuersOf(&caller, x.Decision)
-	for spec := range ix.All() {
+	near := ix.specsAbout(&caller)
+	issuers := e.issuersOf(&caller, near, x.Decision)
+	e.addNear(near, &caller)
+	for spec := range near {
 		if spec.Allow != crudx.None {
 			failed := e.traceAllow(spec, possibleDeny)
 			step := Step{Spec: spec, Failed: failed}
@@ -64,6 +67,17 @@ func (ix *Index) Explain(req *Request) Explanation {
 	}
 	x.trim()
 	return x
+}
+
+// addNear adds the denies that may be the caller's, and the specs that may apply to someone else.
+func (e *evaluation) addNear(near specSet, caller *principal) {
+	add := near.visitor()
+	possible := e.ix.everything()
+	possible.perhapsAbout(caller, denying, add)
+	allows := search{ix: e.ix, req: e.req}
+	allows.in(allowBucket, "", add)
+	denies := e.ix.searchDenies(e.req)
+	denies.denies(add)
 }
 
 // denyStep adds the test of the grantee to the other tests of a deny, of which failed is the outcome.
@@ -98,8 +112,8 @@ func (x *Explanation) add(step Step, failedAnyway Test) {
 }
 
 // issuersOf returns those whose denies bear on the decision, since they passed on
-// the spec that allows it or, in a refusal, one that would.
-func (e *evaluation) issuersOf(caller *principal, d Decision) (issuers []principal) {
+// the spec that allows it or, in a refusal, one that would. Held has the caller's specs.
+func (e *evaluation) issuersOf(caller *principal, held specSet, d Decision) (issuers []principal) {
 	add := func(spec *Spec) {
 		for issuer := range e.ix.Issuers(spec) {
 			issuers = append(issuers, newPrincipal(&issuer, e.req.Accounts))
@@ -109,12 +123,12 @@ func (e *evaluation) issuersOf(caller *principal, d Decision) (issuers []princip
 	case ReasonGranted:
 		add(e.ix.Get(d.CapID))
 	case ReasonDenied:
-		caller.candidates(e.ix, allowing, &e.path, func(spec *Spec) bool {
-			if caller.matchesAllow(&spec.Grantee) && e.testWithoutObject(spec) == "" {
-				add(spec)
-			}
-			return true
-		})
+		wouldAllow := func(spec *Spec) bool {
+			return caller.matchesAllow(&spec.Grantee) && e.testWithoutObject(spec) == ""
+		}
+		for _, spec := range held.sorted(wouldAllow) {
+			add(spec)
+		}
 	case ReasonOwner, ReasonUnknownCapability, ReasonExpired, ReasonExceedsCapability, ReasonOutOfScope,
 		ReasonQuotaExceeded, ReasonNoGrant:
 	}
