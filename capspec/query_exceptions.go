@@ -11,35 +11,35 @@ import (
 // bind a field of it for someone, with some arguments. The request's caller and
 // arguments do not count. Its Object is nil unless that is the same for everyone.
 func (ix *Index) Restricting(req *Request) (denies []*Spec) {
+	candidates := specSet{}
+	s := search{ix: ix, req: req, open: anyArguments | objectOpenness(req)}
+	s.denies(candidates.visitor())
+	return candidates.sorted(func(deny *Spec) bool { return ix.restricts(deny, req) })
+}
+
+// restricts reports whether a deny is one of [Index.Restricting].
+func (ix *Index) restricts(deny *Spec, req *Request) bool {
 	trial := *req
 	e := newEvaluation(ix, &trial)
-	restricts := func(deny *Spec) bool {
+	matches := func() bool {
 		match := e.testDeny(deny)
 		return match.whole || match.field.Levels&(crudx.Read|lockingLevels(req.Operation)) != crudx.None
 	}
-	for deny := range ix.All() {
-		if deny.Deny == crudx.None || !deny.Path.matchInDeny(req.Path) {
-			continue
-		}
-		trial.Arguments = deny.ArgumentFilters
-		if req.Operation == crudx.Execute && req.Action == "" {
-			trial.Action = deny.ArgumentFilters.Get(actionName).String()
-		}
-		found := restricts(deny)
-		if req.Operation == crudx.Update && req.Object != nil && !deny.ObjectFilters.IsZero() {
-			// The writer may be the one that the deny filters on, or anyone else.
-			for _, writer := range []Value{deny.ObjectFilters.Get("updated_by"), {}} {
-				trial.Updated = req.Object.updatedBy(writer)
-				found = found || restricts(deny)
-			}
-			trial.Updated = nil
-		}
-		if found {
-			denies = append(denies, deny)
-		}
+	trial.Arguments = deny.ArgumentFilters
+	if req.Operation == crudx.Execute && req.Action == "" {
+		trial.Action = deny.ArgumentFilters.Get(actionName).String()
 	}
-	slices.SortFunc(denies, compareIDs)
-	return denies
+	if matches() {
+		return true
+	}
+	if req.Operation != crudx.Update || req.Object == nil || deny.ObjectFilters.IsZero() {
+		return false
+	}
+	// The writer may be the one that the deny filters on, or anyone else.
+	return slices.ContainsFunc([]Value{deny.ObjectFilters.Get("updated_by"), {}}, func(writer Value) bool {
+		trial.Updated = req.Object.updatedBy(writer)
+		return matches()
+	})
 }
 
 // updatedBy returns the object after an update that changes nothing of its own.
@@ -91,6 +91,35 @@ func (ix *Index) Exceptions(denies []*Spec, spec *Spec, grantee Grantee, trial *
 		}
 	}
 	return exceptions
+}
+
+// ExceptionsTo is [Index.Exceptions] among the denies that restrict the request which
+// was asked. It reads only those that may concern the grantee and the trial's arguments.
+func (ix *Index) ExceptionsTo(asked *Request, spec *Spec, grantee Grantee, trial *Request) []Exception {
+	withArguments := *asked
+	withArguments.Arguments = trial.Arguments
+	s := search{ix: ix, req: &withArguments, open: otherArguments | objectOpenness(asked)}
+	candidates := specSet{}
+	add := candidates.visitor()
+	if grantee.isOne() {
+		// These are the ways in which Exceptions and mayAlsoBe tie a deny to one caller.
+		caller := newPrincipal(&trial.Caller, trial.Accounts)
+		s.about(&caller, denying, add)
+		s.perhapsAbout(&caller, denying, add)
+		s.in(groupDenyBucket, "", add)
+		if caller.maySignWithAnotherKey() {
+			s.in(keyDenyBucket, "", add)
+		}
+		for name := range ix.Issuers(spec) {
+			issuer := newPrincipal(&name, trial.Accounts)
+			s.aboutNames(&issuer, denying, add)
+			s.perhapsAbout(&issuer, denying, add)
+		}
+	} else {
+		s.denies(add)
+	}
+	denies := candidates.sorted(func(deny *Spec) bool { return ix.restricts(deny, asked) })
+	return ix.Exceptions(denies, spec, grantee, trial)
 }
 
 // argumentsLeaveOpen reports whether a request with the trial's arguments can match

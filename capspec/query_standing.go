@@ -22,13 +22,13 @@ type Standing struct {
 // Caller, Accounts and Now of the request count.
 func (ix *Index) Standing(req *Request) (s Standing) {
 	caller := newPrincipal(&req.Caller, req.Accounts)
-	type issuerName struct{ did, key DID }
-	// delegated has, for each issuer, the paths that it has passed on to the caller.
+	counts := func(spec *Spec) bool {
+		return ix.inForce(spec, req) && (spec.Unreadable() == "" || spec.Deny != crudx.None)
+	}
 	delegated := map[issuerName][]Pattern{}
-	var otherDenies []*Spec
-	for spec := range ix.All() {
+	for spec := range ix.specsAbout(&caller) {
 		switch {
-		case !ix.inForce(spec, req) || spec.Unreadable() != "" && spec.Deny == crudx.None:
+		case !counts(spec):
 		case caller.matchesAllow(&spec.Grantee):
 			if effective := ix.Effective(spec); effective != nil {
 				s.Specs = append(s.Specs, effective)
@@ -39,33 +39,68 @@ func (ix *Index) Standing(req *Request) (s Standing) {
 			}
 		case spec.Deny != crudx.None && caller.matchesDeny(&spec.Grantee):
 			s.Specs = append(s.Specs, spec.onlyDeny())
-		case caller.mayMatch(&spec.Grantee):
-			s.Unsure = true
-			s.Missing.addAccount(&caller)
-		case spec.Deny != crudx.None:
-			otherDenies = append(otherDenies, spec)
 		}
 	}
+
+	all := ix.everything()
+	untilUnsure := visitor{spec: func(spec *Spec) bool {
+		isKnown := caller.matchesAllow(&spec.Grantee) || spec.Deny != crudx.None && caller.matchesDeny(&spec.Grantee)
+		s.Unsure = s.Unsure || !isKnown && counts(spec)
+		return !s.Unsure
+	}}
+	all.perhapsAbout(&caller, allowing, &untilUnsure)
+	all.perhapsAbout(&caller, denying, &untilUnsure)
+	if s.Unsure {
+		s.Missing.addAccount(&caller)
+	}
+
 	// Someone else's deny counts if it covers an issuer on a delegated path, or a key that may be the caller's.
-	for _, deny := range otherDenies {
-		reaches := false
-		for name, paths := range delegated {
-			issuer := newPrincipal(&Caller{DID: name.did, Key: name.key}, req.Accounts)
-			if issuer.mayMatch(&deny.Grantee) {
-				s.Missing.addAccount(&issuer)
-			} else if !issuer.matchesDeny(&deny.Grantee) {
-				continue
+	isOthers := func(deny *Spec) bool {
+		return !caller.matchesDeny(&deny.Grantee) && !caller.mayMatch(&deny.Grantee) && counts(deny)
+	}
+	reaching := ix.deniesOfIssuers(delegated, req.Accounts, isOthers, &s.Missing)
+	for deny := range reaching {
+		s.Specs = append(s.Specs, deny.onlyDeny())
+	}
+	if caller.maySignWithAnotherKey() {
+		all.in(keyDenyBucket, "", &visitor{spec: func(deny *Spec) bool {
+			if _, reaches := reaching[deny]; !reaches && isOthers(deny) {
+				s.KeyDenies = append(s.KeyDenies, deny.onlyDeny())
 			}
-			reaches = reaches || slices.ContainsFunc(paths, deny.Path.mayOverlap)
-		}
-		if reaches {
-			s.Specs = append(s.Specs, deny.onlyDeny())
-		} else if caller.maySignWithAnotherKey() && len(deny.Grantee.Keys()) > 0 {
-			s.KeyDenies = append(s.KeyDenies, deny.onlyDeny())
-		}
+			return true
+		}})
 	}
 	slices.SortFunc(s.Specs, compareIDs)
 	return s
+}
+
+type issuerName struct{ did, key DID }
+
+// deniesOfIssuers returns the wanted denies that may cover an issuer on one of the paths that it has passed on.
+func (ix *Index) deniesOfIssuers(
+	delegated map[issuerName][]Pattern, accounts map[DID]Account, wanted func(*Spec) bool, missing *Missing,
+) specSet {
+	reaching := specSet{}
+	all := ix.everything()
+	for name, paths := range delegated {
+		issuer := newPrincipal(&Caller{DID: name.did, Key: name.key}, accounts)
+		add := visitor{spec: func(deny *Spec) bool {
+			unsure := issuer.mayMatch(&deny.Grantee)
+			if !unsure && !issuer.matchesDeny(&deny.Grantee) || !wanted(deny) {
+				return true
+			}
+			if unsure {
+				missing.addAccount(&issuer)
+			}
+			if _, known := reaching[deny]; !known && slices.ContainsFunc(paths, deny.Path.mayOverlap) {
+				reaching[deny] = struct{}{}
+			}
+			return true
+		}}
+		all.aboutNames(&issuer, denying, &add) // A deny for everyone is the caller's own.
+		all.perhapsAbout(&issuer, denying, &add)
+	}
+	return reaching
 }
 
 func (p Pattern) mayOverlap(other Pattern) bool {

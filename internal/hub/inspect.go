@@ -14,7 +14,7 @@ import (
 	"github.com/caphub/caphub/internal/problem"
 )
 
-// maxExplained is lower than the limit of a check, since each explanation reads every spec.
+// maxExplained is lower than the limit of a check, since an explanation reads all specs of its caller.
 const maxExplained = 20
 
 // Explained is the explanation of one envelope, with the question that it came to.
@@ -100,13 +100,11 @@ func (h *Hub) What(
 // namesGroup reports whether a spec is for the group. Delegations do not count, so
 // that no delegator can change what a query means.
 func (az *authorizer) namesGroup(name string) bool {
-	grantee := "group:" + name
-	for spec := range az.rules.All() {
-		if spec.Parent == uuid.Nil && spec.Grantee.String() == grantee {
-			return true
-		}
-	}
-	return false
+	// With no time given, the specs that have expired count too.
+	held, _ := az.rules.Held(&capspec.Request{Caller: capspec.Caller{Groups: []string{name}}})
+	return slices.ContainsFunc(held, func(spec *capspec.Spec) bool {
+		return spec.Parent == uuid.Nil && spec.Grantee.String() == "group:"+name
+	})
 }
 
 // standing is [capspec.Index.Standing] with the accounts and the keys that matter to it.

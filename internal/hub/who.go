@@ -47,10 +47,9 @@ func (h *Hub) Who(ctx context.Context, call *Call, e capspec.Envelope, paging Pa
 			return page, err
 		}
 	}
-	allows, _ := az.rules.Reaching(&asked)
-	query := whoQuery{authorizer: az, envelope: e, stored: asked.Object != nil, denies: az.rules.Restricting(&asked)}
+	query := whoQuery{authorizer: az, envelope: e, stored: asked.Object != nil, asked: &asked}
 	keyed := map[string]*capspec.Spec{}
-	for _, spec := range allows {
+	for _, spec := range az.rules.Allowing(&asked) {
 		if key := granteeName(spec.Grantee) + " " + spec.ID.String(); key > place {
 			keyed[key] = spec
 		}
@@ -78,8 +77,8 @@ func (h *Hub) Who(ctx context.Context, call *Call, e capspec.Envelope, paging Pa
 type whoQuery struct {
 	*authorizer
 	envelope capspec.Envelope
-	stored   bool            // the question is about an asset or an object that the hub holds
-	denies   []*capspec.Spec // those that restrict it for anyone
+	stored   bool             // the question is about an asset or an object that the hub holds
+	asked    *capspec.Request // the question, without a caller
 }
 
 // holder tries a spec for its own grantee. Where the hub holds no asset, it tries
@@ -112,7 +111,7 @@ func (q *whoQuery) holder(ctx context.Context, spec *capspec.Spec) (Holder, erro
 				continue
 			}
 			op.req.Stored = q.stored
-			except := q.rules.Exceptions(q.denies, spec, candidate.grantee, &op.req)
+			except := q.rules.ExceptionsTo(q.asked, spec, candidate.grantee, &op.req)
 			return Holder{
 				Grantee: candidate.grantee, Decision: op.decision, Spec: effective, Object: e.Object, Except: except,
 			}, nil
