@@ -30,13 +30,17 @@ var populations = map[string]population{
 }
 
 func (p population) index(tb testing.TB, size int) *capspec.Index {
+	return capspec.NewIndex(owner, p.specs(tb, size)...)
+}
+
+func (p population) specs(tb testing.TB, size int) []*capspec.Spec {
 	specs := make([]*capspec.Spec, size)
 	for i := range specs {
 		specs[i] = new(capspec.Spec)
 		require.NoError(tb, specs[i].UnmarshalJSON(fmt.Appendf(nil,
 			`{"cap_id":%q,"did":%q,"path":%q,"allow":"CR","created_at":"2029-01-01T00:00:00Z","issuer":%q}`, id(i+1), p.grantee(i), p.pattern(i), owner)))
 	}
-	return capspec.NewIndex(owner, specs...)
+	return specs
 }
 
 // requests returns n requests spread over the specs. The even ones are allowed.
@@ -76,6 +80,20 @@ func BenchmarkDecide(b *testing.B) {
 					}
 				}
 				b.ReportMetric(float64(bytes)/float64(size), "B/spec")
+			})
+		}
+	}
+}
+
+func BenchmarkNewIndex(b *testing.B) {
+	for _, name := range []string{"ten-a-grantee", "star"} {
+		for _, size := range []int{100_000, 1_000_000} {
+			b.Run(fmt.Sprintf("%s/%d", name, size), func(b *testing.B) {
+				specs := populations[name].specs(b, size)
+				b.ReportAllocs()
+				for b.Loop() {
+					capspec.NewIndex(owner, specs...)
+				}
 			})
 		}
 	}
