@@ -321,3 +321,30 @@ func TestACrowdedIndexAgreesWithTheModel(t *testing.T) {
 		require.Greater(t, reasons[reason], 10, "too few requests came to %s", reason)
 	}
 }
+
+func TestADelegationThatIsPassedOverStillSaysWhatItsIssuersDenyMisses(t *testing.T) {
+	many := list(`"did":"did:plc:p<N>","path":"*","allow":"CRU","delegable":true`,
+		`"did":"anyone","path":"*","allow":"CRU","parent":"<ABOVE>"`)
+	for _, c := range []struct {
+		deny, operation string
+		want            capspec.Missing
+	}{
+		{`"path":"*#x"`, "U", capspec.Missing{Touches: true, Object: true}},
+		{`"path":"*#x"`, "C", capspec.Missing{Touches: true}},
+		{`"path":"*","object_filters":{"tag":1}`, "R", capspec.Missing{Object: true}},
+		{`"path":"*","object_filters":{"version":2}`, "C", capspec.Missing{Version: true}},
+	} {
+		index := grow(t, 20, list(`"did":"did:plc:p19","deny":"CRU",`+c.deny), many)
+		got := index.Decide(request(t, fmt.Sprintf(`"operation":%q,"path":"a"`, c.operation)))
+		require.Equal(t, capspec.Decision{Allowed: true, Reason: "granted", CapID: id(3), Missing: c.want}, got, c)
+	}
+}
+
+func TestAnUpdateOfAnUnknownObjectMayEscapeAnyOfManyDenies(t *testing.T) {
+	index := grow(t, 20, list(kim+everything), list(`"did":"*","path":"*","deny":"R"`+byTag))
+	req := request(t, `"subject":{"did":"did:plc:kim"},"operation":"U","path":"a","object":{"tag":0}`)
+	req.Object, req.Updated = nil, req.Object
+	got := index.Decide(req)
+	require.Equal(t, capspec.ReasonDenied, got.Reason)
+	require.Equal(t, id(3), got.CapID, "the new object stays within the first deny, and leaves the second")
+}

@@ -119,7 +119,9 @@ func (f *filer) branches(old []branch, changes []change, depth int) []branch {
 		for n < len(changes) && changes[n].shape == s {
 			n++
 		}
-		at, exists := slices.BinarySearchFunc(branches, s, func(b branch, s shape) int { return compareShapes(b.shape, s) })
+		at, exists := slices.BinarySearchFunc(branches, s, func(b branch, s shape) int {
+			return compareShapes(b.shape, s)
+		})
 		if !exists {
 			branches = slices.Insert(branches, at, branch{shape: s})
 		}
