@@ -47,12 +47,12 @@ var specMembers = []specMember{
 	{name: "base", write: (*Spec).writeBase},
 	{
 		name:  "allow",
-		read:  func(s *Spec, v jsondoc.Value) error { return s.Allow.UnmarshalJSON(v) },
+		read:  func(s *Spec, v jsondoc.Value) error { return readLevels(&s.Allow, v) },
 		write: (*Spec).writeAllow,
 	},
 	{
 		name: "deny", restricts: true, salvaged: true,
-		read:  func(s *Spec, v jsondoc.Value) error { return s.Deny.UnmarshalJSON(v) },
+		read:  func(s *Spec, v jsondoc.Value) error { return readLevels(&s.Deny, v) },
 		write: (*Spec).writeDeny,
 	},
 	{
@@ -148,6 +148,14 @@ func readText[T any](field *T, v jsondoc.Value, parse func(string) (T, error)) (
 func set[T any](field *T, value T) error {
 	*field = value
 	return nil
+}
+
+// readLevels spares a string, which is known to be valid, the way through encoding/json.
+func readLevels(levels *crudx.Set, v jsondoc.Value) error {
+	if v.Kind() == jsondoc.String {
+		return readText(levels, v, crudx.Parse)
+	}
+	return levels.UnmarshalJSON(v)
 }
 
 func readFilters(filters *Values, v jsondoc.Value) error {

@@ -62,10 +62,7 @@ func parseInput(owner DID, base Path, v jsondoc.Value) (*Spec, error) {
 		return nil, problem.Invalidf("/source", `the spec is derived from a crew record or a rules file: change it there, or leave "source" and "cap_id" out to store a copy`)
 	}
 	s := &Spec{}
-	if err := s.readMembers(v, true); err != nil {
-		return nil, err
-	}
-	if err := s.readPath(owner, base, v); err != nil {
+	if err := s.read(owner, base, v, true); err != nil {
 		return nil, err
 	}
 	if long && len(s.rule()) > maxRuleBytes {
@@ -114,10 +111,7 @@ func (s *Spec) UnmarshalJSON(data []byte) error {
 		return err
 	}
 	*s = Spec{}
-	if err := s.readMembers(v, false); err != nil {
-		return err
-	}
-	if err := s.readPath("", Path{}, v); err != nil {
+	if err := s.read("", Path{}, v, false); err != nil {
 		return err
 	}
 	s.packText()
@@ -136,30 +130,33 @@ func (s *Spec) packText() {
 	}
 }
 
-// readMembers reads all of a spec but its path. IsInput says that a user sent it.
-func (s *Spec) readMembers(v jsondoc.Value, isInput bool) error {
+// read reads a spec in one pass over its members. IsInput says that a user sent it.
+func (s *Spec) read(owner DID, base Path, v jsondoc.Value, isInput bool) error {
 	s.jsonBytes = uint32(len(v))
+	var pathMember, baseMember jsondoc.Value
 	for name, value := range v.Members() {
-		member := findSpecMember(name)
-		if member == nil {
+		switch member := findSpecMember(name); {
+		case member == nil:
 			inert := s.makeInert()
 			inert.unknown = inert.unknown.With(string(name), valueOf(value))
-			continue
-		}
-		if member.read == nil || isInput && member.ignoredOnInput {
-			continue
-		}
-		if err := member.read(s, value); err != nil {
-			return problem.At(jsondoc.Pointer(member.name), err)
+		case member.name == "path":
+			pathMember = value
+		case member.name == "base":
+			baseMember = value
+		case isInput && member.ignoredOnInput:
+		default:
+			if err := member.read(s, value); err != nil {
+				return problem.At(jsondoc.Pointer(member.name), err)
+			}
 		}
 	}
-	return nil
+	return s.readPath(owner, base, pathMember, baseMember)
 }
 
 // readPath reads "path", which is relative to "base" if the spec has one, and else to base.
-func (s *Spec) readPath(owner DID, base Path, v jsondoc.Value) error {
-	if member := v.Member("base"); member != nil {
-		stated, err := jsondoc.Parse(member, func(text string) (Path, error) { return ParseBase(owner, text) })
+func (s *Spec) readPath(owner DID, base Path, pathMember, baseMember jsondoc.Value) error {
+	if baseMember != nil {
+		stated, err := jsondoc.Parse(baseMember, func(text string) (Path, error) { return ParseBase(owner, text) })
 		if err != nil {
 			return problem.At("/base", err)
 		}
@@ -169,7 +166,7 @@ func (s *Spec) readPath(owner DID, base Path, v jsondoc.Value) error {
 		base = stated
 	}
 	parse := func(text string) (Pattern, error) { return ParsePattern(owner, base, text) }
-	return problem.At("/path", readText(&s.Path, v.Member("path"), parse))
+	return problem.At("/path", readText(&s.Path, pathMember, parse))
 }
 
 // ParseID reads a UUID in its usual form of 36 characters, in any letter case.

@@ -11,6 +11,9 @@ import (
 
 const maxWildcards = 32
 
+// specialInPattern are the characters that do not stand for themselves.
+const specialInPattern = `*?\`
+
 // wildcards is a compiled pattern over segments. Each segment is matched by
 // itself, which keeps the glob library away from its slow cases.
 type wildcards struct {
@@ -27,17 +30,22 @@ type segment struct {
 // anySegment is shared because a lone "*" is by far the most common glob.
 var anySegment = glob.MustCompile("*")
 
+// compileWildcards needs a separator of one byte.
 func compileWildcards(text, separator string) (wildcards, error) {
 	var w wildcards
-	parts := strings.Split(text, separator)
 	count := 0
-	if last := parts[len(parts)-1]; last == "*" || last == "**" {
+	end := strings.LastIndex(text, separator)
+	if last := text[end+1:]; last == "*" || last == "**" {
 		w.deep = true
-		parts = parts[:len(parts)-1]
+		text = text[:max(end, 0)]
 		count = 1
 	}
+	if !strings.ContainsAny(text, specialInPattern) { // Most patterns are a path or a folder.
+		w.lead = text
+		return w, nil
+	}
 	var lead []string
-	for _, part := range parts {
+	for part := range strings.SplitSeq(text, separator) {
 		s, err := compileSegment(part, &count)
 		if err != nil {
 			return wildcards{}, err
@@ -57,7 +65,7 @@ func compileWildcards(text, separator string) (wildcards, error) {
 
 // compileSegment adds the wildcards that it meets to count.
 func compileSegment(text string, count *int) (segment, error) {
-	if !strings.ContainsAny(text, `*?\`) {
+	if !strings.ContainsAny(text, specialInPattern) {
 		return segment{head: text}, nil
 	}
 	var s segment

@@ -186,13 +186,18 @@ func (v Value) next(start int) (Value, int) {
 
 // stringEnd returns the offset after the string that starts at start.
 func stringEnd(text []byte, start int) int {
-	for at := start + 1; at < len(text); at++ {
-		switch text[at] {
-		case '\\':
-			at++
-		case '"':
+	for at := start + 1; ; at++ {
+		distance := bytes.IndexByte(text[at:], '"')
+		if distance < 0 {
+			return len(text)
+		}
+		at += distance
+		backslashes := 0
+		for text[at-1-backslashes] == '\\' {
+			backslashes++
+		}
+		if backslashes%2 == 0 { // They escape each other, and not the quote.
 			return at + 1
 		}
 	}
-	return len(text)
 }

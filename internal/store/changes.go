@@ -48,13 +48,15 @@ func (t Tree) Changes(ctx context.Context, since Version) (Changes, error) {
 	defer silence.Stop()
 
 	c := Changes{Whole: true} // an owner without a row has no rules
+	var specs specReader
 	err := t.db.query(ctx, func(row pgx.CollectableRow) error {
 		silence.Reset(t.store.loadSilence)
 		if revision := row.RawValues()[0]; revision != nil {
 			return c.scanOwner(row)
 		}
-		return c.scanSpec(row)
+		return c.scanSpec(row, &specs)
 	}, selectChanges, []any{t.key, since.Revision, since.Stamp})
+	c.Put = specs.finish()
 	if cause := context.Cause(ctx); cause != nil && errors.Is(err, context.Canceled) {
 		err = cause
 	}
@@ -72,13 +74,15 @@ func (c *Changes) scanOwner(row pgx.CollectableRow) error {
 	return nil
 }
 
-func (c *Changes) scanSpec(row pgx.CollectableRow) error {
-	var id uuid.UUID
-	if err := row.Scan(nil, nil, nil, &id, nil); err != nil {
+// scanSpec takes the columns as they came, the id in binary. Scan would take it through its text.
+func (c *Changes) scanSpec(row pgx.CollectableRow, specs *specReader) error {
+	columns := row.RawValues()
+	id, err := uuid.FromBytes(columns[3])
+	if err != nil {
 		return err
 	}
-	if document := row.RawValues()[4]; document != nil {
-		c.Put = append(c.Put, capspec.ReadStored(id, document))
+	if document := columns[4]; document != nil {
+		specs.add(id, document)
 	} else {
 		c.Remove = append(c.Remove, id)
 	}
