@@ -1,6 +1,7 @@
 package capspec
 
 import (
+	"crypto/sha256"
 	"time"
 
 	"github.com/google/uuid"
@@ -90,6 +91,12 @@ func (s *Spec) isDelegation() bool { return s.Parent != uuid.Nil }
 // the hub sets.
 func (s *Spec) SameRule(other *Spec) bool {
 	return jsondoc.Equal(s.rule(), other.rule())
+}
+
+// RuleDigest is the same for two specs if they are the [Spec.SameRule], and else differs. It is
+// for finding equal specs among many. It may change with a later version, so do not store it.
+func (s *Spec) RuleDigest() [sha256.Size]byte {
+	return sha256.Sum256(jsondoc.AppendKey(nil, s.rule()))
 }
 
 // rule returns the spec's JSON without its bookkeeping.

@@ -2,6 +2,7 @@ package hub
 
 import (
 	"context"
+	"crypto/sha256"
 	"maps"
 	"slices"
 
@@ -27,24 +28,25 @@ func (c *change) derive(ctx context.Context, wanted map[string][]*capspec.Spec) 
 			kept[spec.ID] = true
 		}
 	}
-	// unclaimed holds the other stored specs, under what an equal spec must share with them.
-	type likeness struct{ source, grantee, path string }
-	unclaimed := map[likeness][]*capspec.Spec{}
+	// unclaimed holds the ids of the other stored specs, oldest first.
+	unclaimed := map[likeness][]uuid.UUID{}
 	for _, id := range ids {
 		if !kept[id] {
 			old := c.rules.Get(id)
-			key := likeness{old.Source, old.Grantee.String(), old.Path.String()}
-			unclaimed[key] = append(unclaimed[key], old)
+			key := likenessOf(old.Source, old)
+			unclaimed[key] = append(unclaimed[key], id)
 		}
 	}
 	for _, source := range sources {
 		for i, spec := range wanted[source] {
 			derived := *spec
-			key := likeness{source, spec.Grantee.String(), spec.Path.String()}
-			if at := slices.IndexFunc(unclaimed[key], spec.SameRule); at >= 0 && spec.ID == uuid.Nil {
-				derived.ID = unclaimed[key][at].ID
-				kept[derived.ID] = true
-				unclaimed[key] = slices.Delete(unclaimed[key], at, at+1)
+			if spec.ID == uuid.Nil && len(unclaimed) > 0 {
+				key := likenessOf(source, spec)
+				if equal := unclaimed[key]; len(equal) > 0 {
+					derived.ID = equal[0]
+					kept[derived.ID] = true
+					unclaimed[key] = equal[1:]
+				}
 			}
 			derived.Source = source
 			result, err := c.deriveOne(&derived)
@@ -56,6 +58,17 @@ func (c *change) derive(ctx context.Context, wanted map[string][]*capspec.Spec) 
 	}
 	c.remove(slices.DeleteFunc(ids, func(id uuid.UUID) bool { return kept[id] })...)
 	return stored, nil
+}
+
+// likeness is what a wanted spec must share with a stored one to take over its id.
+type likeness struct {
+	// grantee tells apart two spellings of an inline document, which are the same rule.
+	source, grantee string
+	rule            [sha256.Size]byte
+}
+
+func likenessOf(source string, spec *capspec.Spec) likeness {
+	return likeness{source, spec.Grantee.String(), spec.RuleDigest()}
 }
 
 // deriveOne stages a spec unless its source has an equal one with that id. It takes

@@ -2,6 +2,8 @@ package jsondoc
 
 import (
 	"bytes"
+	"encoding/binary"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -53,6 +55,49 @@ func equalObjects(a, b Value) bool {
 		}
 	}
 	return a.Len() == b.Len()
+}
+
+// AppendKey appends bytes that are the same for two values just if they are [Equal]. They are not JSON.
+func AppendKey(key []byte, v Value) []byte {
+	key = append(key, byte(v.Kind()))
+	switch v.Kind() {
+	case Number:
+		n := normalNumber(string(v))
+		key = strconv.AppendBool(key, n.negative)
+		key = binary.AppendVarint(key, n.exponent)
+		return appendCounted(key, []byte(n.digits))
+	case Array:
+		key = binary.AppendUvarint(key, uint64(v.Len()))
+		for _, element := range v.Elements() {
+			key = AppendKey(key, element)
+		}
+		return key
+	case Object:
+		return appendMembersKey(key, v)
+	case Absent, Null, Bool, String:
+	}
+	return appendCounted(key, v.unquoted())
+}
+
+func appendMembersKey(key []byte, object Value) []byte {
+	type member struct {
+		name  []byte
+		value Value
+	}
+	members := make([]member, 0, 8)
+	for name, value := range object.Members() {
+		members = append(members, member{name, value})
+	}
+	slices.SortFunc(members, func(a, b member) int { return bytes.Compare(a.name, b.name) })
+	key = binary.AppendUvarint(key, uint64(len(members)))
+	for _, m := range members {
+		key = AppendKey(appendCounted(key, m.name), m.value)
+	}
+	return key
+}
+
+func appendCounted(key, text []byte) []byte {
+	return append(binary.AppendUvarint(key, uint64(len(text))), text...)
 }
 
 // IsNumber reports whether text is a JSON number.

@@ -2,6 +2,7 @@ package rulesfile
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"fmt"
 	"regexp"
 	"slices"
@@ -39,7 +40,11 @@ func Lint(index *capspec.Index, lines map[uuid.UUID]int, now time.Time) (finding
 	byLineThenAge := func(a, b *capspec.Spec) int {
 		return cmp.Or(lines[a.ID]-lines[b.ID], a.CreatedAt.Compare(b.CreatedAt), slices.Compare(a.ID[:], b.ID[:]))
 	}
-	earlier := map[[2]string][]*capspec.Spec{} // by grantee and path
+	type rule struct {
+		grantee string
+		digest  [sha256.Size]byte
+	}
+	first := map[rule]uuid.UUID{}
 	for _, spec := range slices.SortedFunc(index.All(), byLineThenAge) {
 		report := func(kind, format string, args ...any) {
 			f := Finding{Line: lines[spec.ID], Kind: kind, Detail: about(spec, fmt.Sprintf(format, args...))}
@@ -59,12 +64,12 @@ func Lint(index *capspec.Index, lines map[uuid.UUID]int, now time.Time) (finding
 		if spec.Expired(now) {
 			continue
 		}
-		key := [2]string{spec.Grantee.String(), spec.Path.String()}
-		if at := slices.IndexFunc(earlier[key], spec.SameRule); at >= 0 {
-			report("duplicate", "says the same as %s, so revoking one changes nothing", name(earlier[key][at].ID))
+		key := rule{spec.Grantee.String(), spec.RuleDigest()}
+		if id, repeated := first[key]; repeated {
+			report("duplicate", "says the same as %s, so revoking one changes nothing", name(id))
 			continue
 		}
-		earlier[key] = append(earlier[key], spec)
+		first[key] = spec.ID
 		if deny, ok := shadow(index, spec, now); ok {
 			report("shadowed", "allows nothing, because %s denies it", name(deny))
 			continue
