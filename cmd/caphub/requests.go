@@ -23,7 +23,10 @@ func (a *app) requestsCommand() *cobra.Command {
 				describeRisks(r.Spec), describeSpec(r.Spec), r.Message,
 			}
 		}
-		wanted := client.RequestStatus(strings.TrimPrefix(status, "all")) // The client's word for all is "".
+		wanted := client.RequestStatus(status)
+		if status == "all" {
+			wanted = "" // the client's word for it
+		}
 		const header = "ID\tSTATUS\tREQUESTER\tPATH\tALLOW\tWARNING\tNOTES\tMESSAGE"
 		return printList(a, hub.Requests(ctx, wanted), `No such requests: "caphub request" makes one.`, header, row)
 	}
