@@ -70,11 +70,11 @@ func (c *change) checkDelegation(spec *capspec.Spec) (root uuid.UUID, err error)
 // checkDelegationCounts refuses too many delegations. Added is the number of new ones below each root.
 func (c *change) checkDelegationCounts(ctx context.Context, added map[uuid.UUID]int) error {
 	for root, n := range added {
-		existing, err := c.tx.Descendants(ctx, []uuid.UUID{root})
+		tooMany, err := c.tx.HasMoreDelegations(ctx, root, maxDelegations-n)
 		if err != nil {
 			return err
 		}
-		if len(existing)+n > maxDelegations {
+		if tooMany {
 			return problem.New(problem.TooLarge, "at most %d delegations may come from one grant: delete some first", maxDelegations)
 		}
 	}

@@ -93,21 +93,53 @@ type AuditFilter struct {
 
 // AuditTrail returns a page of the trail, from after the entry with the given number.
 func (t Tree) AuditTrail(ctx context.Context, f AuditFilter, after int64, limit int) (Page[AuditEntry], error) {
-	var where conditions
+	l := list{
+		table: "audit", columns: "entry, seq", place: "seq", descending: !f.OldestFirst, after: cursor(after),
+		where: f.conditions(),
+	}
+	f.addRoutes(&l)
+	return readPage(ctx, t, "reading the audit trail", l, limit, scanAuditEntry)
+}
+
+// auditFamily is the part of a kind before its dot.
+const auditFamily = `split_part(kind, '.', 1)`
+
+func (f AuditFilter) conditions() (where conditions) {
 	from, to := below(f.Under.String())
-	where.add(f.Kind != "", "? IN (kind, split_part(kind, '.', 1))", f.Kind)
+	where.add(f.Kind != "", "? IN (kind, "+auditFamily+")", f.Kind)
 	where.add(f.Who != "", "? IN (actor, subject)", f.Who)
 	where.add(!f.Under.IsRoot(), "path = ? OR path >= ? AND path < ?", f.Under.String(), from, to)
 	where.add(f.CapID != uuid.Nil, "cap_id = ?", f.CapID)
 	where.add(!f.Since.IsZero(), "at >= ?", f.Since)
 	where.add(!f.Until.IsZero(), "at < ?", f.Until)
-	next, order := "seq < ?", " ORDER BY seq DESC"
-	if f.OldestFirst {
-		next, order = "seq > ?", " ORDER BY seq"
+	return where
+}
+
+// addRoutes adds a route for each filter, first those that tend to be short.
+func (f AuditFilter) addRoutes(l *list) {
+	l.addRoute(f.CapID != uuid.Nil, keyed("cap_id", f.CapID, `cap_id <> '00000000-0000-0000-0000-000000000000'`))
+	l.addRoute(f.Who != "", hashed("actor", f.Who, `actor <> ''`), hashed("subject", f.Who, `subject <> ''`))
+
+	const pathStart, hasPath = `left(path, 500)`, `path <> ''`
+	from, to := below(f.Under.String())
+	l.addRoute(!f.Under.IsRoot(),
+		stretch{key: pathStart, indexed: hasPath, value: "left(?, 500)", args: []any{f.Under.String()}},
+		stretch{
+			key: pathStart, indexed: hasPath,
+			bounds: pathStart + " BETWEEN left(?, 500) AND left(?, 500)", args: []any{from, to},
+		})
+
+	l.addRoute(!f.Since.IsZero() || !f.Until.IsZero(), stretch{
+		key: "at", indexed: "isfinite(at)",
+		bounds: "at >= coalesce(?::timestamptz, '-infinity') AND at < coalesce(?::timestamptz, 'infinity')",
+		args:   []any{orNull(f.Since), orNull(f.Until)},
+	})
+
+	kind := auditFamily
+	if strings.Contains(f.Kind, ".") {
+		kind = "kind"
 	}
-	where.add(after != 0, next, after)
-	return page(ctx, t, "reading the audit trail", limit, scanAuditEntry,
-		`SELECT entry, seq FROM audit WHERE owner = $1`+where.sql+order, where.args...)
+	l.addRoute(f.Kind != "", hashed(kind, f.Kind, `kind <> ''`))
 }
 
 func scanAuditEntry(row pgx.CollectableRow) (AuditEntry, error) {
@@ -123,9 +155,26 @@ func scanAuditEntry(row pgx.CollectableRow) (AuditEntry, error) {
 // and a bounded number in one call. Other kinds of entry stay until [Store.PruneAudit],
 // so that a flood of decisions cannot push out a change of rules.
 func (tx *Tx) TrimDecisions(ctx context.Context, latest int64) error {
-	_, err := tx.exec(ctx, "trimming the audit trail", `
-		DELETE FROM audit WHERE owner = $1 AND seq IN (
-			SELECT seq FROM audit WHERE owner = $1 AND kind LIKE 'decision.%'
-				AND seq <= (SELECT seq - $2 FROM audit_heads WHERE owner = $1) LIMIT $3)`, latest, 4*pruneChunk)
+	_, err := inIndexOrder(ctx, tx.Tree, func(ctx context.Context, t Tree) (int64, error) {
+		return t.exec(ctx, "trimming the audit trail", trimDecisions, latest, 4*pruneChunk)
+	})
 	return err
 }
+
+// trimDecisions finds the last $3 decisions that may go, and deletes the decisions in their range.
+// It reads backwards, since PostgreSQL can start at a comparison of rows but does not stop at one.
+const (
+	familyKey   = `hashtextextended(` + auditFamily + `, 0)`
+	decisionKey = `hashtextextended('decision', 0)`
+
+	trimDecisions = `
+		WITH surplus AS (
+			SELECT seq FROM audit
+			WHERE owner = $1 AND kind <> '' AND ` + familyKey + ` >= ` + decisionKey + `
+				AND (` + familyKey + `, seq) <= (` + decisionKey + `,
+					(SELECT seq - $2 FROM audit_heads WHERE owner = $1))
+			ORDER BY ` + familyKey + ` DESC, seq DESC LIMIT $3)
+		DELETE FROM audit
+		WHERE owner = $1 AND kind LIKE 'decision.%'
+			AND seq BETWEEN (SELECT min(seq) FROM surplus) AND (SELECT max(seq) FROM surplus)`
+)

@@ -66,24 +66,40 @@ func (f DeliveryFilter) conditions() (where conditions) {
 	where.add(f.ID != uuid.Nil, "id = ?", f.ID)
 	where.add(f.CapID != uuid.Nil, "cap_id = ?", f.CapID)
 	where.add(f.Status != "", "status = ?", f.Status)
+	// This repeats the condition of an index, so that a plan which is made for any status can use it.
+	where.add(f.wantsEnded(), hasEnded)
 	where.add(!f.Since.IsZero(), "occurred_at >= ? OR (attempts -> -1 ->> 'at')::timestamptz >= ?", f.Since, f.Since)
 	return where
+}
+
+const hasEnded = `status <> 'pending'`
+
+func (f DeliveryFilter) wantsEnded() bool { return f.Status != "" && f.Status != DeliveryPending }
+
+func (f DeliveryFilter) addRoutes(l *list) {
+	l.addRoute(f.ID != uuid.Nil, stretch{key: "id", bounds: "id BETWEEN ? AND ?", args: []any{f.ID, f.ID}})
+	l.addRoute(f.wantsEnded(), keyed("status", f.Status, hasEnded))
+	l.addRoute(f.CapID != uuid.Nil, keyed("cap_id", f.CapID, ""))
+	// No index has the pending ones in the order of the log, since every event would pay for it.
+	l.addRoute(f.Status == DeliveryPending, stretch{key: "hashtextextended(target, 0)", bounds: `status = 'pending'`})
 }
 
 // Deliveries returns a page of the log, newest first, from after the given id.
 func (t Tree) Deliveries(
 	ctx context.Context, filter DeliveryFilter, after uuid.UUID, limit int,
 ) (Page[*LoggedDelivery], error) {
-	where := filter.conditions()
-	where.add(after != uuid.Nil, "id < ?", after)
-	found, err := page(ctx, t, "reading the delivery log", limit, scanLoggedDelivery, `
-		SELECT `+deliveryColumns+`, status, attempts, next_attempt_at, leased_until, clock_timestamp()
-		FROM deliveries d WHERE owner = $1`+where.sql+` ORDER BY id DESC`, where.args...)
-	if err != nil {
-		return found, err
+	l := list{
+		table: "deliveries", place: "id", descending: true, after: cursor(after), where: filter.conditions(),
+		columns: deliveryColumns + `, status, attempts, next_attempt_at, leased_until, clock_timestamp()`,
 	}
-	err = t.addEndpointWaits(ctx, found.Items)
-	return found, err
+	filter.addRoutes(&l)
+	return inIndexOrder(ctx, t, func(ctx context.Context, t Tree) (Page[*LoggedDelivery], error) {
+		found, err := readPage(ctx, t, "reading the delivery log", l, limit, scanLoggedDelivery)
+		if err != nil {
+			return found, err
+		}
+		return found, t.addEndpointWaits(ctx, found.Items)
+	})
 }
 
 func scanLoggedDelivery(row pgx.CollectableRow) (*LoggedDelivery, error) {

@@ -7,6 +7,8 @@
 // Statements go through a pool (pool.go) or a Tx. Both make every commit durable, and keep
 // to the schema that was chosen at the start (schema.go).
 //
+// A filtered list names the indexes that can find its rows, and does not leave that to the planner (list.go).
+//
 // Most files are named for the records that they keep. A delivery passes through six:
 //
 //	deliveries.go    storing it, in the transaction of its event

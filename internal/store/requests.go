@@ -38,9 +38,8 @@ type AccessRequest struct {
 
 const (
 	requestStatus  = `CASE WHEN status = 'pending' AND expires_at <= now() THEN 'expired' ELSE status END`
-	selectRequests = `SELECT spec, id, message, created_at, expires_at, ` + requestStatus + `,
-			decided_at, decided_by, reason, cap_id
-		FROM requests WHERE owner = $1`
+	requestColumns = `spec, id, message, created_at, expires_at, ` + requestStatus + `,
+		decided_at, decided_by, reason, cap_id`
 )
 
 func scanRequest(row pgx.CollectableRow) (r *AccessRequest, err error) {
@@ -52,18 +51,25 @@ func scanRequest(row pgx.CollectableRow) (r *AccessRequest, err error) {
 
 // Request returns an access request, or nil.
 func (t Tree) Request(ctx context.Context, id uuid.UUID) (*AccessRequest, error) {
-	return one(ctx, t, "reading an access request", scanRequest, selectRequests+` AND id = $2`, id)
+	return one(ctx, t, "reading an access request", scanRequest,
+		`SELECT `+requestColumns+` FROM requests WHERE owner = $1 AND id = $2`, id)
 }
 
 // Requests returns a page of the requests with a status, or with "" of all, oldest first.
 func (t Tree) Requests(
 	ctx context.Context, status RequestStatus, after uuid.UUID, limit int,
 ) (Page[*AccessRequest], error) {
-	var where conditions
-	where.add(true, "id > ?", after)
-	where.add(status != "", requestStatus+" = ?", status)
-	return page(ctx, t, "listing access requests", limit, scanRequest,
-		selectRequests+where.sql+` ORDER BY id`, where.args...)
+	l := list{table: "requests", columns: requestColumns, place: "id", after: cursor(after)}
+	l.where.add(status != "", requestStatus+" = ?", status)
+	// Those that are pending are few, and may come after any number that have expired.
+	l.addRoute(status == RequestPending,
+		stretch{key: "expires_at", indexed: `status = 'pending'`, bounds: "expires_at > now()"})
+	stored := status
+	if status == RequestExpired {
+		stored = RequestPending
+	}
+	l.addRoute(status != "", keyed("status", stored, `requester <> ''`))
+	return readPage(ctx, t, "listing access requests", l, limit, scanRequest)
 }
 
 // PendingRequests counts the pending requests that a new one would join.
@@ -80,12 +86,18 @@ func (tx *Tx) LockRequests(ctx context.Context, r *AccessRequest, network string
 	if err != nil {
 		return PendingRequests{}, err
 	}
-	return one(ctx, tx.Tree, "counting access requests", pgx.RowToStructByPos[PendingRequests], `
-		SELECT count(*), count(*) FILTER (WHERE requester = $2), count(*) FILTER (WHERE network = $3),
-			(array_agg(id) FILTER (WHERE requester = $2 AND spec = $4 AND message = $5))[1]
-		FROM requests WHERE owner = $1 AND status = 'pending' AND expires_at > now()`,
-		r.Spec.Grantee.String(), network, string(r.Spec.MarshalUnder(capspec.Path{})), r.Message)
+	return inIndexOrder(ctx, tx.Tree, func(ctx context.Context, t Tree) (PendingRequests, error) {
+		return one(ctx, t, "counting access requests", pgx.RowToStructByPos[PendingRequests], countPendingRequests,
+			r.Spec.Grantee.String(), network, string(r.Spec.MarshalUnder(capspec.Path{})), r.Message)
+	})
 }
+
+const countPendingRequests = `
+	SELECT count(*), count(*) FILTER (WHERE requester = $2), count(*) FILTER (WHERE network = $3),
+		(array_agg(id) FILTER (WHERE requester = $2 AND spec = $4 AND message = $5))[1]
+	FROM (
+		SELECT * FROM requests WHERE owner = $1 AND status = 'pending' AND expires_at > now()
+		ORDER BY expires_at) AS pending`
 
 // AddRequest stores a pending request.
 func (tx *Tx) AddRequest(ctx context.Context, r *AccessRequest, network string) error {

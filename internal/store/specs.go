@@ -102,18 +102,54 @@ func (t Tree) Descendants(ctx context.Context, ids []uuid.UUID) ([]uuid.UUID, er
 	if len(ids) == 0 {
 		return nil, nil
 	}
-	return all(ctx, t, "finding delegated specs", pgx.RowTo[uuid.UUID], `
-		WITH RECURSIVE found AS (
-			SELECT cap_id FROM specs WHERE owner = $1 AND parent = ANY ($2)
-			UNION
-			SELECT specs.cap_id FROM specs JOIN found ON specs.parent = found.cap_id WHERE owner = $1)
-		SELECT cap_id FROM found`, ids)
+	return inIndexOrder(ctx, t, func(ctx context.Context, t Tree) ([]uuid.UUID, error) {
+		return all(ctx, t, "finding delegated specs", pgx.RowTo[uuid.UUID], selectDescendants, ids)
+	})
 }
 
-// DerivedIDs returns the specs that come from any of the sources, oldest first.
+const selectDescendants = `
+	WITH RECURSIVE found AS (
+		SELECT cap_id, false AS delegated FROM unnest($2::uuid[]) AS cap_id
+		UNION
+		SELECT child.cap_id, true FROM found, LATERAL (
+			SELECT cap_id FROM specs WHERE owner = $1 AND parent BETWEEN found.cap_id AND found.cap_id
+			ORDER BY parent) AS child)
+	SELECT cap_id FROM found WHERE delegated`
+
+// HasMoreDelegations reports whether more than limit specs come from a root. It needs [Tx.LockRules].
+//
+// It seldom has to count them. Every spec that is stored takes a position, so there cannot be
+// more than at the last count, or none when the root was stored, plus the positions taken since.
+func (tx *Tx) HasMoreDelegations(ctx context.Context, root uuid.UUID, limit int) (bool, error) {
+	atMost, err := one(ctx, tx.Tree, "estimating the delegations of a spec", pgx.RowTo[int], `
+		SELECT coalesce(delegations, 0)
+			+ (SELECT positions FROM owners WHERE owner = $1) - coalesce(delegations_counted_at, position)
+		FROM specs WHERE owner = $1 AND cap_id = $2`, root)
+	if err != nil {
+		return false, err
+	}
+	if atMost <= limit {
+		return false, nil
+	}
+	descendants, err := tx.Descendants(ctx, []uuid.UUID{root})
+	if err != nil {
+		return false, err
+	}
+	tx.queue(`
+		UPDATE specs SET delegations = $3, delegations_counted_at = (SELECT positions FROM owners WHERE owner = $1)
+		WHERE owner = $1 AND cap_id = $2`, root, len(descendants))
+	return len(descendants) > limit, nil
+}
+
+// DerivedIDs returns the specs that come from any of the sources, which must differ, oldest first.
 func (t Tree) DerivedIDs(ctx context.Context, sources ...string) ([]uuid.UUID, error) {
-	return all(ctx, t, "finding the specs of a source", pgx.RowTo[uuid.UUID],
-		`SELECT cap_id FROM specs WHERE owner = $1 AND source = ANY ($2) ORDER BY position`, sources)
+	return inIndexOrder(ctx, t, func(ctx context.Context, t Tree) ([]uuid.UUID, error) {
+		return all(ctx, t, "finding the specs of a source", pgx.RowTo[uuid.UUID], `
+			SELECT cap_id FROM unnest($2::text[]) AS wanted, LATERAL (
+				SELECT cap_id, position FROM specs WHERE owner = $1 AND source BETWEEN wanted AND wanted
+				ORDER BY source) AS derived
+			ORDER BY position`, sources)
+	})
 }
 
 // Source is a source of specs, with their number.
@@ -125,10 +161,12 @@ type Source struct {
 // Sources returns a page of the sources below a folder, by their names there.
 func (t Tree) Sources(ctx context.Context, folder, after string, limit int) (Page[Source], error) {
 	from, to := below(folder)
-	return page(ctx, t, "listing sources", limit, pgx.RowToStructByPos[Source], `
-		SELECT substr(source, $4::int), count(*) FROM specs
-		WHERE owner = $1 AND source > $2 AND source < $3 GROUP BY source ORDER BY source`,
-		from+after, to, len(from)+1)
+	return inIndexOrder(ctx, t, func(ctx context.Context, t Tree) (Page[Source], error) {
+		return page(ctx, t, "listing sources", limit, pgx.RowToStructByPos[Source], `
+			SELECT substr(source, $4::int), count(*) FROM specs
+			WHERE owner = $1 AND source > $2 AND source < $3 GROUP BY source ORDER BY source`,
+			from+after, to, len(from)+1)
+	})
 }
 
 // SpecFilter narrows a list of specs. Its zero fields let everything through.
@@ -151,19 +189,43 @@ type ListedSpec struct {
 
 // Specs returns a page of specs, oldest first, from after a position.
 func (t Tree) Specs(ctx context.Context, filter SpecFilter, after int64, limit int) (Page[ListedSpec], error) {
-	var where conditions
-	from, to := below(filter.Under.String())
-	where.add(true, "position > ?", after)
-	where.add(!filter.Under.IsRoot(), "prefix = ? OR prefix >= ? AND prefix < ?", filter.Under.String(), from, to)
-	where.add(filter.Grantee != "", "grantee = ?", filter.Grantee)
-	where.addSearch("document", filter.Search)
-	if c := filter.Holder; c != nil {
-		where.add(true, "grantee = ? OR delegator = ? OR inline_keys IS NOT NULL AND ? = ANY (inline_keys)",
-			c.Name(), c.Name(), c.Key)
+	l := list{
+		table: "specs", columns: "document, cap_id, position", whole: "document IS NOT NULL",
+		place: "position", after: cursor(after), where: filter.conditions(),
 	}
-	return page(ctx, t, "listing specs", limit, scanListedSpec, `
-		SELECT document, cap_id, position FROM specs
-		WHERE owner = $1 AND document IS NOT NULL`+where.sql+` ORDER BY position`, where.args...)
+	filter.addRoutes(&l)
+	return readPage(ctx, t, "listing specs", l, limit, scanListedSpec)
+}
+
+func (f SpecFilter) conditions() (where conditions) {
+	from, to := below(f.Under.String())
+	where.add(true, "document IS NOT NULL")
+	where.add(!f.Under.IsRoot(), "prefix = ? OR prefix >= ? AND prefix < ?", f.Under.String(), from, to)
+	where.add(f.Grantee != "", "grantee = ?", f.Grantee)
+	where.addSearch("document", f.Search)
+	if c := f.Holder; c != nil {
+		where.add(true, "grantee = ? OR delegator = ? OR ? = ANY (inline_keys)", c.Name(), c.Name(), c.Key)
+	}
+	return where
+}
+
+func (f SpecFilter) addRoutes(l *list) {
+	l.addRoute(f.Grantee != "", keyed("grantee", f.Grantee, ""))
+	if c := f.Holder; c != nil {
+		held := route{keyed("grantee", c.Name(), ""), keyed("delegator", c.Name(), "")}
+		if c.Key != "" {
+			held = append(held,
+				hashed("inline_keys[1]", string(c.Key), "inline_keys IS NOT NULL"),
+				hashed("inline_keys[2]", string(c.Key), "cardinality(inline_keys) > 1"),
+				keyed("least(cardinality(inline_keys), 3)", 3, "cardinality(inline_keys) > 2"))
+		}
+		l.addRoute(true, held...)
+	}
+	folder := f.Under.String()
+	from, to := below(folder)
+	l.addRoute(!f.Under.IsRoot(),
+		stretch{key: "prefix", bounds: "prefix BETWEEN ? AND ?", args: []any{folder, folder}},
+		stretch{key: "prefix", bounds: "prefix >= ? AND prefix < ?", args: []any{from, to}})
 }
 
 func scanListedSpec(row pgx.CollectableRow) (ListedSpec, error) {
