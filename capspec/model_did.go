@@ -41,7 +41,10 @@ func checkDID(s, extra string) error {
 		return errors.New(`it must start with "did:"`)
 	}
 	method, id, _ := strings.Cut(rest, ":")
-	if method == "" || strings.Trim(method, "abcdefghijklmnopqrstuvwxyz0123456789"+extra) != "" {
+	foreign := func(r rune) bool {
+		return (r < 'a' || r > 'z') && (r < '0' || r > '9') && !strings.ContainsRune(extra, r)
+	}
+	if method == "" || strings.ContainsFunc(method, foreign) {
 		return errors.New("its method must be lower-case letters and digits")
 	}
 	if id == "" || id[len(id)-1] == ':' {

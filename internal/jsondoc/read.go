@@ -29,7 +29,7 @@ func Read(data []byte) (Value, error) { return readUnique(data, MaxDepth) }
 func ReadWrapper(data []byte) (Value, error) { return readUnique(data, MaxDepth+wrapperDepth) }
 
 func readUnique(data []byte, maxDepth int) (Value, error) {
-	text, repeated, err := read(data, maxDepth, allowRepeated)
+	text, repeated, err := read(data, maxDepth, strictly)
 	if err != nil {
 		return nil, err
 	}
@@ -42,7 +42,7 @@ func readUnique(data []byte, maxDepth int) (Value, error) {
 // CheckSyntax is like [Read] for a document that is only stored: repeated
 // members and lone surrogates pass.
 func CheckSyntax(data []byte) error {
-	_, _, err := read(data, MaxDepth, jsontext.AllowInvalidUTF8(true))
+	_, _, err := read(data, MaxDepth, leniently)
 	return err
 }
 
@@ -50,9 +50,15 @@ func CheckSyntax(data []byte) error {
 // each object's names, which can be ten times the size of the document.
 var allowRepeated = jsontext.AllowDuplicateNames(true)
 
+// The options of [Read] and of [CheckSyntax]. A list that is made in each call would be allocated.
+var (
+	strictly  = []jsontext.Options{allowRepeated}
+	leniently = []jsontext.Options{allowRepeated, jsontext.AllowInvalidUTF8(true)}
+)
+
 // read decodes data to UTF-8 and checks its syntax and depth. repeated is the offset
 // in text of a repeated member's name, or 0.
-func read(data []byte, maxDepth int, option jsontext.Options) (text []byte, repeated int, err error) {
+func read(data []byte, maxDepth int, options []jsontext.Options) (text []byte, repeated int, err error) {
 	if text, err = Text(data); err != nil {
 		return nil, 0, err
 	}
@@ -60,15 +66,15 @@ func read(data []byte, maxDepth int, option jsontext.Options) (text []byte, repe
 	if tooDeep {
 		return nil, 0, problem.New(problem.Invalid, "the JSON is nested more than %d levels deep: flatten it", MaxDepth)
 	}
-	if !jsontext.Value(text).IsValid(allowRepeated, option) {
-		return nil, 0, diagnose(text, option)
+	if !jsontext.Value(text).IsValid(options...) {
+		return nil, 0, diagnose(text, options)
 	}
 	return text, repeated, nil
 }
 
 // diagnose says why text is not valid.
-func diagnose(text []byte, option jsontext.Options) error {
-	decoder := jsontext.NewDecoder(bytes.NewBuffer(text), allowRepeated, option)
+func diagnose(text []byte, options []jsontext.Options) error {
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(text), options...)
 	_, err := decoder.ReadValue()
 	if errors.Is(err, io.EOF) {
 		return problem.New(problem.Malformed, "the text is empty: JSON is needed here")
