@@ -40,13 +40,15 @@ type AuditEntry struct {
 	Count int `json:"count,omitzero"`
 }
 
+// takeAuditNumbers sets $2 numbers aside, and returns the first.
+const takeAuditNumbers = `
+	INSERT INTO audit_heads AS old VALUES ($1, $2)
+	ON CONFLICT (owner) DO UPDATE SET seq = old.seq + $2 RETURNING seq - $2 + 1`
+
 const insertAuditEntries = `
-	WITH head AS (
-		INSERT INTO audit_heads AS old VALUES ($1, $2)
-		ON CONFLICT (owner) DO UPDATE SET seq = old.seq + $2 RETURNING seq)
-	INSERT INTO audit SELECT $1, head.seq - $2 + n, at, kind, actor, subject, path, cap_id, entry
-	FROM head, unnest($3::timestamptz[], $4::text[], $5::text[], $6::text[], $7::text[], $8::uuid[], $9::text[])
-		WITH ORDINALITY AS new (at, kind, actor, subject, path, cap_id, entry, n)`
+	INSERT INTO audit (owner, seq, at, kind, actor, subject, path, cap_id, entry)
+	VALUES ($1, unnest($2::bigint[]), unnest($3::timestamptz[]), unnest($4::text[]), unnest($5::text[]),
+		unnest($6::text[]), unnest($7::text[]), unnest($8::uuid[]), unnest($9::text[]))`
 
 // Audit appends entries to the trail. It holds the trail's lock from then on, so
 // it belongs at the end of a transaction.
@@ -60,7 +62,11 @@ func (tx *Tx) Audit(ctx context.Context, entries ...AuditEntry) error {
 			}
 			texts[i] = string(text)
 		}
-		_, err := tx.exec(ctx, "appending to the audit trail", insertAuditEntries, len(chunk),
+		first, err := one(ctx, tx.Tree, "appending to the audit trail", pgx.RowTo[int64], takeAuditNumbers, len(chunk))
+		if err != nil {
+			return err
+		}
+		tx.queue(insertAuditEntries, numbersFrom(first, len(chunk)),
 			column(chunk, func(e AuditEntry) time.Time { return e.At }),
 			column(chunk, func(e AuditEntry) string { return e.Kind }),
 			column(chunk, func(e AuditEntry) string { return ReplaceNUL(e.Actor) }),
@@ -68,9 +74,6 @@ func (tx *Tx) Audit(ctx context.Context, entries ...AuditEntry) error {
 			column(chunk, func(e AuditEntry) string { return e.Path }),
 			column(chunk, func(e AuditEntry) uuid.UUID { return e.CapID }),
 			texts)
-		if err != nil {
-			return err
-		}
 	}
 	return nil
 }

@@ -94,7 +94,7 @@ func (t Tree) Deliveries(
 	}
 	filter.addRoutes(&l)
 	return inIndexOrder(ctx, t, func(ctx context.Context, t Tree) (Page[*LoggedDelivery], error) {
-		found, err := readPage(ctx, t, "reading the delivery log", l, limit, scanLoggedDelivery)
+		found, err := readPageInOrder(ctx, t, "reading the delivery log", l, limit, scanLoggedDelivery)
 		if err != nil {
 			return found, err
 		}

@@ -20,19 +20,12 @@ const (
 		set_config('jit', NULL, true)`
 )
 
-// orderedTx is a transaction in which indexOrderOn holds.
-type orderedTx struct{ querier }
-
 // inIndexOrder runs fn with a Tree whose statements each use the index that has their order.
+// Calls do not nest.
 func inIndexOrder[T any](ctx context.Context, t Tree, fn func(context.Context, Tree) (T, error)) (result T, err error) {
-	if _, already := t.db.(orderedTx); already {
-		return fn(ctx, t)
-	}
 	run := func(ctx context.Context, tx *Tx) (err error) {
-		ordered := tx.Tree
-		ordered.db = orderedTx{tx}
 		tx.queued.Queue(indexOrderOn)
-		result, err = fn(ctx, ordered)
+		result, err = fn(ctx, tx.Tree)
 		tx.queued.Queue(indexOrderOff)
 		return err
 	}
@@ -103,18 +96,25 @@ func (l *list) addRoute(when bool, stretches ...stretch) {
 func readPage[T any](
 	ctx context.Context, t Tree, op string, l list, limit int, scan pgx.RowToFunc[T],
 ) (Page[T], error) {
+	return inIndexOrder(ctx, t, func(ctx context.Context, t Tree) (Page[T], error) {
+		return readPageInOrder(ctx, t, op, l, limit, scan)
+	})
+}
+
+// readPageInOrder is [readPage] within [inIndexOrder].
+func readPageInOrder[T any](
+	ctx context.Context, t Tree, op string, l list, limit int, scan pgx.RowToFunc[T],
+) (Page[T], error) {
 	l.where.add(l.after != nil, l.place+l.onward()+"?", l.after)
 	if !slices.ContainsFunc(l.routes, route.isOrdered) {
 		l.addRoute(true, stretch{indexed: l.whole}) // all of the owner's rows
 	}
-	return inIndexOrder(ctx, t, func(ctx context.Context, t Tree) (Page[T], error) {
-		shortest, err := l.shortestRoute(ctx, t, op, limit)
-		if err != nil {
-			return Page[T]{}, err
-		}
-		sql, args := l.selectPage(shortest, limit)
-		return page(ctx, t, op, limit, scan, sql, args...)
-	})
+	shortest, err := l.shortestRoute(ctx, t, op, limit)
+	if err != nil {
+		return Page[T]{}, err
+	}
+	sql, args := l.selectPage(shortest, limit)
+	return page(ctx, t, op, limit, scan, sql, args...)
 }
 
 // shortestRoute tries each route for a number of rows, which it raises until one yields
@@ -142,13 +142,14 @@ func (l *list) shortestRoute(ctx context.Context, t Tree, op string, limit int) 
 func (l *list) selectSuffices(r route, limit, budget int) (string, []any) {
 	args := arguments(slices.Clone(l.where.args))
 	tests := column(r, func(s stretch) string {
-		test := args.bind("count(*) < ?", budget)
-		fills := "count(*) FILTER (WHERE " + l.filter() + ") > ?"
+		rows := l.selectStretch(s, "true", &args) + args.bind(" LIMIT ?", budget)
+		ends := args.bind("count(*) < ?", budget)
+		enough := limit
 		if s.needsSorting() {
-			fills = "false AND " + fills // Its first rows are not those of the page.
+			enough = budget // Its first rows are not those of the page, so no number of them is enough.
 		}
-		test += " OR " + args.bind(fills, limit)
-		return "(SELECT " + test + " FROM (" + l.selectStretch(s, "true", &args) + args.bind(" LIMIT ?", budget) + ") AS d)"
+		fills := "count(*) FILTER (WHERE " + l.filter() + ") > " + args.bind("?", enough)
+		return fmt.Sprintf("(SELECT %s OR %s FROM (%s) AS d)", ends, fills, rows)
 	})
 	return "SELECT " + strings.Join(tests, " AND "), args
 }

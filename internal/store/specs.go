@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
@@ -28,6 +27,7 @@ func (tx *Tx) WriteSpecs(ctx context.Context, put []*capspec.Spec, remove []uuid
 		position += int64(len(chunk))
 	}
 	if len(remove) > 0 {
+		tx.queue(`DELETE FROM closed_endpoints WHERE owner = $1 AND cap_id = ANY ($2)`, remove)
 		_, err = tx.exec(ctx, "deleting specs", deleteSpecs, remove, revision)
 	}
 	return revision, err
@@ -35,19 +35,17 @@ func (tx *Tx) WriteSpecs(ctx context.Context, put []*capspec.Spec, remove []uuid
 
 // A deleted spec keeps its row, without a document, so that other nodes learn of the deletion.
 const deleteSpecs = `
-	WITH reopened AS (DELETE FROM closed_endpoints WHERE owner = $1 AND cap_id = ANY ($2))
 	UPDATE specs SET revision = $3, document = NULL, prefix = NULL, grantee = NULL, inline_keys = NULL,
 		parent = NULL, delegator = NULL, source = NULL, secret = NULL, old_secret = NULL
 	WHERE owner = $1 AND cap_id = ANY ($2)`
 
+// upsertSpecs takes the keys of all inline documents as $12, and where each spec's begin and end as $13 and $14.
 const upsertSpecs = `
-	INSERT INTO specs AS old (owner, revision, position, cap_id, document, prefix, grantee, inline_keys,
-		parent, delegator, source, secret)
-	SELECT $1, $2, $3 + n - 1, cap_id, document, prefix, grantee, string_to_array(inline_keys, ' '),
-		parent, CASE WHEN parent IS NOT NULL THEN issuer END, nullif(source, ''), secret
-	FROM unnest($4::uuid[], $5::text[], $6::text[], $7::text[], $8::text[],
-			$9::uuid[], $10::text[], $11::text[], $12::bytea[])
-		WITH ORDINALITY AS new (cap_id, document, prefix, grantee, inline_keys, parent, issuer, source, secret, n)
+	INSERT INTO specs AS old (owner, revision, position, cap_id, document, prefix, grantee,
+		parent, delegator, source, secret, inline_keys)
+	VALUES ($1, $2, unnest($3::bigint[]), unnest($4::uuid[]), unnest($5::text[]), unnest($6::text[]),
+		unnest($7::text[]), unnest($8::uuid[]), unnest($9::text[]), unnest($10::text[]), unnest($11::bytea[]),
+		($12::text[])[unnest($13::int[]):unnest($14::int[])])
 	ON CONFLICT (owner, cap_id) DO UPDATE SET
 		revision = excluded.revision, document = excluded.document, prefix = excluded.prefix,
 		grantee = excluded.grantee, inline_keys = excluded.inline_keys, source = excluded.source,
@@ -62,30 +60,48 @@ const upsertSpecs = `
 // queries, so a new member of a spec needs none.
 func (tx *Tx) putSpecs(ctx context.Context, specs []*capspec.Spec, revision, position int64) error {
 	grantees := make([]*string, len(specs))
-	inlineKeys := make([]*string, len(specs))
+	var keys []capspec.DID
+	firstKeys := make([]*int, len(specs))
+	lastKeys := make([]*int, len(specs))
 	for i, s := range specs {
-		grantees[i], inlineKeys[i] = granteeColumns(s.Grantee)
+		if s.Grantee.DID() != "" || len(s.Grantee.Keys()) == 0 {
+			grantees[i] = new(s.Grantee.String())
+			continue
+		}
+		// An inline document is found by its keys.
+		firstKeys[i] = new(len(keys) + 1)
+		keys = append(keys, s.Grantee.Keys()...)
+		lastKeys[i] = new(len(keys))
 	}
 	type spec = *capspec.Spec
-	_, err := tx.exec(ctx, "storing specs", upsertSpecs, revision, position,
+	_, err := tx.exec(ctx, "storing specs", upsertSpecs, revision, numbersFrom(position, len(specs)),
 		column(specs, func(s spec) uuid.UUID { return s.ID }),
 		column(specs, func(s spec) string { return string(s.MarshalUnder(capspec.Path{})) }),
 		column(specs, func(s spec) string { return s.Path.Prefix().String() }),
 		grantees,
-		inlineKeys,
 		column(specs, func(s spec) uuid.NullUUID { return uuid.NullUUID{UUID: s.Parent, Valid: s.Parent != uuid.Nil} }),
-		column(specs, func(s spec) string { return s.Issuer }),
-		column(specs, func(s spec) string { return s.Source }),
-		column(specs, func(spec) []byte { return newSecret() }))
+		column(specs, delegatorOf),
+		column(specs, func(s spec) *string { return orNull(s.Source) }),
+		column(specs, func(spec) []byte { return newSecret() }),
+		column(keys, func(key capspec.DID) string { return string(key) }), firstKeys, lastKeys)
 	return err
 }
 
-// granteeColumns returns a grantee's name, or else the keys of its inline document.
-func granteeColumns(g capspec.Grantee) (name, keys *string) {
-	if g.DID() != "" || len(g.Keys()) == 0 {
-		return new(g.String()), nil
+// delegatorOf returns nil for a spec that is no delegation.
+func delegatorOf(s *capspec.Spec) *string {
+	if s.Parent == uuid.Nil {
+		return nil
 	}
-	return nil, new(strings.Join(column(g.Keys(), func(key capspec.DID) string { return string(key) }), " "))
+	return &s.Issuer
+}
+
+// numbersFrom returns n numbers in a row, as an argument for unnest.
+func numbersFrom(first int64, n int) []int64 {
+	numbers := make([]int64, n)
+	for i := range numbers {
+		numbers[i] = first + int64(i)
+	}
+	return numbers
 }
 
 // DeletedIDs returns those of ids that belonged to specs which are deleted.
