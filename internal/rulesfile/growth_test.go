@@ -14,7 +14,8 @@ func TestLintingSpecsThatDifferOnlyByFilterIsLinear(t *testing.T) {
 	allocations := func(specs int) float64 {
 		var text []byte
 		for i := range specs + 1 {
-			text = fmt.Appendf(text, "[[specs]]\ndid = 'user:kim'\npath = 'a/*'\nallow = 'R'\nobject_filters.n = %d\n", i%specs)
+			text = append(text, "[[specs]]\ndid = 'user:kim'\npath = 'a/*'\nallow = 'R'\n"...)
+			text = fmt.Appendf(text, "object_filters.n = %d\n", i%specs)
 		}
 		return testing.AllocsPerRun(1, func() {
 			file, err := rulesfile.Parse("rules.toml", text, "did:example:alice")

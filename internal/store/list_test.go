@@ -30,7 +30,8 @@ var fillTables = []string{
 		CASE WHEN n % 20 = 0 THEN sort ELSE 'common' END, CASE WHEN n % 30 > 0 THEN sort ELSE '' END,
 		CASE WHEN n % 20 = 0 THEN sort ELSE sort || '/' || n END, md5(sort)::uuid, '{}'
 	FROM ` + numbered,
-	`INSERT INTO audit_heads VALUES ($1, greatest($2::int, $3::int)) ON CONFLICT (owner) DO UPDATE SET seq = excluded.seq`,
+	`INSERT INTO audit_heads VALUES ($1, greatest($2::int, $3::int))
+	ON CONFLICT (owner) DO UPDATE SET seq = excluded.seq`,
 	`INSERT INTO deliveries (owner, id, cap_id, target, ordinal, subscriber, operation, path, actor, arguments,
 		opaque, hops, occurred_at, status)
 	SELECT $1, id, md5(sort)::uuid, 'http://127.0.0.1/', 0, '', 1, 'a', '', '{}', false, 0, now(),
@@ -199,6 +200,7 @@ func measure(t *testing.T, s *Store, owner capspec.DID, size int) map[string]int
 }
 
 func TestAListReadsNoMoreAmongTenTimesTheRows(t *testing.T) {
+	pgtest.SkipOnCitus(t, "the coordinator does not count what its workers read")
 	const small, large = 400, 4000
 	const owner, other = "did:example:new", "did:example:old"
 	for _, statistics := range []string{"none", "of another owner", "fresh"} {
@@ -321,10 +323,11 @@ func TestOneMoreDelegationIsCountedWithoutReadingTheOthers(t *testing.T) {
 			return nil
 		}))
 	}
+	path := mustPath("a").Below()
 	write := func(n int, parent uuid.UUID, remove ...uuid.UUID) uuid.UUID {
 		specs := make([]*capspec.Spec, n)
 		for i := range specs {
-			specs[i] = &capspec.Spec{ID: uuid.New(), Grantee: capspec.Anyone(), Path: mustPath("a").Below(), Parent: parent}
+			specs[i] = &capspec.Spec{ID: uuid.New(), Grantee: capspec.Anyone(), Path: path, Parent: parent}
 		}
 		change(func(ctx context.Context, tx *Tx) {
 			_, err := tx.WriteSpecs(ctx, specs, remove)
