@@ -64,13 +64,16 @@ func runDeliveries(ctx context.Context, l *lab) error {
 		return err
 	}
 
-	section("Deliveries", "%d connections create assets on a new hub as fast as it takes them; rounds: %s. Deliveries are the distinct notifications "+
-		"that one healthy endpoint gets meanwhile. With a backlog, each hanging endpoint starts %d events behind and gets another every %s.", busy, l.long, backlog, trickle)
+	section("Deliveries", "%d connections create assets on a new hub with no lease as fast as it takes them; "+
+		"rounds: %s. Deliveries are the distinct notifications that one healthy endpoint gets meanwhile. "+
+		"With a backlog, each hanging endpoint starts %d events behind and gets another every %s.",
+		busy, l.long, backlog, trickle)
 	table("subscribers", "writes a second", "deliveries a second", "undelivered when writes stop", "time to catch up, ms")
 	for _, s := range all {
 		row(s, s.writes, s.deliveries, s.behind, s.drain)
 	}
-	fmt.Printf("\nA quiet hub gets one write at a time, %s apart, %d a round. The commit lies between sending a write and its answer, so the target is held against the longer time.\n", quietGap, quietWrites)
+	fmt.Printf("\nA quiet hub gets one write at a time, %s apart, %d a round. The commit lies between "+
+		"sending a write and its answer, so the target is held against the longer time.\n", quietGap, quietWrites)
 	table("a write, ms", "from its answer to arrival, ms", "from sending it to arrival, ms")
 	row(q.write, q.fromAnswer, q.fromSending)
 	targets()
@@ -113,7 +116,10 @@ func (s *scene) profile(ctx context.Context, l *lab) error {
 		return err
 	}
 	defer st.close()
-	return st.profile(ctx, "deliveries", st.writes(mainCollection))
+	return st.profile(ctx, "deliveries.pprof", profileLength, func(ctx context.Context) error {
+		_, err := st.writes(mainCollection).run(ctx, busy, profileLength)
+		return err
+	})
 }
 
 func (s *scene) record(ctx context.Context, st *stage, length time.Duration) error {
@@ -121,17 +127,18 @@ func (s *scene) record(ctx context.Context, st *stage, length time.Duration) err
 	if s.put {
 		writes = st.puts(mainCollection)
 	}
-	o, err := writes.run(ctx, busy, length)
+	began := time.Now()
+	rate, err := writes.run(ctx, busy, length)
 	if err != nil {
 		return err
 	}
-	s.writes.add(o.rate())
+	s.writes.add(rate)
 	if s.unheard {
 		return nil
 	}
 	stopped := time.Now()
 	arrived, _ := st.healthy.received()
-	s.deliveries.add(float64(arrived) / o.elapsed.Seconds())
+	s.deliveries.add(float64(arrived) / stopped.Sub(began).Seconds())
 	s.behind.add(float64(writes.sent.Load() - arrived))
 	if s.others != "" { // these queues can take many times the round to empty
 		return nil

@@ -17,8 +17,8 @@ type library struct {
 func (lib *library) String() string { return lib.name }
 
 func runEmbedded(ctx context.Context, l *lab) error {
-	p := population{tenEach, 100_000}
-	questions := p.questions()
+	p := population{tenEach, l.size(100_000)}
+	questions := p.questions(2 * p.size)
 	own := &library{name: "capspec", build: newCapspec}
 	cedar := &library{name: "cedar-go", build: newCedar}
 	casbin := &library{name: "Casbin", build: newCasbin}
@@ -28,8 +28,10 @@ func runEmbedded(ctx context.Context, l *lab) error {
 		return err
 	}
 
-	section("Embedded", "100,000 rules for 10,000 DIDs on one goroutine, 200,000 prebuilt requests in random order, every answer verified; rounds: %s. "+
-		"cedar-go and Casbin have one policy set or enforcer for each DID, and are handed the collection's name, while capspec matches the path.", l.short)
+	section("Embedded", "%s rules, ten a DID, on one goroutine, with %s prebuilt requests in random order and "+
+		"every answer verified; rounds: %s. cedar-go and Casbin have one policy set or enforcer for each DID, "+
+		"and are handed the collection's name, while capspec matches the path.",
+		number(float64(p.size)), number(float64(len(questions))), l.short)
 	table("library", "ns a decision")
 	for _, lib := range all {
 		row(lib.name, lib.nanoseconds)

@@ -46,7 +46,8 @@ func newEndpoint(hangs bool) *endpoint {
 
 // spec subscribes the endpoint, as the nth subscriber, to what is written in a collection.
 func (e *endpoint) spec(n int, collection string) string {
-	return fmt.Sprintf(`{"did":"did:web:s%d.example","path":"collections/%s/*","allow":"R","ext":{"callbacks":[{"events":["created","updated"],"uri":%q}]}}`, n, collection, e.URL)
+	return fmt.Sprintf(`{"did":"did:web:s%d.example","path":"collections/%s/*","allow":"R",`+
+		`"ext":{"callbacks":[{"events":["created","updated"],"uri":%q}]}}`, n, collection, e.URL)
 }
 
 func (e *endpoint) received() (count int64, last time.Time) {

@@ -1,36 +1,40 @@
 package main
 
 import (
-	"bytes"
+	"cmp"
 	"context"
-	"fmt"
-	"net/http"
 	"os"
 	"slices"
-	"time"
-
-	"github.com/caphub/caphub/capspec"
-	"github.com/caphub/caphub/client"
 )
 
-// hub is a caphub server with one owner and a database of its own. The load comes
-// from a service, which may ask about others and write to any collection.
+// hubSetup is how a hub differs from the usual one, which has no lease, since its database is an outside one.
+type hubSetup struct {
+	// binary is by default the lab's.
+	binary *hubBinary
+	// flags are written as --name=value.
+	flags []string
+	env   []string
+	// via is the way to the database, if that is not direct.
+	via *proxy
+}
+
+// hub is a caphub server with a database of its own, and its first owner.
 type hub struct {
 	*process
+	*owner
+	hubSetup
 	lab            *lab
-	address, dir   string
+	dir            string
 	metricsAddress string
 	db             database
 	dropDatabase   func()
-	// root is the path of the owner's routes.
-	root                     string
-	owner                    *client.Client
-	ownerToken, serviceToken string
 }
 
-func (l *lab) startHub(ctx context.Context) (_ *hub, err error) {
-	h := &hub{lab: l}
-	if h.address, err = freeAddress(); err != nil {
+func (l *lab) startHub(ctx context.Context, setup hubSetup) (*hub, error) {
+	h := &hub{lab: l, hubSetup: setup}
+	h.binary = cmp.Or(h.binary, l.binary)
+	address, err := freeAddress()
+	if err != nil {
 		return nil, err
 	}
 	if h.metricsAddress, err = freeAddress(); err != nil {
@@ -39,46 +43,34 @@ func (l *lab) startHub(ctx context.Context) (_ *hub, err error) {
 	if h.dir, err = os.MkdirTemp(l.dir, "hub-"); err != nil {
 		return nil, err
 	}
-	var owner, service capspec.DID
-	if owner, h.ownerToken, err = newCaller(h.url()); err != nil {
+	if h.owner, err = newOwner(address); err != nil {
 		return nil, err
 	}
-	if service, h.serviceToken, err = newCaller(h.url()); err != nil {
-		return nil, err
-	}
-	h.root = "/.identity/" + string(owner)
-	h.owner = &client.Client{URL: h.url(), Owner: owner, Tokens: client.Token(h.ownerToken)}
 	if h.db, h.dropDatabase, err = l.newDatabase(ctx); err != nil {
 		return nil, err
 	}
-	if err = h.boot(ctx); err != nil {
+	if err := h.boot(ctx); err != nil {
 		return nil, err
 	}
-	if err = h.grant(ctx,
-		fmt.Sprintf(`{"did":%q,"path":".hub/check","allow":"X"}`, service),
-		fmt.Sprintf(`{"did":%q,"path":"collections/*","allow":"CU"}`, service),
-	); err != nil {
+	if err := h.admitService(ctx); err != nil {
 		h.close()
 		return nil, err
 	}
 	return h, nil
 }
 
-func newCaller(hubURL string) (did capspec.DID, token string, err error) {
-	key, err := client.GenerateKey()
-	if err != nil {
-		return "", "", err
-	}
-	token, err = key.Sign(hubURL, time.Hour)
-	return key.DID(), token, err
-}
-
-func (h *hub) url() string { return "http://" + h.address }
-
 func (h *hub) boot(ctx context.Context) error {
-	p, err := h.lab.start(ctx, h.url()+"/readyz", "caphub", "serve", "--listen", h.address, "--data-dir", h.dir,
-		"--database-url", string(h.db), "--owners", string(h.owner.Owner), "--plc-url", h.lab.plc.URL,
-		"--allow-outbound", "127.0.0.0/8", "--log-level", "warn", "--metrics-listen", h.metricsAddress)
+	url, err := h.db.through(h.via)
+	if err != nil {
+		return err
+	}
+	cmd := h.lab.command(ctx, h.binary.file, append([]string{
+		"serve", "--listen", h.address, "--data-dir", h.dir, "--database-url", url, "--owners", string(h.self.did),
+		"--plc-url", h.lab.nowhere.URL, "--handle-resolver", h.lab.nowhere.URL,
+		"--allow-outbound", "127.0.0.0/8", "--log-level", "warn", "--metrics-listen", h.metricsAddress,
+	}, h.flags...)...)
+	cmd.Env = append(cmd.Env, h.env...)
+	p, err := start(ctx, cmd, "http://"+h.address+"/readyz")
 	if err == nil {
 		h.process = p
 	}
@@ -90,11 +82,6 @@ func (h *hub) close() {
 	h.dropDatabase()
 }
 
-// grant stores specs, given as JSON, and leaves the answer unparsed.
-func (h *hub) grant(ctx context.Context, specs ...string) error {
-	return call(ctx, http.MethodPost, h.url()+h.root+"/capabilities", h.ownerToken, jsonArray(specs), nil)
-}
-
 func (h *hub) populate(ctx context.Context, p population) error {
 	for rules := range slices.Chunk(p.rules(), 10_000) {
 		if err := h.grant(ctx, each(rules, rule.spec)...); err != nil {
@@ -104,59 +91,14 @@ func (h *hub) populate(ctx context.Context, p population) error {
 	return h.db.settle(ctx)
 }
 
-// checks returns the load that asks the questions, so many to a request.
-func (h *hub) checks(questions []question, batch int) *load {
-	l := &load{address: h.address}
-	for asked := range slices.Chunk(questions, batch) {
-		body := []byte(asked[0].envelope())
-		if batch > 1 {
-			body = jsonArray(each(asked, question.envelope))
-		}
-		l.exchanges = append(l.exchanges, exchange{post(h.address, h.root+"/check", h.serviceToken, body), decides("allowed", asked...)})
+func (l *lab) startPopulatedHub(ctx context.Context, setup hubSetup, p population) (*hub, error) {
+	h, err := l.startHub(ctx, setup)
+	if err != nil {
+		return nil, err
 	}
-	return l
-}
-
-// check asks one question, and fails if the answer is wrong.
-func (h *hub) check(ctx context.Context, q question) error {
-	var d client.Decision
-	err := call(ctx, http.MethodPost, h.url()+h.root+"/check", h.serviceToken, []byte(q.envelope()), &d)
-	if err == nil && d.Allowed != q.allowed {
-		err = fmt.Errorf("the answer to %s is wrong: %s", q.envelope(), d.Reason)
+	if err := h.populate(ctx, p); err != nil {
+		h.close()
+		return nil, err
 	}
-	return err
-}
-
-const smallRecord = `{"title":"A small record","count":1}`
-
-// writes returns the load that creates small assets in a collection.
-func (h *hub) writes(collection string) *load {
-	request := post(h.address, h.root+"/collections/"+collection, h.serviceToken, []byte(smallRecord))
-	stored := []byte(`"collections/` + collection + "/")
-	isRight := func(answer []byte) bool { return bytes.Contains(answer, stored) }
-	return &load{address: h.address, exchanges: []exchange{{request, isRight}}}
-}
-
-// putPaths is enough that no two connections write to one at a time.
-const putPaths = 4096
-
-// puts returns the load that writes small assets at paths of its own choice, again and again.
-func (h *hub) puts(collection string) *load {
-	l := &load{address: h.address}
-	for i := range putPaths {
-		path := fmt.Sprintf("collections/%s/%d", collection, i)
-		request := wireRequest("PUT", h.address, h.root+"/"+path, h.serviceToken, []byte(smallRecord))
-		stored := []byte(`"path":"` + path + `"`)
-		isRight := func(answer []byte) bool { return bytes.Contains(answer, stored) }
-		l.exchanges = append(l.exchanges, exchange{request, isRight})
-	}
-	return l
-}
-
-func each[In, Out any](items []In, convert func(In) Out) []Out {
-	out := make([]Out, len(items))
-	for i, item := range items {
-		out[i] = convert(item)
-	}
-	return out
+	return h, nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 
 	"github.com/jackc/pgx/v5"
 
@@ -23,26 +25,36 @@ type lab struct {
 	dir             string
 	postgres        *localpg.Server
 	postgresVersion string
-	// plc stands in for the public directory, and knows no DID.
-	plc       *httptest.Server
+	// binary is the hub under test. other is one more for the peers suite, or nil.
+	binary, other *hubBinary
+	// wrk is nil unless a suite needs it.
+	wrk *wrk
+	// nowhere stands in for every public service that a server has a default for, and answers 404.
+	nowhere   *httptest.Server
 	databases int
+	built     map[string]bool // by package
 }
 
 func openLab(ctx context.Context, o options) (_ *lab, err error) {
-	l := &lab{options: o}
+	l := &lab{options: o, built: map[string]bool{}}
 	if l.dir, err = os.MkdirTemp("", "caphub-bench-"); err != nil {
 		return nil, err
 	}
-	l.plc = httptest.NewServer(http.NotFoundHandler())
+	l.nowhere = httptest.NewServer(http.NotFoundHandler())
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, l.close())
 		}
 	}()
-	if err := l.install(ctx, "..", "./cmd/caphub"); err != nil {
+	if slices.ContainsFunc(o.suites, func(s suite) bool { return s.needsWrk }) {
+		if l.wrk, err = findWrk(l.dir); err != nil {
+			return nil, err
+		}
+	}
+	if err := l.openBinaries(ctx); err != nil {
 		return nil, err
 	}
-	postgres := localpg.Options{Dir: l.dir, MaxConnections: 200, Progress: os.Stderr}
+	postgres := localpg.Options{Dir: l.dir, MaxConnections: 300, Progress: os.Stderr}
 	if l.postgres, err = localpg.Start(ctx, postgres); err != nil {
 		return nil, err
 	}
@@ -54,8 +66,24 @@ func openLab(ctx context.Context, o options) (_ *lab, err error) {
 	return l, conn.Close(ctx)
 }
 
+// openBinaries builds the hub as its users do, so that a default.pgo beside its main package takes effect.
+func (l *lab) openBinaries(ctx context.Context) (err error) {
+	if l.otherFile != "" {
+		if l.other, err = l.openBinary(ctx, l.otherFile); err != nil {
+			return err
+		}
+	}
+	if l.hubFile == "" {
+		if err := l.install(ctx, "..", "./cmd/caphub"); err != nil {
+			return err
+		}
+	}
+	l.binary, err = l.openBinary(ctx, cmp.Or(l.hubFile, l.installed("caphub")))
+	return err
+}
+
 func (l *lab) close() (err error) {
-	l.plc.Close()
+	l.nowhere.Close()
 	if l.postgres != nil {
 		err = l.postgres.Stop()
 	}
@@ -64,16 +92,22 @@ func (l *lab) close() (err error) {
 
 func (l *lab) binDir() string { return filepath.Join(l.dir, "bin") }
 
-// install builds a program. One named with "@version" gets exactly the
+func (l *lab) installed(program string) string { return filepath.Join(l.binDir(), program) }
+
+// install builds a program, once. One named with "@version" gets exactly the
 // dependencies of its own release, and none of them enters this module.
-func (l *lab) install(ctx context.Context, from, pkg string) error {
+func (l *lab) install(ctx context.Context, from, pkg string, flags ...string) error {
+	if l.built[pkg] {
+		return nil
+	}
 	log.Print("building ", pkg)
-	cmd := exec.CommandContext(ctx, "go", "install", pkg)
+	cmd := exec.CommandContext(ctx, "go", slices.Concat([]string{"install"}, flags, []string{pkg})...)
 	cmd.Dir, cmd.Stderr = from, os.Stderr
 	cmd.Env = append(cmd.Environ(), "GOBIN="+l.binDir(), "CGO_ENABLED=0")
 	if err := cmd.Run(); err != nil {
 		return fmt.Errorf("building %s: %w; run this command in the bench folder", pkg, err)
 	}
+	l.built[pkg] = true
 	return nil
 }
 

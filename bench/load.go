@@ -4,12 +4,9 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 )
 
 const (
@@ -50,6 +47,8 @@ type load struct {
 	address   string
 	exchanges []exchange
 	sent      atomic.Int64
+	// file has the requests for wrk, once that has run them.
+	file string
 }
 
 func (l *load) next(w *wire) error {
@@ -61,71 +60,43 @@ func (l *load) next(w *wire) error {
 	return err
 }
 
-// outcome is what one run of a load measured.
-type outcome struct {
-	elapsed   time.Duration
-	latencies []time.Duration // sorted
-}
-
-func (o outcome) rate() float64 { return float64(len(o.latencies)) / o.elapsed.Seconds() }
-
-func (o outcome) percentile(p int) float64 {
-	return milliseconds(o.latencies[len(o.latencies)*p/100])
-}
-
-// run keeps one request in flight on each connection, and fails on the first wrong answer.
-func (l *load) run(ctx context.Context, connections int, length time.Duration) (o outcome, err error) {
-	wires := make([]*wire, connections)
-	for i := range wires {
-		if wires[i], err = dial(l.address); err != nil {
-			return o, err
-		}
-		defer wires[i].Close()
-	}
+// run sends requests for a length of time, and returns how many were answered a second.
+func (l *load) run(ctx context.Context, connections int, length time.Duration) (rate float64, err error) {
 	ctx, cancel := context.WithTimeout(ctx, length+patience)
 	defer cancel()
-	group, ctx := errgroup.WithContext(ctx)
-	latencies := make([][]time.Duration, connections)
+	before := l.sent.Load()
 	began := time.Now()
-	for i, w := range wires {
-		context.AfterFunc(ctx, func() { w.Close() })
-		group.Go(func() error {
-			var took []time.Duration
-			for last := time.Since(began); last < length || took == nil; {
-				if err := l.next(w); err != nil {
-					if ctx.Err() != nil {
-						return ctx.Err() // That closed the connection, so err is only its effect.
-					}
-					return err
-				}
-				now := time.Since(began)
-				took = append(took, now-last)
-				last = now
-			}
-			latencies[i] = took
-			return nil
-		})
-	}
-	err = group.Wait()
-	o = outcome{time.Since(began), slices.Concat(latencies...)}
-	slices.Sort(o.latencies)
-	return o, err
+	err = l.send(ctx, connections, func() bool { return time.Since(began) < length })
+	return float64(l.sent.Load()-before) / time.Since(began).Seconds(), err
 }
 
-// speed gathers the rounds of one load.
-type speed struct{ rate, p50, p99 samples }
+// verify sends each request once, or the next so many if there are more.
+func (l *load) verify(ctx context.Context, most int) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	var left atomic.Int64
+	left.Store(int64(min(most, len(l.exchanges))))
+	return l.send(ctx, busy, func() bool { return left.Add(-1) >= 0 })
+}
 
-// measure adds a round, after a tenth of its length to warm the server up.
-func (s *speed) measure(ctx context.Context, l *load, connections int, length time.Duration) error {
-	if _, err := l.run(ctx, connections, length/10); err != nil {
-		return err
-	}
-	o, err := l.run(ctx, connections, length)
-	if err != nil {
-		return err
-	}
-	s.rate.add(o.rate())
-	s.p50.add(o.percentile(50))
-	s.p99.add(o.percentile(99))
-	return nil
+// send keeps one request in flight on each connection while more says so, and fails on the first wrong answer.
+func (l *load) send(ctx context.Context, connections int, more func() bool) error {
+	return inParallel(ctx, connections, connections, func(ctx context.Context, _ int) error {
+		w, err := dial(l.address)
+		if err != nil {
+			return err
+		}
+		defer w.Close()
+		context.AfterFunc(ctx, func() { w.Close() })
+		for more() {
+			err := l.next(w)
+			if ctx.Err() != nil {
+				return ctx.Err() // That closed the connection, so err is only its effect.
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }

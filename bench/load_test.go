@@ -6,7 +6,6 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -34,13 +33,13 @@ func TestALoadFailsOnAnyWrongAnswer(t *testing.T) {
 			address := server.Listener.Addr().String()
 			isRight := decides("allowed", question{allowed: true}, question{})
 			l := &load{address: address, exchanges: []exchange{{post(address, "/", "", nil), isRight}}}
-			o, err := l.run(t.Context(), 2, 20*time.Millisecond)
+			err := l.verify(t.Context(), 10)
 			if c.fault != "" {
 				require.ErrorContains(t, err, c.fault)
 				return
 			}
 			require.NoError(t, err)
-			require.Len(t, o.latencies, int(l.sent.Load()))
+			require.EqualValues(t, 1, l.sent.Load())
 		})
 	}
 }

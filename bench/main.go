@@ -1,12 +1,17 @@
 // Command bench measures caphub beside its peers and against its own targets.
 //
-//	go run .                              every suite
-//	go run . -suites peers -chart c.svg   one suite, and its chart
+//	go run .                                       every suite but pgo
+//	go run . -quick                                the same with tiny settings, to see that they work
+//	go run . -suites peers -chart c.svg            one suite, and its chart
+//	go run . -suites peers -other ./caphub-old     with another build as one more contestant
+//	go run . -suites growth -only audit            some lines of growth or neighbours
+//	go run . -suites growth -hub ./caphub-old      another build in place of this tree's
+//	go run . -suites pgo -profiles ../cmd/caphub   write default.pgo
 //
 // It builds the hub from the folder above, runs every server as a process of its
-// own on loopback, and prints Markdown. A wrong answer ends the run with an error;
-// a missed target does not. The servers share the machine with the load, so only
-// the ratios within one run carry over to other hardware.
+// own on loopback, and prints Markdown. Checks are sent by wrk, which must be installed.
+// A wrong answer ends the run with an error; a missed target does not. The servers share
+// the machine with the load, so only the ratios within one run carry over to other hardware.
 package main
 
 import (
@@ -19,53 +24,38 @@ import (
 	"os/signal"
 	"runtime"
 	"runtime/debug"
-	"slices"
-	"strings"
 	"syscall"
 	"time"
 )
 
-var suites = map[string]func(context.Context, *lab) error{
-	"peers": runPeers, "embedded": runEmbedded, "scale": runScale, "deliveries": runDeliveries,
+// suite is one part of the report.
+type suite struct {
+	name     string
+	run      func(context.Context, *lab) error
+	needsWrk bool
 }
 
-type options struct {
-	// short is for steady loads. long is for those whose costs come in waves,
-	// such as collecting a large heap or waking a backlog.
-	short, long     schedule
-	chart, profiles string
+var suites = []suite{
+	{"peers", runPeers, true},
+	{"grants", runGrants, false},
+	{"embedded", runEmbedded, false},
+	{"scale", runScale, true},
+	{"deliveries", runDeliveries, false},
+	{"pgo", runPGO, true},
 }
 
 func main() {
 	log.SetFlags(log.Ltime)
-	var o options
-	names := flag.String("suites", "peers,embedded,scale,deliveries", "the `suites` to run")
-	flag.IntVar(&o.short.rounds, "rounds", 5, "the `number` of rounds")
-	flag.DurationVar(&o.short.length, "length", 1500*time.Millisecond, "how long each load lasts in a round")
-	flag.IntVar(&o.long.rounds, "long-rounds", 3, "like -rounds, for deliveries and for 100,000 specs and more on a server")
-	flag.DurationVar(&o.long.length, "long-length", 8*time.Second, "like -length, for the long rounds")
-	flag.StringVar(&o.chart, "chart", "", "write the chart of the peers suite to this SVG `file`")
-	flag.StringVar(&o.profiles, "profiles", "", "save the hub's CPU profiles of checks and of deliveries in this `folder`")
-	flag.Parse()
-	if err := run(o, strings.Split(*names, ",")); err != nil {
+	o, err := parseOptions(os.Args[1:])
+	if err == nil {
+		err = run(o)
+	}
+	if err != nil && !errors.Is(err, flag.ErrHelp) {
 		log.Fatal(err)
 	}
 }
 
-func run(o options, names []string) (err error) {
-	for _, name := range names {
-		if suites[name] == nil {
-			return fmt.Errorf("there is no suite %q: choose from peers, embedded, scale and deliveries", name)
-		}
-	}
-	switch {
-	case flag.NArg() > 0:
-		return errors.New("bench takes only flags: name suites with -suites")
-	case min(o.short.rounds, o.long.rounds) < 1 || min(o.short.length, o.long.length) <= 0:
-		return errors.New("rounds and lengths must be above zero")
-	case o.chart != "" && !slices.Contains(names, "peers"):
-		return errors.New("-chart draws the peers suite: add it to -suites")
-	}
+func run(o options) (err error) {
 	// A closed terminal or pipe must stop the servers too.
 	ctx, stop := signal.NotifyContext(context.Background(),
 		os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
@@ -75,15 +65,26 @@ func run(o options, names []string) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, l.close()) }()
-	fmt.Printf("%s on %s/%s with %d cores, and PostgreSQL %s with fsync on. A figure is the median of its rounds, with the lowest and the highest in brackets. A ratio is of two medians.\n",
-		runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), l.postgresVersion)
-	for _, name := range names {
+	fmt.Printf("%s on %s/%s with %d cores, and PostgreSQL %s with fsync on. The hub is built %s. "+
+		"A figure is the median of its rounds, with the lowest and the highest in brackets. "+
+		"A ratio is of two medians.\n",
+		runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), l.postgresVersion, l.binary.optimization())
+	if o.quick {
+		fmt.Println("\nThis is a quick run, at small sizes. Its figures mean little.")
+	}
+	// One suite's failure does not cost the others' figures.
+	var failures []error
+	for _, s := range o.suites {
 		began := time.Now()
-		if err := suites[name](ctx, l); err != nil {
-			return fmt.Errorf("%s: %w", name, err)
+		if err := s.run(ctx, l); err != nil {
+			log.Printf("%s failed", s.name)
+			failures = append(failures, fmt.Errorf("%s: %w", s.name, err))
 		}
-		log.Printf("%s took %s", name, time.Since(began).Round(time.Second))
+		if ctx.Err() != nil {
+			break
+		}
+		log.Printf("%s took %s", s.name, time.Since(began).Round(time.Second))
 		debug.FreeOSMemory()
 	}
-	return nil
+	return errors.Join(failures...)
 }

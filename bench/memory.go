@@ -7,6 +7,8 @@ import (
 	"os"
 	"runtime"
 	"strings"
+	"sync"
+	"time"
 
 	"github.com/caphub/caphub/internal/rulecache"
 	"github.com/caphub/caphub/internal/store"
@@ -21,11 +23,11 @@ func (h *hub) heapPerSpec(ctx context.Context) (float64, error) {
 	}
 	defer db.Close()
 	// The connections' own buffers are not the rules'.
-	if _, err := db.Version(ctx, h.owner.Owner); err != nil {
+	if _, err := db.Version(ctx, h.self.did); err != nil {
 		return 0, err
 	}
 	before := liveHeap()
-	snapshot, err := rulecache.NewCache(rulecache.Config{Store: db, MaxBytes: 1 << 30}).Fresh(ctx, h.owner.Owner)
+	snapshot, err := rulecache.NewCache(rulecache.Config{Store: db, MaxBytes: 1 << 32}).Fresh(ctx, h.self.did)
 	if err != nil {
 		return 0, err
 	}
@@ -48,4 +50,36 @@ func (p *process) peakMiB() (peak float64, known bool) {
 	_, line, _ := strings.Cut(string(status), "VmHWM:")
 	_, err := fmt.Sscan(line, &peak)
 	return peak / 1024, err == nil
+}
+
+// limitMemory kills the process once it has had more than limit MiB resident. That stands in for a cgroup,
+// which a benchmark may have no right to make. stop ends the watch, and returns the peak.
+func (p *process) limitMemory(limit float64) (stop func() float64) {
+	var peak float64
+	look := func() {
+		if now, known := p.peakMiB(); known {
+			peak = now
+		}
+		if peak > limit {
+			p.stop()
+		}
+	}
+	stopped := make(chan struct{})
+	var watcher sync.WaitGroup
+	watcher.Go(func() {
+		for tick := time.Tick(20 * time.Millisecond); !p.hasExited(); {
+			select {
+			case <-stopped:
+				look()
+				return
+			case <-tick:
+				look()
+			}
+		}
+	})
+	return func() float64 {
+		close(stopped)
+		watcher.Wait()
+		return peak
+	}
 }

@@ -45,8 +45,10 @@ func (l *lab) startOPA(ctx context.Context, p population, questions []question) 
 	); err != nil {
 		return nil, nil, err
 	}
-	server, err := l.start(ctx, "http://"+address+"/health", "opa", "run", "--server", "--addr", address,
+	cmd := l.command(ctx, l.installed("opa"), "run", "--server", "--addr", address,
 		"--skip-version-check", "--log-level", "error", "--optimize-store-for-read-speed", "policy.rego", "data.json")
+	cmd.Env = append(cmd.Env, "OPA_VERSION_CHECK_SERVICE_URL="+l.nowhere.URL) // should the flag ever stop working
+	server, err := start(ctx, cmd, "http://"+address+"/health")
 	if err != nil {
 		return nil, nil, err
 	}

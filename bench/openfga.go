@@ -23,10 +23,13 @@ const openFGAModel = `{"schema_version": "1.1", "type_definitions": [
 
 // tuple writes the DID without its colons, which an id may not hold.
 func tuple(did, relation, collection string) string {
-	return fmt.Sprintf(`{"user":"user:%s","relation":%q,"object":"collection:%s"}`, strings.ReplaceAll(did, ":", "-"), relation, collection)
+	return fmt.Sprintf(`{"user":"user:%s","relation":%q,"object":"collection:%s"}`,
+		strings.ReplaceAll(did, ":", "-"), relation, collection)
 }
 
-func (l *lab) startOpenFGA(ctx context.Context, p population, questions []question) (_ *load, stop func(), err error) {
+func (l *lab) startOpenFGA(
+	ctx context.Context, via *proxy, p population, questions []question,
+) (_ *load, stop func(), err error) {
 	if err := l.install(ctx, l.dir, "github.com/openfga/openfga/cmd/openfga@"+openFGAVersion); err != nil {
 		return nil, nil, err
 	}
@@ -34,8 +37,12 @@ func (l *lab) startOpenFGA(ctx context.Context, p population, questions []questi
 	if err != nil {
 		return nil, nil, err
 	}
-	common := []string{"--datastore-engine=postgres", "--datastore-uri=" + string(db), "--log-level=error"}
-	migrate := l.command(ctx, "openfga", append([]string{"migrate"}, common...)...)
+	uri, err := db.through(via)
+	if err != nil {
+		return nil, nil, err
+	}
+	common := []string{"--datastore-engine=postgres", "--datastore-uri=" + uri, "--log-level=error"}
+	migrate := l.command(ctx, l.installed("openfga"), append([]string{"migrate"}, common...)...)
 	if output, err := migrate.CombinedOutput(); err != nil {
 		return nil, nil, fmt.Errorf("openfga migrate: %w: %s", err, output)
 	}
@@ -44,13 +51,14 @@ func (l *lab) startOpenFGA(ctx context.Context, p population, questions []questi
 	if err := errors.Join(httpErr, grpcErr); err != nil {
 		return nil, nil, err
 	}
-	server, err := l.start(ctx, "http://"+address+"/healthz", "openfga", append([]string{
+	cmd := l.command(ctx, l.installed("openfga"), append([]string{
 		"run", "--http-addr=" + address, "--grpc-addr=" + grpcAddress,
 		"--playground-enabled=false", "--metrics-enabled=false", "--trace-enabled=false",
 		// Either cache would go on allowing after a revocation.
 		"--check-query-cache-enabled=false", "--check-iterator-cache-enabled=false",
 		"--datastore-max-open-conns=30", "--datastore-min-open-conns=30",
 	}, common...)...)
+	server, err := start(ctx, cmd, "http://"+address+"/healthz")
 	if err != nil {
 		return nil, nil, err
 	}
@@ -62,7 +70,8 @@ func (l *lab) startOpenFGA(ctx context.Context, p population, questions []questi
 	}
 	return &load{address: address, exchanges: each(questions, func(q question) exchange {
 		// Naming the model spares a query for the latest one.
-		body := fmt.Appendf(nil, `{"authorization_model_id":%q,"tuple_key":%s}`, model, tuple(q.did, q.operation, q.collection))
+		key := tuple(q.did, q.operation, q.collection)
+		body := fmt.Appendf(nil, `{"authorization_model_id":%q,"tuple_key":%s}`, model, key)
 		return exchange{post(address, store+"/check", "", body), decides("allowed", q)}
 	})}, stop, nil
 }
@@ -73,17 +82,18 @@ func populateOpenFGA(ctx context.Context, url string, p population) (store, mode
 		Store string `json:"id"`
 		Model string `json:"authorization_model_id"`
 	}
-	if err := call(ctx, http.MethodPost, url+"/stores", "", []byte(`{"name":"bench"}`), &created); err != nil {
+	if err := call(ctx, http.MethodPost, url+"/stores", []byte(`{"name":"bench"}`), &created); err != nil {
 		return "", "", err
 	}
 	store = "/stores/" + created.Store
 	models := url + store + "/authorization-models"
-	if err := call(ctx, http.MethodPost, models, "", []byte(openFGAModel), &created); err != nil {
+	if err := call(ctx, http.MethodPost, models, []byte(openFGAModel), &created); err != nil {
 		return "", "", err
 	}
 	for rules := range slices.Chunk(p.rules(), 100) {
 		tuples := jsonArray(each(rules, func(r rule) string { return tuple(r.grantee, "read", r.collection) }))
-		if err := call(ctx, http.MethodPost, url+store+"/write", "", fmt.Appendf(nil, `{"writes":{"tuple_keys":%s}}`, tuples), nil); err != nil {
+		body := fmt.Appendf(nil, `{"writes":{"tuple_keys":%s}}`, tuples)
+		if err := call(ctx, http.MethodPost, url+store+"/write", body, nil); err != nil {
 			return "", "", err
 		}
 	}

@@ -1,119 +1,106 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"os"
-	"slices"
 )
 
-const batchSize = 100
-
-// entrant is one server under one load.
-type entrant struct {
-	name        string
-	load        *load
+// heat is one contestant at one number of connections.
+type heat struct {
+	*contestant
 	connections int
-	speed
+	speed       *speed
 }
 
-func (e *entrant) String() string { return e.name }
-
-// field is the four servers at one number of connections.
-type field struct{ echo, caphub, opa, openFGA *entrant }
-
-func (f field) entrants() []*entrant { return []*entrant{f.echo, f.caphub, f.opa, f.openFGA} }
+func (h heat) String() string { return fmt.Sprintf("%s, at %d", h.name, h.connections) }
 
 func runPeers(ctx context.Context, l *lab) error {
-	p := population{tenEach, 10_000}
-	questions := p.questions()
-	opa, stop, err := l.startOPA(ctx, p, questions)
-	if err != nil {
+	p := population{tenEach, l.size(10_000)}
+	questions := p.questions(l.size(verifiedQuestions))
+	var f field
+	defer f.close()
+	if err := f.open(ctx, l, p, questions); err != nil {
 		return err
 	}
-	defer stop()
-	openFGA, stop, err := l.startOpenFGA(ctx, p, questions)
-	if err != nil {
-		return err
+	// The near contestants' heats are neighbours in time, since most ratios are between those.
+	var heats []heat
+	for _, c := range f.all() {
+		heats = append(heats, heat{c, busy, &c.many})
 	}
-	defer stop()
-	h, err := l.startHub(ctx)
-	if err != nil {
-		return err
+	for _, c := range f.all() {
+		heats = append(heats, heat{c, 1, &c.one})
 	}
-	defer h.close()
-	if err := h.populate(ctx, p); err != nil {
-		return err
-	}
-	caphub := h.checks(questions, 1)
-	echo, stop, err := l.startEcho(ctx, caphub)
-	if err != nil {
-		return err
-	}
-	defer stop()
-
-	at := func(connections int) field {
-		enter := func(name string, l *load) *entrant { return &entrant{name: name, load: l, connections: connections} }
-		return field{
-			enter("gin, echo only", echo), enter("caphub", caphub),
-			enter("OPA "+opaVersion, opa), enter("OpenFGA "+openFGAVersion, openFGA),
-		}
-	}
-	many := at(busy)
-	one := at(1)
-	batched := &entrant{
-		name: fmt.Sprint("caphub, batches of ", batchSize), load: h.checks(questions, batchSize), connections: busy,
-	}
-	all := slices.Concat(many.entrants(), []*entrant{batched}, one.entrants())
-	if err := interleave(ctx, l.short.rounds, all, func(e *entrant) error {
-		return e.measure(ctx, e.load, e.connections, l.short.length)
+	if err := interleave(ctx, l.short.rounds, heats, func(h heat) error {
+		return h.speed.measure(ctx, l.wrk, h.load, h.connections, l.short.length)
 	}); err != nil {
 		return err
 	}
 
-	if l.profiles != "" {
-		if err := h.profile(ctx, "checks", caphub); err != nil {
+	section("Peers", "%s rules, and the same %s questions for all, half of them allowed; rounds: %s. "+
+		"wrk sends them from one thread, and any error status ends the run. "+
+		"Every answer is verified before and after each timed run. Latencies are wrk's, which adds the "+
+		"requests that a stall has kept from being sent. caphub authenticates each request and the peers do not. "+
+		"OPA has its data in memory, keyed by DID; its request histogram has no off switch. OpenFGA reads one tuple "+
+		"from the same PostgreSQL, with its check cache off because that would serve stale answers. "+
+		"The echo handler has the hub's ballast for the collector, and like the hub is built %s.",
+		number(float64(p.size)), number(float64(len(questions))), l.short, l.binary.optimization())
+	f.report(fmt.Sprint(busy, " connections"), func(c *contestant) *speed { return &c.many })
+	f.report("one connection", func(c *contestant) *speed { return &c.one })
+	if err := f.reportProxy(ctx, database(l.postgres.URL())); err != nil {
+		return err
+	}
+	f.reportTargets()
+
+	if l.chart != "" {
+		if err := os.WriteFile(l.chart, chart(&f, p.size), 0o644); err != nil {
 			return err
 		}
 	}
-
-	section("Peers", "10,000 rules, half of the questions allowed, every answer verified; rounds: %s. "+
-		"caphub authenticates each request and the peers do not. OPA has its data in memory, keyed by DID; its request histogram has no off switch. "+
-		"OpenFGA reads one tuple from the same PostgreSQL, with its check cache off because that would serve stale answers.", l.short)
-	table("server", "connections", "requests a second", "p50, ms", "p99, ms")
-	for _, e := range all {
-		row(e.name, e.connections, e.rate, e.p50, e.p99)
-	}
-	targets()
-	atLeast("rate, caphub ÷ OPA", many.caphub.rate.over(many.opa.rate), 2)
-	atLeast("rate, caphub ÷ OpenFGA", many.caphub.rate.over(many.openFGA.rate), 8)
-	atLeast("rate, caphub ÷ echo", many.caphub.rate.over(many.echo.rate), 0.65)
-	below("p99, caphub ÷ OPA", many.caphub.p99.over(many.opa.p99), 1)
-	atLeast("decisions a second, batches ÷ single checks", batchSize*batched.rate.over(many.caphub.rate), 8)
-	untargeted("p50 with one connection, caphub ÷ OPA", one.caphub.p50.over(one.opa.p50))
-	untargeted("p50 with one connection, caphub ÷ OpenFGA", one.caphub.p50.over(one.openFGA.p50))
-	if l.chart == "" {
+	if l.profiles == "" {
 		return nil
 	}
-	return os.WriteFile(l.chart, chart(many, one), 0o644)
+	return l.profileChecks(ctx, p, questions)
 }
 
-// startEcho returns a load of the very bytes that caphub is sent.
-func (l *lab) startEcho(ctx context.Context, caphub *load) (_ *load, stop func(), err error) {
-	if err := l.install(ctx, ".", "./echo"); err != nil {
-		return nil, nil, err
+func (f *field) report(heading string, of func(*contestant) *speed) {
+	table(heading, "requests a second", "p50, ms", "p99, ms", "requests ÷ OPA", "÷ echo")
+	for _, c := range f.all() {
+		s := of(c)
+		row(c.name, s.rate, s.p50, s.p99, number(s.rate.over(of(f.opa).rate)), number(s.rate.over(of(f.echo).rate)))
 	}
-	address, err := freeAddress()
-	if err != nil {
-		return nil, nil, err
+}
+
+func (f *field) reportProxy(ctx context.Context, db database) error {
+	var medians []any
+	for _, via := range []*proxy{nil, f.instant, f.slow} {
+		times, err := db.roundTrips(ctx, via)
+		if err != nil {
+			return fmt.Errorf("timing round trips to the database: %w", err)
+		}
+		medians = append(medians, number(times.median()))
 	}
-	server, err := l.start(ctx, "http://"+address+"/readyz", "echo", address)
-	if err != nil {
-		return nil, nil, err
+	fmt.Printf("\nThe delay is %s for each round trip, and comes from a proxy that shares the cores. "+
+		"The row without delay shows what the proxy itself costs.\n", databaseDelay)
+	table("an empty query, ms: direct", "through the proxy", "with the delay")
+	row(medians...)
+	return nil
+}
+
+func (f *field) reportTargets() {
+	leased, unleased := f.leased, f.unleased
+	targets()
+	atLeast("rate, lease ÷ OPA", leased.many.rate.over(f.opa.many.rate), 2.3)
+	atLeast("rate, lease ÷ echo", leased.many.rate.over(f.echo.many.rate), 0.8)
+	atLeast("rate with one connection, lease ÷ OPA", leased.one.rate.over(f.opa.one.rate), 1.5)
+	atLeast("rate, lease ÷ OpenFGA", leased.many.rate.over(f.openFGA.many.rate), 8)
+	below("p99, lease ÷ OPA", leased.many.p99.over(f.opa.many.p99), 1)
+	batched := batchSize * f.batches.many.rate.over(leased.many.rate)
+	atLeast("decisions a second, batches ÷ single checks", batched, 8)
+	untargeted("rate with the delay, lease ÷ OpenFGA", f.farLeased.many.rate.over(f.farOpenFGA.many.rate))
+	untargeted("rate with the delay, no lease ÷ OpenFGA", f.farUnleased.many.rate.over(f.farOpenFGA.many.rate))
+	if other := f.other; other != nil {
+		untargeted("rate, no lease ÷ "+other.name, unleased.many.rate.over(other.many.rate))
+		untargeted("rate with one connection, no lease ÷ "+other.name, unleased.one.rate.over(other.one.rate))
 	}
-	return &load{address: address, exchanges: each(caphub.exchanges, func(e exchange) exchange {
-		body := e.body()
-		return exchange{e.request, func(answer []byte) bool { return bytes.Equal(answer, body) }}
-	})}, server.stop, nil
 }

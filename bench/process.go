@@ -3,15 +3,12 @@ package main
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 	"time"
 )
 
@@ -21,10 +18,10 @@ type process struct {
 	exited chan struct{}
 }
 
-// command prepares an installed program. Of the environment it gets only the Go
+// command prepares a program. Of the environment it gets only the Go
 // runtime's settings, so that no variable configures one server and not the others.
 func (l *lab) command(ctx context.Context, program string, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(ctx, filepath.Join(l.binDir(), program), args...)
+	cmd := exec.CommandContext(ctx, program, args...)
 	cmd.Dir, cmd.Env = l.dir, []string{"HOME=" + l.dir, "TMPDIR=" + l.dir}
 	for _, name := range []string{"GOGC", "GOMAXPROCS"} {
 		cmd.Env = append(cmd.Env, name+"="+os.Getenv(name))
@@ -33,9 +30,10 @@ func (l *lab) command(ctx context.Context, program string, args ...string) *exec
 }
 
 // start returns once the server answers readyURL.
-func (l *lab) start(ctx context.Context, readyURL, program string, args ...string) (*process, error) {
+func start(ctx context.Context, cmd *exec.Cmd, readyURL string) (*process, error) {
 	var output bytes.Buffer
-	p := &process{cmd: l.command(ctx, program, args...), exited: make(chan struct{})}
+	program := filepath.Base(cmd.Path)
+	p := &process{cmd: cmd, exited: make(chan struct{})}
 	p.cmd.Stdout, p.cmd.Stderr = &output, &output
 	if err := p.cmd.Start(); err != nil {
 		return nil, err
@@ -47,7 +45,7 @@ func (l *lab) start(ctx context.Context, readyURL, program string, args ...strin
 			fmt.Fprintf(os.Stderr, "%s: %s\n", program, bytes.TrimSpace(line))
 		}
 	}()
-	for giveUp := time.After(time.Minute); call(ctx, http.MethodGet, readyURL, "", nil, nil) != nil; {
+	for giveUp := time.After(time.Minute); call(ctx, http.MethodGet, readyURL, nil, nil) != nil; {
 		select {
 		case <-p.exited:
 			return nil, fmt.Errorf("%s ended before it was ready", program)
@@ -67,6 +65,15 @@ func (p *process) stop() {
 	<-p.exited
 }
 
+func (p *process) hasExited() bool {
+	select {
+	case <-p.exited:
+		return true
+	default:
+		return false
+	}
+}
+
 func freeAddress() (string, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -74,33 +81,3 @@ func freeAddress() (string, error) {
 	}
 	return listener.Addr().String(), listener.Close()
 }
-
-// call is for setting a server up. It decodes the answer into out, unless that is nil.
-func call(ctx context.Context, method, url, token string, body []byte, out any) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	req, err := http.NewRequestWithContext(ctx, method, url, bytes.NewReader(body))
-	if err != nil {
-		return err
-	}
-	if token != "" {
-		req.Header.Set("Authorization", "Bearer "+token)
-	}
-	resp, err := http.DefaultClient.Do(req)
-	if err != nil {
-		return err
-	}
-	defer resp.Body.Close()
-	answer, err := io.ReadAll(resp.Body)
-	switch {
-	case err != nil:
-		return err
-	case resp.StatusCode/100 != 2:
-		return fmt.Errorf("%s %s: %s: %.300s", method, url, resp.Status, answer)
-	case out != nil:
-		return json.Unmarshal(answer, out)
-	}
-	return nil
-}
-
-func jsonArray(items []string) []byte { return []byte("[" + strings.Join(items, ",") + "]") }

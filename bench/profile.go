@@ -2,45 +2,49 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"os"
 	"path/filepath"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 )
 
 const profileLength = 5 * time.Second
 
-// profile saves the hub's CPU profile under a load.
+// profile saves the hub's CPU profile over a length of whole seconds, which work should fill.
 // It is a run of its own, so that no figure includes the profiler's cost.
-func (h *hub) profile(ctx context.Context, name string, l *load) error {
-	loaded := make(chan error)
-	go func() {
-		_, err := l.run(ctx, busy, profileLength)
-		loaded <- err
-	}()
-	url := fmt.Sprintf("http://%s/debug/pprof/profile?seconds=%.0f", h.metricsAddress, profileLength.Seconds())
-	return errors.Join(download(ctx, url, filepath.Join(h.lab.profiles, name+".pprof")), <-loaded)
+func (h *hub) profile(ctx context.Context, name string, length time.Duration, work func(context.Context) error) error {
+	url := fmt.Sprintf("http://%s/debug/pprof/profile?seconds=%.0f", h.metricsAddress, length.Seconds())
+	var profile response
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() (err error) {
+		profile, err = request{method: http.MethodGet, url: url}.send(ctx)
+		return err
+	})
+	group.Go(func() error { return work(ctx) })
+	if err := group.Wait(); err != nil {
+		return fmt.Errorf("taking %s: %w", name, err)
+	}
+	return os.WriteFile(filepath.Join(h.lab.profiles, name), profile.body, 0o644)
 }
 
-func download(ctx context.Context, url, file string) error {
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
-	if err != nil {
-		return err
+// profileChecks saves a profile of single checks with a lease, and one without.
+func (l *lab) profileChecks(ctx context.Context, p population, questions []question) error {
+	for name, flag := range map[string]string{"checks.pprof": usualLease, "checks-no-lease.pprof": "--lease=0"} {
+		h, err := l.startPopulatedHub(ctx, hubSetup{flags: []string{flag}}, p)
+		if err != nil {
+			return err
+		}
+		err = h.profile(ctx, name, profileLength, func(ctx context.Context) error {
+			_, err := l.wrk.run(ctx, h.checks(questions, 1), busy, profileLength)
+			return err
+		})
+		h.close()
+		if err != nil {
+			return err
+		}
 	}
-	resp, err := http.DefaultClient.Do(req)
-	if err != nil {
-		return err
-	}
-	defer resp.Body.Close()
-	data, err := io.ReadAll(resp.Body)
-	switch {
-	case err != nil:
-		return err
-	case resp.StatusCode != http.StatusOK:
-		return fmt.Errorf("GET %s: %s", url, resp.Status)
-	}
-	return os.WriteFile(file, data, 0o644)
+	return nil
 }

@@ -32,11 +32,14 @@ func below(what string, got, bound float64)   { verdict(what, got, "below", boun
 func untargeted(what string, got float64)     { row(what, number(got), "none", "") }
 
 func verdict(what string, got float64, relation string, bound float64, met bool) {
-	word := "**missed**"
+	row(what, number(got), fmt.Sprint(relation, " ", bound), verdictWord(met))
+}
+
+func verdictWord(met bool) string {
 	if met {
-		word = "met"
+		return "met"
 	}
-	row(what, number(got), fmt.Sprint(relation, " ", bound), word)
+	return "**missed**"
 }
 
 // number writes three significant digits, or a whole number with its thousands marked.

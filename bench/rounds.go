@@ -21,8 +21,7 @@ func (s schedule) String() string { return fmt.Sprintf("%d × %s", s.rounds, s.l
 func interleave[Case fmt.Stringer](ctx context.Context, rounds int, cases []Case, measure func(Case) error) error {
 	for round := range rounds {
 		log.Printf("round %d of %d", round+1, rounds)
-		for i := range cases {
-			c := cases[(round+i)%len(cases)]
+		for _, c := range rotated(cases, round) {
 			if err := ctx.Err(); err != nil {
 				return err
 			}
@@ -32,6 +31,12 @@ func interleave[Case fmt.Stringer](ctx context.Context, rounds int, cases []Case
 		}
 	}
 	return nil
+}
+
+// rotated returns the cases in the order of one round.
+func rotated[Case any](cases []Case, round int) []Case {
+	first := round % len(cases)
+	return slices.Concat(cases[first:], cases[:first])
 }
 
 // samples holds one figure from each round.
@@ -50,6 +55,9 @@ func (s samples) over(other samples) float64 { return s.median() / other.median(
 func (s samples) String() string {
 	if len(s) == 0 {
 		return ""
+	}
+	if len(s) == 1 {
+		return number(s[0])
 	}
 	return fmt.Sprintf("%s (%s–%s)", number(s.median()), number(slices.Min(s)), number(slices.Max(s)))
 }

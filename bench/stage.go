@@ -16,7 +16,7 @@ type stage struct {
 }
 
 func (l *lab) setStage(ctx context.Context, s *scene) (*stage, error) {
-	h, err := l.startHub(ctx)
+	h, err := l.startHub(ctx, hubSetup{})
 	if err != nil {
 		return nil, err
 	}

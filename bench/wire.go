@@ -20,7 +20,8 @@ func wireRequest(method, address, path, token string, body []byte) []byte {
 	if token != "" {
 		token = "Authorization: Bearer " + token + "\r\n"
 	}
-	return fmt.Appendf(nil, "%s %s HTTP/1.1\r\nHost: %s\r\n%sContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s",
+	return fmt.Appendf(nil,
+		"%s %s HTTP/1.1\r\nHost: %s\r\n%sContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s",
 		method, path, address, token, len(body), body)
 }
 

@@ -10,8 +10,21 @@ type rule struct{ grantee, collection string }
 
 func (r rule) pattern() string { return "collections/" + r.collection + "/*" }
 
-func (r rule) spec() string {
-	return fmt.Sprintf(`{"did":%q,"path":%q,"allow":"R"}`, r.grantee, r.pattern())
+func (r rule) spec() string { return allowRead(r.grantee, r.pattern(), "") }
+
+// allowRead returns a spec as JSON. Its further members, if any, start with a comma.
+func allowRead(grantee, path, members string) string {
+	return fmt.Sprintf(`{"did":%q,"path":%q,"allow":"R"%s}`, grantee, path, members)
+}
+
+// denyRead is like [allowRead].
+func denyRead(grantee, path, members string) string {
+	return fmt.Sprintf(`{"did":%q,"path":%q,"deny":"R"%s}`, grantee, path, members)
+}
+
+// person returns a DID for each number. The product scatters the names, as real ones are.
+func person(i int) string {
+	return fmt.Sprintf("did:plc:%016x%08x", uint64(i+1)*0x9e3779b97f4a7c15, i)
 }
 
 // question asks about an item of a collection, and knows its answer.
@@ -46,8 +59,7 @@ func (p population) did(i int) string {
 	if p.shape == oneGrantee {
 		i = 0
 	}
-	// The product scatters the names, as real ones are.
-	return fmt.Sprintf("did:plc:%016x%08x", uint64(i/10+1)*0x9e3779b97f4a7c15, i/10)
+	return person(i / 10)
 }
 
 // rule returns rule i. From p.size on they are not part of the population.
@@ -72,13 +84,13 @@ func (p population) read(i int) question {
 	return question{p.did(i), "read", p.rule(i).collection, true}
 }
 
-// questions returns an allowed and a refused question for each rule, or for
-// 100,000 drawn from more, in a random order that is the same in every run. Half
-// of the refused ask for the wrong operation, and half for the wrong collection.
-func (p population) questions() []question {
+// questions returns an allowed and a refused question for rules that are drawn at random, until it
+// has the most that are wanted, in an order that is the same in every run. Half of the refused
+// ask for the wrong operation, and half for the wrong collection.
+func (p population) questions(most int) []question {
 	random := rand.New(rand.NewPCG(1, 2))
 	var all []question
-	for n, i := range random.Perm(p.size)[:min(p.size, 100_000)] {
+	for n, i := range random.Perm(p.size)[:min(p.size, most/2)] {
 		refused := p.read(i)
 		refused.allowed = false
 		switch {

@@ -5,6 +5,7 @@ import (
 	"log"
 	"net/http"
 	"os"
+	"runtime"
 
 	"github.com/gin-gonic/gin"
 )
@@ -13,6 +14,8 @@ func main() {
 	if len(os.Args) != 2 {
 		log.Fatal("usage: echo ADDRESS")
 	}
+	// The hub has the same ballast. Without it a heap this small is collected many times a second.
+	ballast := make([]byte, 32<<20)
 	gin.SetMode(gin.ReleaseMode)
 	engine := gin.New()
 	engine.GET("/readyz", func(*gin.Context) {})
@@ -24,5 +27,7 @@ func main() {
 		}
 		c.Data(http.StatusOK, "application/json", body)
 	})
-	log.Fatal(http.ListenAndServe(os.Args[1], engine))
+	err := http.ListenAndServe(os.Args[1], engine)
+	runtime.KeepAlive(ballast)
+	log.Fatal(err)
 }
