@@ -40,6 +40,7 @@ var suites = []suite{
 	{"grants", runGrants, false},
 	{"embedded", runEmbedded, false},
 	{"scale", runScale, true},
+	{"growth", runGrowth, false},
 	{"deliveries", runDeliveries, false},
 	{"pgo", runPGO, true},
 }
