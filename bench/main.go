@@ -41,6 +41,7 @@ var suites = []suite{
 	{"embedded", runEmbedded, false},
 	{"scale", runScale, true},
 	{"growth", runGrowth, false},
+	{"neighbours", runNeighbours, false},
 	{"deliveries", runDeliveries, false},
 	{"pgo", runPGO, true},
 }

@@ -25,7 +25,7 @@ type options struct {
 
 func parseOptions(args []string) (o options, err error) {
 	flags := flag.NewFlagSet("bench", flag.ContinueOnError)
-	names := flags.String("suites", "peers,grants,embedded,scale,growth,deliveries",
+	names := flags.String("suites", "peers,grants,embedded,scale,growth,neighbours,deliveries",
 		"the `suites` to run; pgo is one more, which saves default.pgo in the folder of -profiles")
 	flags.IntVar(&o.short.rounds, "rounds", 5, "the `number` of rounds")
 	flags.DurationVar(&o.short.length, "length", time.Second, "how long each load lasts in a round, in whole seconds")
