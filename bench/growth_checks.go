@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -94,27 +95,30 @@ func patternShapes() (patterns []string) {
 }
 
 // checkingOwnFolder returns the checks of someone who has one plain grant, and that grant.
-func checkingOwnFolder(name string, o *owner, n int) (op operation, spec string) {
+// The files that are asked about lie further down, in subfolder.
+func checkingOwnFolder(name string, o *owner, n int, subfolder string) (op operation, spec string) {
 	reader := person(n)
 	return checking(name, o, n, func(i int, allowed bool) string {
 		folder := "theirs"
 		if allowed {
 			folder = "mine"
 		}
-		return mayRead(reader, fmt.Sprintf("docs/%s/2030/q3/quarterly-report-%06d.pdf", folder, i), "")
+		return mayRead(reader, fmt.Sprintf("docs/%s/%s/quarterly-report-%06d.pdf", folder, subfolder, i), "")
 	}), allowRead(reader, "docs/mine/*", "")
 }
 
 func buildShapes(ctx context.Context, o *owner, n int) ([]operation, error) {
 	patterns := patternShapes()
-	op, spec := checkingOwnFolder("one shape each", o, n)
+	// The path is deep and its names are long, so that no shape can be ruled out by its size alone.
+	deep := strings.Join(slices.Repeat([]string{strings.Repeat("b", 32)}, 9), "/")
+	op, spec := checkingOwnFolder("one shape each", o, n, deep)
 	specs := generate(n, func(i int) string { return allowRead(person(i), patterns[i], "") })
 	return []operation{op}, o.grant(ctx, append(specs, spec)...)
 }
 
 // buildDelegationsToAnyone has each of n people open a folder of their own to all.
 func buildDelegationsToAnyone(ctx context.Context, o *owner, n int) ([]operation, error) {
-	op, spec := checkingOwnFolder("to `anyone` on `*`", o, n)
+	op, spec := checkingOwnFolder("to `anyone` on `*`", o, n, "2030")
 	roots, delegations := []string{spec}, []string{}
 	for i := range n {
 		id := uuid.New()
