@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"fmt"
 	"iter"
 	"net/http"
 	"time"
@@ -63,6 +64,24 @@ func requestBody(spec *capspec.Spec) *jsondoc.Builder {
 	return &body
 }
 
+// checkAskable refuses a spec with a member that an approval cannot carry. A nil spec has none.
+func checkAskable(spec *capspec.Spec) error {
+	var member string
+	switch {
+	case spec == nil:
+		return nil
+	case spec.Deny != crudx.None:
+		member = "deny"
+	case spec.Delegable:
+		member = "delegable"
+	case spec.Parent != uuid.Nil:
+		member = "parent"
+	default:
+		return nil
+	}
+	return fmt.Errorf("an approval cannot set %q: leave it out, or store the spec with Grant", member)
+}
+
 // Ask asks the owner for a spec for the caller. Its path, Allow, filters, Ext and expiry count.
 func (c *Client) Ask(ctx context.Context, spec *capspec.Spec, message string) (AccessRequest, error) {
 	body := requestBody(spec)
@@ -102,8 +121,11 @@ func (c *Client) Await(ctx context.Context, id uuid.UUID) (AccessRequest, error)
 }
 
 // Approve grants a request. The parts that are set in instead, which may be nil,
-// replace those that were asked for.
+// replace those that were asked for. It cannot deny, be delegable or be a delegation.
 func (c *Client) Approve(ctx context.Context, id uuid.UUID, instead *capspec.Spec) (AccessRequest, error) {
+	if err := checkAskable(instead); err != nil {
+		return AccessRequest{}, err
+	}
 	approve := call{method: http.MethodPost, path: "requests/" + id.String() + "/approve"}
 	approve.body = requestBody(instead).Value()
 	return receive[AccessRequest](ctx, c, approve)
