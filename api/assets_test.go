@@ -226,7 +226,7 @@ func TestListingsAgreeWithCheck(t *testing.T) {
 
 func TestACursorHidesWhereAListingStopped(t *testing.T) {
 	h, owner, alice := start(t)
-	owner.Allow(alice, "collections/z", "R")
+	owner.Allow(alice, "collections/*z", "R") // No index finds what this matches.
 	owner.Do("PUT", "collections/z", "x").Is(201)
 	_, err := connect(t, h).Exec(t.Context(), `
 		INSERT INTO assets SELECT owner, 'collections/private-' || n, version, id, author, updated_by, created_at, updated_at,

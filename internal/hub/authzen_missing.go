@@ -99,6 +99,7 @@ func (s *search) missingFor(ctx context.Context, name string) ([]string, error) 
 	if err != nil {
 		return nil, err
 	}
+	s.decided[name] = allowed
 	e, ok := s.asked.With(name)
 	if allowed || !ok {
 		return nil, nil
@@ -117,21 +118,21 @@ func (s *search) missingFor(ctx context.Context, name string) ([]string, error) 
 
 // missingUnder returns the facts that would let a refused evaluation through if they were as an allow asks.
 func (s *search) missingUnder(ctx context.Context, e authzen.Evaluation, allow *capspec.Spec) ([]string, error) {
-	judge := s.authorizer
+	az := s.authorizer
 	var facts []string
 	e.Envelope.Arguments, facts = assumeArguments(e.Envelope.Arguments, allow)
 	if s.lacksAccount() {
-		op, err := judge.evaluate(ctx, e)
+		op, err := az.evaluate(ctx, e)
 		if err != nil {
 			return nil, err
 		}
 		if op.decision.Allowed {
 			return facts, nil
 		}
-		judge = s.assumingAccount(allow)
+		az = s.assumingAccount(allow)
 		facts = append(facts, fmt.Sprintf("the handle or PDS of %.100q, whose lookup failed", e.Envelope.Subject.DID))
 	}
-	object, err := judge.assumeObject(ctx, e, allow)
+	object, err := az.assumeObject(ctx, e, allow)
 	if err != nil {
 		return nil, err
 	}
@@ -139,7 +140,7 @@ func (s *search) missingUnder(ctx context.Context, e authzen.Evaluation, allow *
 		e.Envelope.Object = object
 		facts = append(facts, fmt.Sprintf("the object of %.100q", e.Envelope.Path))
 	}
-	op, err := judge.evaluate(ctx, e)
+	op, err := az.evaluate(ctx, e)
 	switch {
 	case err != nil:
 		return nil, err

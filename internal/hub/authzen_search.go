@@ -10,6 +10,7 @@ import (
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/authzen"
+	"github.com/caphub/caphub/internal/store"
 )
 
 // Found is a page of an AuthZEN search. The search is complete if nothing is unlisted or missing.
@@ -33,6 +34,8 @@ type search struct {
 	place string
 	// missing is worked out for the first page, and the token takes it to the others.
 	missing []string
+	// decided has the candidates that were evaluated for that, so that the page need not do it again.
+	decided map[string]bool
 }
 
 // Search lists the subjects, resources or actions that an evaluation would allow.
@@ -41,7 +44,7 @@ func (h *Hub) Search(ctx context.Context, call *Call, asked *authzen.Search, pag
 	if err != nil {
 		return Found{}, err
 	}
-	s := &search{authorizer: az, asked: asked}
+	s := &search{authorizer: az, asked: asked, decided: map[string]bool{}}
 	if err := s.resume(paging.Cursor); err != nil {
 		return Found{}, err
 	}
@@ -92,8 +95,12 @@ func (s *search) resume(token string) error {
 // page tries the candidates after the place, in order. A strict PDP goes on until it
 // has seen one result more than the limit, so as to give no token for an empty page.
 func (s *search) page(ctx context.Context, limit int) (page Page[string], err error) {
+	stored, err := s.storedPaths(ctx)
+	if err != nil {
+		return page, err
+	}
 	for tried := 0; ; {
-		names, more, err := s.nextNames(ctx)
+		names, through, err := s.nextNames(ctx, stored)
 		if err != nil {
 			return page, err
 		}
@@ -117,9 +124,10 @@ func (s *search) page(ctx context.Context, limit int) (page Page[string], err er
 			}
 			s.place = name
 		}
-		if !more {
+		if through == "" {
 			return page, nil
 		}
+		s.place = through
 		if !s.asked.Strict {
 			page.Next = s.token()
 			return page, nil
@@ -127,51 +135,76 @@ func (s *search) page(ctx context.Context, limit int) (page Page[string], err er
 	}
 }
 
-// nextNames returns the next candidates after the place, sorted, and whether others follow them.
-func (s *search) nextNames(ctx context.Context) (names []string, more bool, err error) {
-	stored, more, err := s.storedPaths(ctx)
-	if err != nil {
-		return nil, false, err
-	}
-	for _, path := range stored {
-		id, _ := s.asked.IDOf(path)
-		names = append(names, id)
+// nextNames returns the next candidates after the place, sorted. If others may follow them,
+// through is the name after which those come.
+func (s *search) nextNames(ctx context.Context, stored pathScanner) (names []string, through string, err error) {
+	if stored != nil {
+		folder := s.asked.Folder.String() + "/"
+		found, err := stored(ctx, folder+s.place)
+		if err != nil {
+			return nil, "", err
+		}
+		for _, path := range found.Items {
+			id, _ := s.asked.IDOf(path)
+			names = append(names, id)
+		}
+		through = strings.TrimPrefix(found.Through, folder)
 	}
 	for name := range s.named {
 		// Stored paths that have not been read yet may come before a later name.
-		tooFar := more && name > names[len(stored)-1]
+		tooFar := through != "" && name > through
 		if name > s.place && !tooFar {
 			names = append(names, name)
 		}
 	}
 	slices.Sort(names)
-	return slices.Compact(names), more, nil
+	return slices.Compact(names), through, nil
 }
 
-// storedPaths returns the next of the assets or objects that a search for resources tries.
-// Without a pattern, only those that specs name can be allowed, and none is read.
-func (s *search) storedPaths(ctx context.Context) (paths []capspec.Path, more bool, err error) {
-	if s.asked.For != authzen.Resources || len(s.unlisted) == 0 {
-		return nil, false, nil
-	}
-	folder := s.asked.Folder
-	after := folder.String() + "/" + s.place
-	if !folder.InAssetTree() {
-		objects, err := s.tree().Objects(ctx, folder, after, scanChunk)
-		for _, object := range objects.Items {
-			paths = append(paths, object.Path)
+// pathScanner reads the paths of the next assets or objects after a path.
+type pathScanner func(ctx context.Context, after string) (store.Scanned[capspec.Path], error)
+
+func pathsOf[T any](scanner *store.Scanner[T], pathOf func(T) capspec.Path) pathScanner {
+	return func(ctx context.Context, after string) (store.Scanned[capspec.Path], error) {
+		found, err := scanner.Next(ctx, after, scanChunk)
+		paths := store.Scanned[capspec.Path]{Through: found.Through}
+		for _, item := range found.Items {
+			paths.Items = append(paths.Items, pathOf(item))
 		}
-		return paths, objects.More, err
+		return paths, err
 	}
-	assets, err := s.tree().Assets(ctx, folder, after, scanChunk)
-	for _, asset := range assets.Items {
-		paths = append(paths, asset.Path)
+}
+
+// storedPaths returns a scanner of the assets or objects that a search for resources tries, or nil.
+// Without a pattern, only those that specs name can be allowed, and none is read.
+func (s *search) storedPaths(ctx context.Context) (pathScanner, error) {
+	if s.asked.For != authzen.Resources || len(s.unlisted) == 0 {
+		return nil, nil
 	}
-	return paths, assets.More, err
+	e := s.asked.Envelope
+	e.Path = s.asked.Folder
+	// The request has no Touches, so its plan holds whatever some content would have allowed.
+	req := s.requestFor(&e)
+	creates := e.Operation == crudx.Create
+	if creates {
+		req.Object = nil // A create is judged by keys of its own, of which the version differs from path to path.
+	}
+	selection, err := s.selection(ctx, &req)
+	if err != nil || selection == nil {
+		return nil, err
+	}
+	selection.IgnoreKeys = creates
+	if e.Path.InAssetTree() {
+		return pathsOf(s.tree().ScanAssets(*selection), func(a *store.Asset) capspec.Path { return a.Path }), nil
+	}
+	return pathsOf(s.tree().ScanObjects(*selection), func(o *store.Object) capspec.Path { return o.Path }), nil
 }
 
 // allows evaluates the search with a name in its open part.
 func (s *search) allows(ctx context.Context, name string) (bool, error) {
+	if allowed, known := s.decided[name]; known {
+		return allowed, nil
+	}
 	e, ok := s.asked.With(name)
 	if !ok {
 		return false, nil

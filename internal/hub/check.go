@@ -63,10 +63,14 @@ func (az *authorizer) refuseWrongPerson(ctx context.Context, envelopes []capspec
 		if !mayAskAboutOthers {
 			return nil
 		}
-		return problem.AtIndex(i, problem.Invalidf(jsondoc.Pointer(name),
-			`%q is only an argument, so this check would be about you: to ask about someone else, write "subject": {"user": "kim"}, or likewise with "did", "handle" or "groups"`, name))
+		return problem.AtIndex(i, errWrongPerson(name))
 	}
 	return nil
+}
+
+func errWrongPerson(argument string) error {
+	return problem.Invalidf(jsondoc.Pointer(argument),
+		`%q is only an argument, so this check would be about you: to ask about someone else, write "subject": {"user": "kim"}, or likewise with "did", "handle" or "groups"`, argument)
 }
 
 // maxRechecks is how often a check starts over because its asset was written meanwhile.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/budget"
@@ -66,61 +65,4 @@ func (az *authorizer) loadAllowed(ctx context.Context, level crudx.Set, t *Targe
 		}
 		maxContent = asset.Size
 	}
-}
-
-const (
-	// scanChunk and maxScans bound the work of one page for a caller who may read little.
-	scanChunk = 1000
-	maxScans  = 10
-)
-
-// List returns the assets below a folder that the caller may read, without their content.
-func (h *Hub) List(ctx context.Context, call *Call, folder *Target, paging Paging) (page Page[*Asset], err error) {
-	// The action is checked before any asset is read. Otherwise only a folder with assets would give this error.
-	if _, err := capspec.ResolveOperation(crudx.Read, folder.Action); err != nil {
-		return page, err
-	}
-	place, err := h.cursors.open(paging.Cursor)
-	if err != nil {
-		return page, err
-	}
-	az, err := h.newAuthorizer(ctx, call)
-	if err != nil {
-		return page, err
-	}
-	size := paging.Limit
-	for range maxScans {
-		found, err := az.tree().Assets(ctx, folder.Path, place, size)
-		if err != nil {
-			return page, err
-		}
-		for _, asset := range found.Items {
-			if len(page.Items) == paging.Limit {
-				found.More = true
-				break
-			}
-			target := Target{Path: asset.Path, Action: folder.Action, Arguments: folder.Arguments}
-			op, err := az.newOperation(crudx.Read, &target, asset)
-			if err != nil {
-				return page, err
-			}
-			if err := az.decideOperation(ctx, op); err != nil {
-				return page, err
-			}
-			place = asset.Path.String()
-			if op.decision.Allowed {
-				page.Items = append(page.Items, op.present(asset))
-			}
-		}
-		if !found.More {
-			return page, nil
-		}
-		// The store returns fewer than were asked for if they are large. The page is then large enough too.
-		if len(page.Items) == paging.Limit || len(found.Items) < size {
-			break
-		}
-		size = scanChunk
-	}
-	page.Next = h.cursors.seal(place)
-	return page, nil
 }

@@ -59,22 +59,16 @@ func (t Tree) LastVersion(ctx context.Context, path capspec.Path) (int64, error)
 		`SELECT version FROM assets WHERE owner = $1 AND path = $2`, path.String())
 }
 
-// Assets returns a page of the assets below folder, without their content, from
-// after the given path.
-func (t Tree) Assets(ctx context.Context, folder capspec.Path, after string, limit int) (Page[*Asset], error) {
-	from, to := below(folder.String())
-	return page(ctx, t, "listing assets", limit, scanAsset, `
-		SELECT `+assetColumns+`, NULL::bytea
-		FROM assets WHERE owner = $1 AND path > $2 AND path < $3 AND id IS NOT NULL ORDER BY path`,
-		max(from, after), to)
+// lockPath keeps other writers from path until the transaction ends. The lock is advisory since there
+// may be no row yet. It is a statement of its own, so that the next sees what the lock's last holder wrote.
+func (tx *Tx) lockPath(path capspec.Path) {
+	tx.queued.Queue(`SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, tx.key.String()+path.String())
 }
 
 // LockAsset keeps other writers from path until the transaction ends. It returns
 // the asset there, or nil, and the last version that the path has had.
 func (tx *Tx) LockAsset(ctx context.Context, path capspec.Path) (asset *Asset, version int64, err error) {
-	// The lock is advisory since there may be no row yet. The read is a statement
-	// of its own, so that it sees what the lock's last holder wrote.
-	tx.queued.Queue(`SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, tx.key.String()+path.String())
+	tx.lockPath(path)
 	err = tx.each(ctx, "locking an asset", func(row pgx.CollectableRow) error {
 		const idColumn = 2
 		if row.RawValues()[idColumn] == nil { // the asset was deleted, and only its version is left
@@ -91,24 +85,31 @@ func (tx *Tx) LockAsset(ctx context.Context, path capspec.Path) (asset *Asset, v
 	return asset, version, err
 }
 
+var upsertAsset = `
+	INSERT INTO assets (owner, ` + assetColumns + `, content, terms, filed)
+	VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, coalesce($13, ''::bytea), $14,
+		` + fingerprint("$2::text", "$5::text", "$6::text", "$9::text", "$12::text") + `)
+	ON CONFLICT (owner, path) DO UPDATE SET
+		version = excluded.version, id = excluded.id, author = excluded.author, updated_by = excluded.updated_by,
+		created_at = excluded.created_at, updated_at = excluded.updated_at, content_type = excluded.content_type,
+		size = excluded.size, opaque = excluded.opaque, keys = excluded.keys, content = excluded.content,
+		terms = excluded.terms, filed = excluded.filed`
+
 // PutAsset stores an asset, which needs [Tx.LockAsset].
 func (tx *Tx) PutAsset(a *Asset) {
-	tx.queue(`
-		INSERT INTO assets (owner, `+assetColumns+`, content)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, coalesce($13, ''::bytea))
-		ON CONFLICT (owner, path) DO UPDATE SET
-			(version, id, author, updated_by, created_at, updated_at, content_type, size, opaque, keys, content) =
-			(excluded.version, excluded.id, excluded.author, excluded.updated_by, excluded.created_at,
-			excluded.updated_at, excluded.content_type, excluded.size, excluded.opaque, excluded.keys, excluded.content)`,
-		a.Path.String(), a.Version, a.ID, a.Author, a.UpdatedBy, a.CreatedAt, a.UpdatedAt,
-		a.ContentType, a.Size, a.Opaque, valuesText(a.Keys), a.Content)
+	terms := assetTerms(a)
+	tx.file(assetsTable, a.Path.String(), terms)
+	tx.queue(upsertAsset, a.Path.String(), a.Version, a.ID, a.Author, a.UpdatedBy, a.CreatedAt, a.UpdatedAt,
+		a.ContentType, a.Size, a.Opaque, valuesText(a.Keys), a.Content, terms)
 }
 
 // DeleteAsset removes an asset, which needs [Tx.LockAsset], and keeps the version of its deletion.
 func (tx *Tx) DeleteAsset(path capspec.Path, version int64) {
+	tx.file(assetsTable, path.String(), nil)
 	tx.queue(`
 		UPDATE assets SET version = $3, id = NULL, author = NULL, updated_by = NULL, created_at = NULL,
-			updated_at = NULL, content_type = NULL, size = NULL, opaque = NULL, keys = NULL, content = NULL
+			updated_at = NULL, content_type = NULL, size = NULL, opaque = NULL, keys = NULL, content = NULL,
+			terms = NULL, filed = NULL
 		WHERE owner = $1 AND path = $2`, path.String(), version)
 }
 

@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"slices"
+	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -94,17 +96,36 @@ func (t Tree) createWaiting(ctx context.Context) {
 	}
 }
 
-const insertAssets = `
-	INSERT INTO assets (owner, ` + assetColumns + `, content)
-	SELECT $1, path, 1, id, author, author, at, at, content_type, length(content), opaque, keys, content
+// insertAssets takes each asset's terms as the text of an array, since unnest would flatten an array of arrays.
+var insertAssets = `
+	INSERT INTO assets (owner, ` + assetColumns + `, content, terms, filed)
+	SELECT $1, path, 1, id, author, author, at, at, content_type, length(content), opaque, keys, content,
+		terms::bigint[], ` + fingerprint("path", "author", "author", "content_type", "keys") + `
 	FROM unnest($2::text[], $3::uuid[], $4::text[], $5::timestamptz[], $6::text[],
-			$7::boolean[], $8::text[], $9::bytea[])
-		AS a (path, id, author, at, content_type, opaque, keys, content)`
+			$7::boolean[], $8::text[], $9::bytea[], $10::text[])
+		AS a (path, id, author, at, content_type, opaque, keys, content, terms)`
+
+func arrayText(terms []term) string {
+	return "{" + strings.Join(column(terms, func(t term) string { return strconv.FormatInt(t, 10) }), ",") + "}"
+}
+
+// fileNew adds the entries of new assets to control_keys. Terms has those of each asset.
+func (tx *Tx) fileNew(assets []*Asset, terms [][]term) {
+	var paths []string
+	for i, a := range assets {
+		paths = append(paths, slices.Repeat([]string{a.Path.String()}, len(terms[i]))...)
+	}
+	tx.queue(`
+		INSERT INTO control_keys (owner, term, path)
+		SELECT $1, term, path FROM unnest($2::bigint[], $3::text[]) AS entry (term, path)`,
+		slices.Concat(terms...), paths)
+}
 
 func (t Tree) createAll(ctx context.Context, group []*creation) error {
 	ctx, cancel := context.WithTimeout(ctx, creationTimeout)
 	defer cancel()
 	assets := column(group, func(c *creation) *Asset { return c.asset })
+	terms := column(assets, assetTerms)
 	return t.Transact(ctx, func(ctx context.Context, tx *Tx) error {
 		tx.queue(insertAssets,
 			column(assets, func(a *Asset) string { return a.Path.String() }),
@@ -114,7 +135,9 @@ func (t Tree) createAll(ctx context.Context, group []*creation) error {
 			column(assets, func(a *Asset) string { return a.ContentType }),
 			column(assets, func(a *Asset) bool { return a.Opaque }),
 			column(assets, func(a *Asset) string { return valuesText(a.Keys) }),
-			column(assets, func(a *Asset) []byte { return a.Content }))
+			column(assets, func(a *Asset) []byte { return a.Content }),
+			column(terms, arrayText))
+		tx.fileNew(assets, terms)
 		for _, c := range group {
 			if err := tx.Enqueue(ctx, c.notice); err != nil {
 				return err

@@ -45,19 +45,23 @@ func (t Tree) Objects(ctx context.Context, folder capspec.Path, after string, li
 
 // LockObject keeps other writers from path until the transaction ends, and returns the object there, or nil.
 func (tx *Tx) LockObject(ctx context.Context, path capspec.Path) (*Object, error) {
-	// The lock is advisory since there may be no row yet.
-	tx.queued.Queue(`SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, tx.key.String()+path.String())
+	tx.lockPath(path)
 	return tx.Object(ctx, path)
 }
 
 // PutObject stores an object, which needs [Tx.LockObject].
 func (tx *Tx) PutObject(o *Object) {
+	terms := termsOf(o.Path.String(), o.Keys)
+	tx.file(objectsTable, o.Path.String(), terms)
 	tx.queue(`
-		INSERT INTO objects (owner, path, keys) VALUES ($1, $2, $3)
-		ON CONFLICT (owner, path) DO UPDATE SET keys = excluded.keys`, o.Path.String(), valuesText(o.Keys))
+		INSERT INTO objects (owner, path, keys, terms, filed)
+		VALUES ($1, $2, $3, $4, `+fingerprint("$2::text", "$3::text")+`)
+		ON CONFLICT (owner, path) DO UPDATE SET keys = excluded.keys, terms = excluded.terms, filed = excluded.filed`,
+		o.Path.String(), valuesText(o.Keys), terms)
 }
 
 // DeleteObject removes an object, which needs [Tx.LockObject].
 func (tx *Tx) DeleteObject(path capspec.Path) {
+	tx.file(objectsTable, path.String(), nil)
 	tx.queue(`DELETE FROM objects WHERE owner = $1 AND path = $2`, path.String())
 }

@@ -1,0 +1,153 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+
+	"github.com/caphub/caphub/capspec"
+)
+
+// keyedTable is a table whose rows have control keys, and are filed in control_keys under their terms.
+type keyedTable struct {
+	name string
+	// fingerprint is what the column "filed" holds while a row's terms are up to date.
+	fingerprint string
+	// hubKeys selects the author, the last writer and the content type.
+	hubKeys string
+	// inSpan selects the rows from span.low up to span.high, in the order of their paths.
+	inSpan   string
+	termsFor func(name string, filter capspec.Value) []term
+}
+
+var (
+	assetsTable = &keyedTable{
+		name:        "assets",
+		fingerprint: fingerprint("path", "author", "updated_by", "content_type", "keys"),
+		hubKeys:     `coalesce(author, ''), coalesce(updated_by, ''), coalesce(content_type, '')`,
+		// These operators are those of the index assets_not_deleted.
+		inSpan: `SELECT ` + assetColumns + `, NULL::bytea AS content FROM assets
+			WHERE owner = $1 AND path ~>=~ span.low AND path ~<~ span.high AND id IS NOT NULL
+			ORDER BY path USING ~<~`,
+		termsFor: assetTermsFor,
+	}
+	objectsTable = &keyedTable{
+		name:        "objects",
+		fingerprint: fingerprint("path", "keys"),
+		hubKeys:     `'', '', ''`,
+		inSpan: `SELECT path, keys FROM objects
+			WHERE owner = $1 AND path >= span.low AND path < span.high ORDER BY path`,
+		termsFor: objectTermsFor,
+	}
+)
+
+// fingerprint returns the SQL of a hash of texts, as the indexes of unfiled rows have it.
+func fingerprint(texts ...string) string {
+	return `hashtextextended(` + strings.Join(texts, ` || E'\n' || `) + `, 0)`
+}
+
+// unfiled is the condition of the table's index of unfiled rows.
+func (table *keyedTable) unfiled() string { return `filed IS DISTINCT FROM ` + table.fingerprint }
+
+// file changes a path's entries in control_keys from the terms that its row has to the given ones.
+// The caller then stores those in the row, or deletes it. Entries that stay are not written.
+func (tx *Tx) file(table *keyedTable, path string, terms []term) {
+	// The row's lock keeps [Store.FileControlKeys] away, which does not take the path's.
+	tx.queue(`
+		DELETE FROM control_keys WHERE owner = $1 AND path = $2 AND term <> ALL (coalesce($3::bigint[], '{}'))
+			AND term = ANY ((SELECT terms FROM `+table.name+` WHERE owner = $1 AND path = $2 FOR UPDATE)::bigint[])`,
+		path, terms)
+	if len(terms) > 0 {
+		tx.queue(`
+			INSERT INTO control_keys (owner, term, path) SELECT $1, term, $2 FROM unnest($3::bigint[]) AS term
+			ON CONFLICT DO NOTHING`, path, terms)
+	}
+}
+
+// filedAtOnce bounds one transaction of [Store.FileControlKeys].
+const filedAtOnce = 200
+
+// FileControlKeys files the assets and objects that an earlier version has written. Until then
+// every search by keys reads them, so it makes searches faster, and changes no answer.
+func (s *Store) FileControlKeys(ctx context.Context) error {
+	for _, table := range []*keyedTable{assetsTable, objectsTable} {
+		for last := uuid.Nil; ; {
+			owner, err := s.nextUnfiledOwner(ctx, table, last)
+			if errors.Is(err, pgx.ErrNoRows) {
+				break
+			}
+			if err != nil {
+				return wrap("looking for unfiled control keys", err)
+			}
+			tree := s.Tree("")
+			tree.key = owner // The DID is not stored for every owner.
+			if err := tree.fileAll(ctx, table); err != nil {
+				return err
+			}
+			last = owner
+		}
+	}
+	return nil
+}
+
+func (s *Store) nextUnfiledOwner(ctx context.Context, table *keyedTable, after uuid.UUID) (uuid.UUID, error) {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	var owner uuid.UUID
+	err := s.pool.QueryRow(ctx, `SELECT owner FROM `+table.name+` WHERE owner > $1 AND `+table.unfiled()+`
+		ORDER BY owner, path COLLATE "POSIX" LIMIT 1`, after).Scan(&owner)
+	return owner, err
+}
+
+// unfiledRow is the path of a row, and the terms that it should have.
+type unfiledRow struct {
+	path  string
+	terms []term
+}
+
+func scanUnfiled(row pgx.CollectableRow) (unfiledRow, error) {
+	var a Asset
+	var path, keys []byte
+	if err := row.Scan(&path, &keys, &a.Author, &a.UpdatedBy, &a.ContentType); err != nil {
+		return unfiledRow{}, err
+	}
+	unfiled := unfiledRow{path: string(path)}
+	switch {
+	case keys == nil: // The asset was deleted.
+	case a.Path.UnmarshalText(path) == nil && a.Keys.UnmarshalJSON(keys) == nil:
+		unfiled.terms = assetTerms(&a)
+	default: // A corrupt row must not hold up the others.
+		unfiled.terms = []term{tooManyKeys}
+	}
+	return unfiled, nil
+}
+
+// fileAll files the owner's unfiled rows, but for those that someone else is writing or filing.
+func (t Tree) fileAll(ctx context.Context, table *keyedTable) error {
+	for after, more := "", true; more; {
+		err := t.Transact(ctx, func(ctx context.Context, tx *Tx) error {
+			rows, err := all(ctx, tx.Tree, "reading unfiled control keys", scanUnfiled, `
+				SELECT path, keys, `+table.hubKeys+` FROM `+table.name+`
+				WHERE owner = $1 AND path COLLATE "POSIX" > $2 AND `+table.unfiled()+`
+				ORDER BY path COLLATE "POSIX" LIMIT $3 FOR UPDATE SKIP LOCKED`, after, filedAtOnce)
+			if err != nil {
+				return err
+			}
+			for _, row := range rows {
+				tx.file(table, row.path, row.terms)
+				tx.queue(`UPDATE `+table.name+` SET terms = $3, filed = `+table.fingerprint+`
+					WHERE owner = $1 AND path = $2`, row.path, row.terms)
+				after = row.path
+			}
+			more = len(rows) == filedAtOnce
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
