@@ -61,6 +61,7 @@ func accessTable() []accessRow {
 		{"GET requests/:id", "requests/$REQUEST", "", admins, 200},
 		{"GET access/who", "access/who?path=a&operation=R", "", admins, 200},
 		{"GET access/what", "", "", admins, 200},
+		{"POST access/plan", "", `{"operation":"R","path":"a"}`, admins, 200},
 		{"POST events", "", `{"id":"1","event":"read","path":"a"}`, admins, 202},
 		{"GET deliveries", "", "", admins, 200},
 		{"POST deliveries/replay", "", "", admins, 202},

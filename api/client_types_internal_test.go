@@ -23,6 +23,8 @@ func TestTheClientKnowsEveryMemberOfAResponse(t *testing.T) {
 		reflect.TypeFor[stepBody]():       reflect.TypeFor[client.Step](),
 		reflect.TypeFor[holderBody]():     reflect.TypeFor[client.Holder](),
 		reflect.TypeFor[exceptionBody]():  reflect.TypeFor[client.Exception](),
+		reflect.TypeFor[planBody]():       reflect.TypeFor[client.Plan](),
+		reflect.TypeFor[conditionBody]():  reflect.TypeFor[client.Condition](),
 		reflect.TypeFor[pulledBody]():     reflect.TypeFor[client.Pulled](),
 		reflect.TypeFor[requestBody]():    reflect.TypeFor[client.AccessRequest](),
 	} {

@@ -83,6 +83,7 @@ func (s *server) routes() {
 
 	s.owned(get, "/access/who", whoCan, "path", "operation", "action", "limit", "cursor")
 	s.owned(get, "/access/what", whatCan, "did", "handle", "user", "groups", "limit", "cursor")
+	s.owned(post, "/access/plan", plan).question().leased()
 	s.root(get, "/.well-known/authzen-configuration/.identity/:did", authzenMetadata)
 	s.owned(post, "/"+authzenRoot+"evaluation", evaluate(authzen.ParseEvaluation)).question().leased()
 	s.owned(post, "/"+authzenRoot+"evaluations", evaluate(authzen.ParseEvaluations)).question().leased()

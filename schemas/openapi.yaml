@@ -874,6 +874,17 @@ paths:
         "200": {$ref: "#/components/responses/Specs"}
         4XX: {$ref: "#/components/responses/Problem"}
         5XX: {$ref: "#/components/responses/Problem"}
+  /.identity/{did}/access/plan:
+    parameters: [{$ref: "#/components/parameters/Owner"}]
+    post:
+      operationId: plan
+      summary: Ask on which resources below a folder an operation is allowed
+      description: Needs X on `.hub/check`. The envelope's `path` is the folder. It cannot be a create, and has no `data` or `object`.
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Envelope"}}}}
+      responses:
+        "200": {description: The plan, content: {application/json: {schema: {$ref: "#/components/schemas/Plan"}}}}
+        4XX: {$ref: "#/components/responses/Problem"}
+        5XX: {$ref: "#/components/responses/Problem"}
   /.well-known/authzen-configuration/.identity/{did}:
     parameters: [{$ref: "#/components/parameters/Owner"}]
     get:
@@ -1233,6 +1244,24 @@ components:
         explanation: {type: string}
         trace_omitted: {description: How many near specs the trace leaves out, type: integer}
         trace: {description: "The near specs, nearest first", type: array, items: {$ref: "#/components/schemas/TraceStep"}}
+    Plan:
+      type: object
+      additionalProperties: false
+      required: [kind]
+      properties: {kind: {type: string, enum: [all, none, conditional]}, condition: {$ref: "#/components/schemas/Condition"}}
+    Condition:
+      description: A test of a resource below the folder. It is true or false, also for a missing key. Refuse an `op` that you do not know.
+      type: object
+      additionalProperties: false
+      required: [op]
+      properties:
+        op: {type: string, enum: [and, or, not, path_equals, path_below, path_matches, key_equals, key_resembles]}
+        operands: {description: "Two or more for `and` and `or`, and one for `not`", type: array, items: {$ref: "#/components/schemas/Condition"}}
+        path: {description: For `path_equals` and `path_below`, type: string}
+        regex: {description: For `path_matches`. It is anchored at both ends., type: string}
+        prefix: {description: What every path that matches `regex` starts with, type: string}
+        key: {description: For `key_equals` and `key_resembles`, type: string}
+        value: {$ref: "#/components/schemas/JSONValue"}
     Asset:
       type: object
       additionalProperties: false

@@ -41,6 +41,8 @@ func (f *requestFlags) envelope(owner capspec.DID, operation, path string) (e ca
 	return e, err
 }
 
+const subjectHelp = "ask about `someone` else: a DID or key, anyone, or user:, group: or handle: with a name; may be repeated"
+
 func (a *app) checkCommand() *cobra.Command {
 	var f requestFlags
 	var object valuesFlag
@@ -81,7 +83,7 @@ allowed, 1 if it is refused, and 2 if the hub gave no answer.`, func(ctx context
 	f.bind(cmd.Flags())
 	cmd.Flags().BoolVar(&explain, "explain", false, "say why, and how each near spec fared")
 	cmd.Flags().Var(&object, "object", "a member of the control object, in place of the stored one: "+valuesHelp)
-	cmd.Flags().StringArrayVar(&subject, "subject", nil, "ask about `someone` else: a DID or key, anyone, or user:, group: or handle: with a name; may be repeated")
+	cmd.Flags().StringArrayVar(&subject, "subject", nil, subjectHelp)
 	return cmd
 }
 

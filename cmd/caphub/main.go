@@ -101,7 +101,8 @@ Each global flag can also be set as CAPHUB_NAME in the environment.`,
 	group("Rules", a.grantCommand(), a.listCommand(), a.revokeCommand(), a.checkCommand())
 	group("Rules as files", a.applyCommand(), a.sourcesCommand(), a.exportCommand(), a.testCommand(), a.lintCommand())
 	group("Asking for access", a.requestCommand(), a.requestsCommand())
-	group("Seeing and proving", a.whoCommand(), a.whatCommand(), a.auditCommand(), a.consoleCommand())
+	group("Seeing and proving", a.whoCommand(), a.whatCommand(), a.planCommand(),
+		a.auditCommand(), a.consoleCommand())
 	group("Assets", a.putCommand(), a.getCommand(), a.deleteCommand(), a.objectCommand())
 	group("Callbacks", a.listenCommand(), a.secretCommand(), a.deliveriesCommand())
 	group("Holds and registries", a.crewCommand(), a.registryConfigCommand(), a.credentialHelperCommand())

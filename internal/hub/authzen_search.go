@@ -190,8 +190,11 @@ func (s *search) storedPaths(ctx context.Context) (pathScanner, error) {
 		req.Object = nil // A create is judged by keys of its own, of which the version differs from path to path.
 	}
 	selection, err := s.selection(ctx, &req)
-	if err != nil || selection == nil {
+	if err != nil {
 		return nil, err
+	}
+	if selection == nil {
+		return nil, nil
 	}
 	selection.IgnoreKeys = creates
 	if e.Path.InAssetTree() {
