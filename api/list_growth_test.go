@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/caphub/caphub/internal/hubtest"
+	"github.com/caphub/caphub/internal/pgtest"
 	"github.com/caphub/caphub/internal/store"
 )
 
@@ -31,6 +32,7 @@ func rowsRead(t *testing.T, db *pgx.Conn) (rows int) {
 }
 
 func TestListingsAndSearchesReadWhatTheyFind(t *testing.T) {
+	pgtest.SkipOnCitus(t, "the workers count the rows")
 	h, owner, author := start(t)
 	readers := map[string]*hubtest.Caller{"author": author}
 	for _, by := range []string{"paths", "pattern", "tag", "nothing"} {

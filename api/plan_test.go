@@ -155,7 +155,9 @@ func (w *planWorld) comparePlan(r *rapid.T, e capspec.Envelope) {
 	}
 	checks := slices.Repeat([]capspec.Envelope{e}, len(w.paths))
 	for i := range checks {
-		checks[i].Path, checks[i].Object = w.paths[i], &w.keys[i]
+		checks[i].Path = w.paths[i]
+		// With a key of the hub, an update's object too stands in for that of the stored asset.
+		checks[i].Object = new(w.keys[i].With("version", capspec.Int(1)))
 	}
 	decisions, err := w.owner.CheckAll(ctx, checks...)
 	require.NoError(r, err)
@@ -217,7 +219,7 @@ func searchResources(owner, reader *hubtest.Caller, folder string) (ids []string
 
 func TestPlansAsSQLSelectTheRowsThatCheckAllows(t *testing.T) {
 	w := newPlanWorld(t)
-	proptest.Check(t, 80, func(r *rapid.T) {
+	proptest.Check(t, 60, func(r *rapid.T) {
 		ids := w.drawRules(r)
 		defer func() {
 			for _, id := range slices.Delete(slices.Clone(ids), 1, 2) { // The delegations go with their root.

@@ -85,10 +85,9 @@ func (tx *Tx) LockAsset(ctx context.Context, path capspec.Path) (asset *Asset, v
 	return asset, version, err
 }
 
-var upsertAsset = `
+const upsertAsset = `
 	INSERT INTO assets (owner, ` + assetColumns + `, content, terms, filed)
-	VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, coalesce($13, ''::bytea), $14,
-		` + fingerprint("$2::text", "$5::text", "$6::text", "$9::text", "$12::text") + `)
+	VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, coalesce($13, ''::bytea), $14, $15)
 	ON CONFLICT (owner, path) DO UPDATE SET
 		version = excluded.version, id = excluded.id, author = excluded.author, updated_by = excluded.updated_by,
 		created_at = excluded.created_at, updated_at = excluded.updated_at, content_type = excluded.content_type,
@@ -100,7 +99,7 @@ func (tx *Tx) PutAsset(a *Asset) {
 	terms := assetTerms(a)
 	tx.file(assetsTable, a.Path.String(), terms)
 	tx.queue(upsertAsset, a.Path.String(), a.Version, a.ID, a.Author, a.UpdatedBy, a.CreatedAt, a.UpdatedAt,
-		a.ContentType, a.Size, a.Opaque, valuesText(a.Keys), a.Content, terms)
+		a.ContentType, a.Size, a.Opaque, valuesText(a.Keys), a.Content, termsText(terms), assetFingerprint(a))
 }
 
 // DeleteAsset removes an asset, which needs [Tx.LockAsset], and keeps the version of its deletion.

@@ -3,8 +3,6 @@ package store
 import (
 	"context"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -96,18 +94,11 @@ func (t Tree) createWaiting(ctx context.Context) {
 	}
 }
 
-// insertAssets takes each asset's terms as the text of an array, since unnest would flatten an array of arrays.
-var insertAssets = `
+const insertAssets = `
 	INSERT INTO assets (owner, ` + assetColumns + `, content, terms, filed)
-	SELECT $1, path, 1, id, author, author, at, at, content_type, length(content), opaque, keys, content,
-		terms::bigint[], ` + fingerprint("path", "author", "author", "content_type", "keys") + `
-	FROM unnest($2::text[], $3::uuid[], $4::text[], $5::timestamptz[], $6::text[],
-			$7::boolean[], $8::text[], $9::bytea[], $10::text[])
-		AS a (path, id, author, at, content_type, opaque, keys, content, terms)`
-
-func arrayText(terms []term) string {
-	return "{" + strings.Join(column(terms, func(t term) string { return strconv.FormatInt(t, 10) }), ",") + "}"
-}
+	VALUES ($1, unnest($2::text[]), 1, unnest($3::uuid[]), unnest($4::text[]), unnest($4::text[]),
+		unnest($5::timestamptz[]), unnest($5::timestamptz[]), unnest($6::text[]), unnest($7::bigint[]),
+		unnest($8::boolean[]), unnest($9::text[]), unnest($10::bytea[]), unnest($11::text[]), unnest($12::bytea[]))`
 
 // fileNew adds the entries of new assets to control_keys. Terms has those of each asset.
 func (tx *Tx) fileNew(assets []*Asset, terms [][]term) {
@@ -116,8 +107,7 @@ func (tx *Tx) fileNew(assets []*Asset, terms [][]term) {
 		paths = append(paths, slices.Repeat([]string{a.Path.String()}, len(terms[i]))...)
 	}
 	tx.queue(`
-		INSERT INTO control_keys (owner, term, path)
-		SELECT $1, term, path FROM unnest($2::bigint[], $3::text[]) AS entry (term, path)`,
+		INSERT INTO control_keys (owner, term, path) VALUES ($1, unnest($2::bigint[]), unnest($3::text[]))`,
 		slices.Concat(terms...), paths)
 }
 
@@ -133,10 +123,12 @@ func (t Tree) createAll(ctx context.Context, group []*creation) error {
 			column(assets, func(a *Asset) string { return a.Author }),
 			column(assets, func(a *Asset) time.Time { return a.CreatedAt }),
 			column(assets, func(a *Asset) string { return a.ContentType }),
+			column(assets, func(a *Asset) int64 { return int64(len(a.Content)) }),
 			column(assets, func(a *Asset) bool { return a.Opaque }),
 			column(assets, func(a *Asset) string { return valuesText(a.Keys) }),
 			column(assets, func(a *Asset) []byte { return a.Content }),
-			column(terms, arrayText))
+			column(terms, termsText),
+			column(assets, assetFingerprint))
 		tx.fileNew(assets, terms)
 		for _, c := range group {
 			if err := tx.Enqueue(ctx, c.notice); err != nil {

@@ -2,7 +2,9 @@ package store
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
+	"strconv"
 	"strings"
 
 	"github.com/google/uuid"
@@ -26,7 +28,7 @@ type keyedTable struct {
 var (
 	assetsTable = &keyedTable{
 		name:        "assets",
-		fingerprint: fingerprint("path", "author", "updated_by", "content_type", "keys"),
+		fingerprint: fingerprintSQL("path", "author", "updated_by", "content_type", "keys"),
 		hubKeys:     `coalesce(author, ''), coalesce(updated_by, ''), coalesce(content_type, '')`,
 		// These operators are those of the index assets_not_deleted.
 		inSpan: `SELECT ` + assetColumns + `, NULL::bytea AS content FROM assets
@@ -36,7 +38,7 @@ var (
 	}
 	objectsTable = &keyedTable{
 		name:        "objects",
-		fingerprint: fingerprint("path", "keys"),
+		fingerprint: fingerprintSQL("path", "keys"),
 		hubKeys:     `'', '', ''`,
 		inSpan: `SELECT path, keys FROM objects
 			WHERE owner = $1 AND path >= span.low AND path < span.high ORDER BY path`,
@@ -44,9 +46,25 @@ var (
 	}
 )
 
-// fingerprint returns the SQL of a hash of texts, as the indexes of unfiled rows have it.
-func fingerprint(texts ...string) string {
-	return `hashtextextended(` + strings.Join(texts, ` || E'\n' || `) + `, 0)`
+// fingerprint returns a hash of what a row's terms are made from.
+func fingerprint(texts ...string) []byte {
+	digest := sha256.Sum256([]byte(strings.Join(texts, "\n")))
+	return digest[:8]
+}
+
+// fingerprintSQL is [fingerprint] of columns, as the indexes of unfiled rows have it.
+func fingerprintSQL(columns ...string) string {
+	text := strings.Join(columns, ` || E'\n' || `)
+	return `substr(sha256(decode(replace(` + text + `, E'\\', E'\\\\'), 'escape')), 1, 8)`
+}
+
+func assetFingerprint(a *Asset) []byte {
+	return fingerprint(a.Path.String(), a.Author, a.UpdatedBy, a.ContentType, valuesText(a.Keys))
+}
+
+// termsText returns terms as the column "terms" holds them.
+func termsText(terms []term) string {
+	return strings.Join(column(terms, func(t term) string { return strconv.FormatInt(t, 10) }), " ")
 }
 
 // unfiled is the condition of the table's index of unfiled rows.
@@ -58,11 +76,13 @@ func (tx *Tx) file(table *keyedTable, path string, terms []term) {
 	// The row's lock keeps [Store.FileControlKeys] away, which does not take the path's.
 	tx.queue(`
 		DELETE FROM control_keys WHERE owner = $1 AND path = $2 AND term <> ALL (coalesce($3::bigint[], '{}'))
-			AND term = ANY ((SELECT terms FROM `+table.name+` WHERE owner = $1 AND path = $2 FOR UPDATE)::bigint[])`,
+			AND term = ANY ((
+				SELECT string_to_array(terms, ' ') FROM `+table.name+` WHERE owner = $1 AND path = $2 FOR UPDATE
+			)::bigint[])`,
 		path, terms)
 	if len(terms) > 0 {
 		tx.queue(`
-			INSERT INTO control_keys (owner, term, path) SELECT $1, term, $2 FROM unnest($3::bigint[]) AS term
+			INSERT INTO control_keys (owner, term, path) VALUES ($1, unnest($3::bigint[]), $2)
 			ON CONFLICT DO NOTHING`, path, terms)
 	}
 }
@@ -139,7 +159,7 @@ func (t Tree) fileAll(ctx context.Context, table *keyedTable) error {
 			for _, row := range rows {
 				tx.file(table, row.path, row.terms)
 				tx.queue(`UPDATE `+table.name+` SET terms = $3, filed = `+table.fingerprint+`
-					WHERE owner = $1 AND path = $2`, row.path, row.terms)
+					WHERE owner = $1 AND path = $2`, row.path, termsText(row.terms))
 				after = row.path
 			}
 			more = len(rows) == filedAtOnce

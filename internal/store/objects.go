@@ -51,13 +51,14 @@ func (tx *Tx) LockObject(ctx context.Context, path capspec.Path) (*Object, error
 
 // PutObject stores an object, which needs [Tx.LockObject].
 func (tx *Tx) PutObject(o *Object) {
-	terms := termsOf(o.Path.String(), o.Keys)
-	tx.file(objectsTable, o.Path.String(), terms)
+	path := o.Path.String()
+	keys := valuesText(o.Keys)
+	terms := termsOf(path, o.Keys)
+	tx.file(objectsTable, path, terms)
 	tx.queue(`
-		INSERT INTO objects (owner, path, keys, terms, filed)
-		VALUES ($1, $2, $3, $4, `+fingerprint("$2::text", "$3::text")+`)
+		INSERT INTO objects (owner, path, keys, terms, filed) VALUES ($1, $2, $3, $4, $5)
 		ON CONFLICT (owner, path) DO UPDATE SET keys = excluded.keys, terms = excluded.terms, filed = excluded.filed`,
-		o.Path.String(), valuesText(o.Keys), terms)
+		path, keys, termsText(terms), fingerprint(path, keys))
 }
 
 // DeleteObject removes an object, which needs [Tx.LockObject].

@@ -69,9 +69,13 @@ func TestControlKeysFollowEveryWrite(t *testing.T) {
 		return n
 	}
 	long := `"` + strings.Repeat("x", 10_000) + `"`
-	a := assetWithKeys(t, "collections/a", `{"n":[1e100000,-0.0,1.50,"\u0000",null],"long":`+long+`}`)
+	a := assetWithKeys(t, "collections/a", `{"é":1,"n":[1e100000,-0.0,1.50,"\u0000",null],"long":`+long+`}`)
 	require.NoError(t, tree.Create(t.Context(), a, &Notice{}))
 	inTx(t, tree, func(tx *Tx) { tx.PutAsset(assetWithKeys(t, "collections/b", `{"n":"1.5"}`)) })
+	unfiled, err := one(t.Context(), tree, "counting", pgx.RowTo[int],
+		`SELECT count(*) FROM assets WHERE owner = $1 AND `+assetsTable.unfiled())
+	require.NoError(t, err)
+	require.Zero(t, unfiled, "Go and SQL make the same fingerprint")
 	for _, value := range []string{`10e99999`, `0`, `15e-1`, `"\u0000"`, `null`} {
 		require.Equal(t, "a", find(`{"n":`+value+`}`), value)
 	}
@@ -84,7 +88,7 @@ func TestControlKeysFollowEveryWrite(t *testing.T) {
 	require.Equal(t, 2, entries(), "the author and the key of b")
 
 	// A node of an earlier version knows nothing of control_keys.
-	_, err := tree.exec(t.Context(), "writing", `UPDATE assets SET keys = '{"n":7}' WHERE owner = $1 AND id IS NOT NULL`)
+	_, err = tree.exec(t.Context(), "writing", `UPDATE assets SET keys = '{"n":7}' WHERE owner = $1 AND id IS NOT NULL`)
 	require.NoError(t, err)
 	require.Equal(t, "b", find(`{"n":7}`))
 	require.NoError(t, s.FileControlKeys(t.Context()))
@@ -124,6 +128,7 @@ func buffersOfScan(t *testing.T, tree Tree, selection Selection, planCache strin
 }
 
 func TestAScanCostsWhatItFindsWhateverTheStatistics(t *testing.T) {
+	pgtest.SkipOnCitus(t, "the workers count the buffers")
 	t.Parallel()
 	s := mustOpen(t, pgtest.URL(t))
 	tree := s.Tree("did:example:alice")
