@@ -15,6 +15,9 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+	"weak"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/batch"
@@ -38,6 +41,14 @@ type Cache struct {
 	mu     sync.RWMutex // held only to look up, add or drop an entry
 	owners map[capspec.DID]*entry
 	bytes  int
+	// large is the one owner in owners whose rules take more than half of maxBytes, or empty.
+	large capspec.DID
+	// evicted has the rules that were dropped for room. While a request still uses them they
+	// take up their memory anyway, and a load starts from them rather than make a second copy.
+	evicted map[capspec.DID]weak.Pointer[Snapshot]
+
+	// largeLoad lets one large load run at a time.
+	largeLoad *semaphore.Weighted
 
 	wholeLoads, partLoads atomic.Int64
 }
@@ -46,7 +57,9 @@ type Cache struct {
 type entry struct {
 	snapshot atomic.Pointer[Snapshot]
 	// loads lets requests share a load, and only one that began after they asked.
-	loads    *batch.Group[struct{}, *Snapshot]
+	loads *batch.Group[struct{}, *Snapshot]
+	// loading is held by the load that will replace the snapshot, so that the snapshot only moves forward.
+	loading  sync.Mutex
 	lastUsed atomic.Int64 // in Unix seconds
 	bytes    int          // as counted in Cache.bytes
 
@@ -61,7 +74,7 @@ type entry struct {
 // Config holds what a [Cache] is made with.
 type Config struct {
 	Store *store.Store
-	// MaxBytes is about how much it keeps. One owner's rules are kept even if they alone are more.
+	// MaxBytes is about how much it keeps. One owner's rules count for half of that at most, however large they are.
 	MaxBytes int
 	// Lease is the length of this node's leases, or 0 for none.
 	Lease time.Duration
@@ -76,6 +89,8 @@ func NewCache(config Config) *Cache {
 		announcer: lease.NewAnnouncer(config.Store, config.Lease, config.Log),
 		watcher:   lease.NewWatcher(config.Store, config.Lease),
 		owners:    map[capspec.DID]*entry{},
+		evicted:   map[capspec.DID]weak.Pointer[Snapshot]{},
+		largeLoad: semaphore.NewWeighted(1),
 	}
 }
 
@@ -106,8 +121,24 @@ func (c *Cache) Lock(ctx context.Context, tx *store.Tx, known *Snapshot) (*Snaps
 	if version == known.Version {
 		return known, nil
 	}
-	return c.advance(ctx, tx.Tree, known)
+	if version == (store.Version{}) {
+		return empty(known.Owner()), nil
+	}
+	// Changes that queue for the lock share the entry's rules, and do not each load what came before them.
+	e := c.entry(known.Owner())
+	if snapshot := e.snapshot.Load(); snapshot.Version == version {
+		return snapshot, nil
+	}
+	// A load that is under way may be waiting for this transaction's connection, so it is not waited for.
+	if !e.loading.TryLock() {
+		return c.advance(ctx, tx.Tree, later(e.snapshot.Load(), known))
+	}
+	defer e.loading.Unlock()
+	return c.load(ctx, tx.Tree, e, later(e.snapshot.Load(), known))
 }
+
+// Holds reports whether an owner is in memory, which only one who has had rules can be.
+func (c *Cache) Holds(owner capspec.DID) bool { return c.find(owner) != nil }
 
 func empty(owner capspec.DID) *Snapshot { return &Snapshot{Index: capspec.NewIndex(owner)} }
 
@@ -145,13 +176,8 @@ func (c *Cache) newEntry(owner capspec.DID) *entry {
 	e := &entry{}
 	e.snapshot.Store(empty(owner))
 	e.loads = batch.New(func([]struct{}) ([]*Snapshot, error) {
-		next, err := c.advance(context.Background(), c.store.Tree(owner), e.snapshot.Load())
-		if err != nil {
-			return nil, err
-		}
-		e.snapshot.Store(next)
-		c.account(e, next)
-		return []*Snapshot{next}, nil
+		next, err := c.loadInTurn(context.Background(), owner, e)
+		return []*Snapshot{next}, err
 	})
 	return e
 }
@@ -167,6 +193,9 @@ func (c *Cache) advance(ctx context.Context, tree store.Tree, from *Snapshot) (*
 		from = empty(from.Owner())
 	} else {
 		c.partLoads.Add(1)
+	}
+	if changes.Version == from.Version {
+		return from, nil
 	}
 	return &Snapshot{Index: from.With(changes.Put, changes.Remove), Version: changes.Version}, nil
 }

@@ -67,16 +67,6 @@ func TestTheIdlestOwnerGoesFirstAndComesBackFresh(t *testing.T) {
 	f.requireOwners(numbered(0), numbered(1), numbered(3))
 }
 
-func TestAnOwnerAboveTheBoundIsKeptAlone(t *testing.T) {
-	t.Parallel()
-	f := newFixture(t, 10<<10)
-	f.write(numbered(0), f.newSpecs(1))
-	f.write(alice, f.newSpecs(100))
-	f.fresh(numbered(0))
-	require.Same(t, f.fresh(alice), f.fresh(alice))
-	f.requireOwners(alice)
-}
-
 func TestOwnersWithoutRulesTakeNoMemory(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, 1<<20)
