@@ -1,14 +1,22 @@
 // Package audit writes decisions to the audit trail in batches, off the path of
 // the request. Anyone can cause a refusal, so it records only so many a second, and
 // counts the rest as dropped.
+//
+// Anyone can also make up an owner. So the entries of an owner that is not known to have
+// data wait in a buffer of their own, until the database has been asked. If it has none,
+// they are parked for a moment, in case its first data is on the way. After that they are
+// only counted, in memory, and its trail gets that count should it ever have one.
 package audit
 
 import (
 	"context"
+	"hash/maphash"
 	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/maypok86/otter/v2"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/ratelimit"
@@ -25,127 +33,162 @@ const (
 
 const (
 	flushInterval = 250 * time.Millisecond
-	flushTimeout  = 10 * time.Second
+	// writeTimeout bounds one statement or one owner's write, and all that is left to do at a stop.
+	writeTimeout = 10 * time.Second
+	// writers is how many owners' batches are written at once, not counting those that are slow.
+	writers = 3
 	// Each owner may have this many entries of each kind a second. So its refusals are
 	// crowded out neither by another owner's entries nor by its own allowed decisions.
 	perSecond, burst = 500, 2000
-	// maxWaiting bounds the entries that wait in memory, and also the owners that they are for.
-	maxWaiting = 10_000
+	// The sizes of the buffers.
+	confirmedBytes, unconfirmedBytes, parkedBytes = 16 << 20, 8 << 20, 2 << 20
+	// parkingTime is how long entries wait for their owner's first data.
+	parkingTime = time.Minute
+	// rememberedOwners bounds the owners of which it is remembered that they have data, or what they have missed.
+	rememberedOwners = 1 << 15
 	// keptDecisions bounds the trail on disk.
 	keptDecisions = 1_000_000
 )
 
-// Recorder queues decisions and writes them. It is safe for concurrent use.
-type Recorder struct {
-	store   *store.Store
-	log     *slog.Logger
-	limiter *ratelimit.Limiter[rateKey]
-	dropped atomic.Int64
-
-	mu      sync.Mutex
-	batches map[capspec.DID]*batch
-	waiting int
+// Config holds what a [Recorder] is made with.
+type Config struct {
+	Store *store.Store
+	// HasData reports whether an owner is known to have data. It must not wait for the database.
+	HasData func(capspec.DID) bool
+	Log     *slog.Logger
 }
 
+// Recorder queues decisions and writes them. It is safe for concurrent use.
+type Recorder struct {
+	config  Config
+	seed    maphash.Seed
+	limiter *ratelimit.Limiter[rateKey]
+	// withData has the owners that the database has confirmed.
+	withData *otter.Cache[ownerHash, struct{}]
+	// missed counts the entries of owners who had no data.
+	missed           *otter.Cache[ownerHash, int]
+	dropped, skipped atomic.Int64
+
+	// parked has the entries of owners who were found to have no data. Only [Recorder.confirm] uses it.
+	parked *buffer
+
+	// slots has an element for each of the writers that is busy.
+	slots  chan struct{}
+	writes sync.WaitGroup
+
+	mu sync.Mutex
+	// confirmed has the entries of owners who have data, and unconfirmed those of owners who may have none.
+	confirmed, unconfirmed *buffer
+	// writing has the owners whose batch is being written.
+	writing map[capspec.DID]bool
+}
+
+// ownerHash stands for an owner where many are kept, since a made-up DID can be long.
+type ownerHash uint64
+
 type rateKey struct {
-	owner capspec.DID
+	owner ownerHash
 	kind  string
 }
 
-// batch is one owner's entries since the last flush, and the count of those dropped.
-type batch struct {
-	entries []store.AuditEntry
-	dropped int
+// NewRecorder returns a recorder, which writes nothing until it is run.
+func NewRecorder(config Config) *Recorder {
+	return &Recorder{
+		config:      config,
+		seed:        maphash.MakeSeed(),
+		limiter:     ratelimit.New[rateKey](perSecond, burst),
+		withData:    otter.Must(&otter.Options[ownerHash, struct{}]{MaximumSize: rememberedOwners}),
+		missed:      otter.Must(&otter.Options[ownerHash, int]{MaximumSize: rememberedOwners}),
+		slots:       make(chan struct{}, writers),
+		confirmed:   newBuffer(confirmedBytes),
+		unconfirmed: newBuffer(unconfirmedBytes),
+		parked:      newBuffer(parkedBytes),
+		writing:     map[capspec.DID]bool{},
+	}
 }
 
-// NewRecorder returns a recorder, which writes nothing until it is run.
-func NewRecorder(s *store.Store, log *slog.Logger) *Recorder {
-	return &Recorder{
-		store:   s,
-		log:     log,
-		limiter: ratelimit.New[rateKey](perSecond, burst),
-		batches: map[capspec.DID]*batch{},
+func (r *Recorder) hash(owner capspec.DID) ownerHash {
+	return ownerHash(maphash.String(r.seed, string(owner)))
+}
+
+// hasData reports whether an owner is known to have data.
+func (r *Recorder) hasData(owner capspec.DID) bool {
+	if r.config.HasData(owner) {
+		return true
 	}
+	_, confirmed := r.withData.GetIfPresent(r.hash(owner))
+	return confirmed
 }
 
 // Record queues an entry or counts it as dropped. It never waits for the database.
 func (r *Recorder) Record(owner capspec.DID, entry store.AuditEntry) {
-	admitted := r.limiter.Allow(rateKey{owner, entry.Kind})
+	admitted := r.limiter.Allow(rateKey{r.hash(owner), entry.Kind})
+	hasData := r.hasData(owner)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	b := r.batch(owner)
-	if admitted && r.waiting < maxWaiting && b != nil {
-		b.entries = append(b.entries, entry)
-		r.waiting++
+	queue := r.unconfirmed
+	if hasData {
+		queue = r.confirmed
+	}
+	if admitted && queue.add(owner, entry) {
 		return
 	}
 	r.dropped.Add(1)
-	if b != nil {
-		b.dropped++
-	}
+	queue.countDropped(owner, 1)
 }
 
-// batch returns an owner's batch, or nil if too many owners have one. It needs r.mu.
-func (r *Recorder) batch(owner capspec.DID) *batch {
-	if r.batches[owner] == nil && len(r.batches) < maxWaiting {
-		r.batches[owner] = &batch{}
-	}
-	return r.batches[owner]
-}
-
-// Dropped returns how many entries this node has not recorded.
+// Dropped returns how many entries this node had no room for, or could not write.
 func (r *Recorder) Dropped() int64 { return r.dropped.Load() }
 
-// Run writes batches until ctx ends, and then the last one.
+// Skipped returns how many entries this node has not written because their owner had no data.
+func (r *Recorder) Skipped() int64 { return r.skipped.Load() }
+
+// Run writes batches until ctx ends, and then the last ones.
 func (r *Recorder) Run(ctx context.Context) {
-	flushCtx := context.WithoutCancel(ctx)
+	writeCtx, endWrites := context.WithCancel(context.WithoutCancel(ctx))
+	defer endWrites()
+	var loops sync.WaitGroup
+	loops.Go(func() { repeat(ctx, func() { r.confirm(writeCtx) }) })
+	loops.Go(func() { repeat(ctx, func() { r.flush(writeCtx) }) })
+	<-ctx.Done()
+	defer time.AfterFunc(writeTimeout, endWrites).Stop()
+	loops.Wait()
+	r.drain(writeCtx)
+}
+
+// repeat runs a task at each flushInterval, until ctx ends.
+func repeat(ctx context.Context, task func()) {
 	ticker := time.Tick(flushInterval)
 	for {
 		select {
 		case <-ticker:
-			r.flush(flushCtx)
+			task()
 		case <-ctx.Done():
-			r.flush(flushCtx)
 			return
 		}
 	}
 }
 
-func (r *Recorder) flush(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, flushTimeout)
-	defer cancel()
-	r.mu.Lock()
-	batches := r.batches
-	r.batches = map[capspec.DID]*batch{}
-	r.waiting = 0
-	r.mu.Unlock()
-	for owner, b := range batches {
-		entries := b.entries
-		if b.dropped > 0 {
-			entries = append(entries, store.AuditEntry{At: time.Now().UTC(), Kind: Dropped, Count: b.dropped})
-		}
-		err := r.store.Tree(owner).Transact(ctx, func(ctx context.Context, tx *store.Tx) error {
-			if err := tx.Audit(ctx, entries...); err != nil {
-				return err
-			}
-			return tx.TrimDecisions(ctx, keptDecisions)
-		})
-		if err != nil {
-			r.countAsDropped(owner, b, err)
+// drain writes all entries that wait, also those whose trail is locked at first.
+func (r *Recorder) drain(ctx context.Context) {
+	r.confirm(ctx)
+	r.writes.Wait()
+	for {
+		r.flush(ctx)
+		r.writes.Wait()
+		if ctx.Err() != nil || !r.hasEntries() {
+			return
 		}
 	}
 }
 
-// countAsDropped adds the entries of a batch that could not be written to the dropped
-// count of the owner's next batch.
-func (r *Recorder) countAsDropped(owner capspec.DID, lost *batch, err error) {
-	if len(lost.entries) > 0 {
-		r.log.Warn("cannot write decisions to the audit trail", "owner", owner, "lost", len(lost.entries), "error", err)
-	}
-	r.dropped.Add(int64(len(lost.entries)))
+func (r *Recorder) hasEntries() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if b := r.batch(owner); b != nil {
-		b.dropped += len(lost.entries) + lost.dropped
+	for _, b := range r.confirmed.batches {
+		if len(b.entries) > 0 {
+			return true
+		}
 	}
+	return false
 }

@@ -19,6 +19,8 @@ func (n *Node) registerMetrics() {
 	m.Counter("rules_part_loads_total", "Loads of only the changes.",
 		func() int64 { return cache.Stats().PartLoads })
 	m.Counter("audit_dropped_total", "Decisions that the audit trail had no room for.", n.hub.Recorder.Dropped)
+	m.Counter("audit_skipped_total", "Decisions that were left out of the audit trail because their owner had no data.",
+		n.hub.Recorder.Skipped)
 	m.WatchBacklog(n.backlog)
 }
 

@@ -83,7 +83,7 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 		Registry:       registry.Issuer{Name: at.publicURL, Service: config.RegistryService},
 		Log:            config.Log,
 		Metrics:        nodeMetrics,
-		Recorder:       audit.NewRecorder(db, config.Log),
+		Recorder:       audit.NewRecorder(audit.Config{Store: db, HasData: rules.Holds, Log: config.Log}),
 		AuditDecisions: config.AuditDecisions,
 		Resolver:       callers.resolver,
 		Accounts:       callers.accounts,
