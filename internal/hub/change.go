@@ -81,6 +81,9 @@ func (c *change) writeSpecs(ctx context.Context) error {
 	if err := c.cascade(ctx); err != nil {
 		return err
 	}
+	if err := c.enforceRulesQuota(ctx); err != nil {
+		return err
+	}
 	revision, err := c.tx.WriteSpecs(ctx, c.put, c.removed)
 	if err != nil {
 		return err

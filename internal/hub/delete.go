@@ -44,6 +44,7 @@ func (h *Hub) Delete(ctx context.Context, call *Call, t *Target) (out *Asset, er
 				return err
 			}
 		}
+		tx.GrowUsage(-asset.Usage())
 		asset.Version++
 		tx.DeleteAsset(t.Path, asset.Version)
 		az.recordDecision(audit.Allowed, &op.req, &op.decision)

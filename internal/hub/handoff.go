@@ -30,6 +30,9 @@ func (h *Hub) CreateHandoff(ctx context.Context, call *Call, token string) (code
 	if !h.networkLimit.Allow(ratelimit.Network(call.Remote)) {
 		return "", problem.New(problem.RateLimited, "too many sign-ins come from this address: wait a second")
 	}
+	if err := h.limitForEmptyOwner(ctx, call); err != nil {
+		return "", err
+	}
 	code = rand.Text()
 	id, s, err := handoffKeys(code)
 	if err != nil {

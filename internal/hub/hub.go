@@ -13,6 +13,7 @@ import (
 	"net/netip"
 
 	"github.com/google/uuid"
+	"golang.org/x/sync/singleflight"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/audit"
@@ -43,6 +44,10 @@ type Config struct {
 	AuditDecisions bool
 	// Owners are those who may keep data here.
 	Owners []capspec.Grantee
+	// OwnerRules bounds the footprint of one owner's rules.
+	OwnerRules int
+	// OwnerBytes bounds what one owner's assets and objects take up, unless it is 0.
+	OwnerBytes int64
 	// Keys are the hub's own.
 	Keys *hubkeys.Ring
 	Log  *slog.Logger
@@ -57,15 +62,20 @@ type Hub struct {
 	// networkLimit is the rate limit, for each caller's network, on what takes no
 	// grant and yet makes the hub store something or ask another server.
 	networkLimit *ratelimit.Limiter[netip.Addr]
+	// emptyOwnerLimit is a lower one, for what is stored for owners without data.
+	emptyOwnerLimit *ratelimit.Limiter[netip.Addr]
+	// usageCounts are the counts of an owner's usage that are under way.
+	usageCounts singleflight.Group
 }
 
 // New returns a hub.
 func New(config Config) *Hub {
 	return &Hub{
-		Config:         config,
-		cursors:        cursorSealer{config.Keys},
-		requestWaiters: waiters.New[uuid.UUID](maxRequestWaiters, requestPoll),
-		networkLimit:   ratelimit.New[netip.Addr](200, 2000),
+		Config:          config,
+		cursors:         cursorSealer{config.Keys},
+		requestWaiters:  waiters.New[uuid.UUID](maxRequestWaiters, requestPoll),
+		networkLimit:    ratelimit.New[netip.Addr](200, 2000),
+		emptyOwnerLimit: ratelimit.New[netip.Addr](emptyOwnerPerSecond, emptyOwnerBurst),
 	}
 }
 

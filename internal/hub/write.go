@@ -83,6 +83,9 @@ func (h *Hub) Write(ctx context.Context, call *Call, w *Write) (out *Asset, err 
 		if err != nil {
 			return err
 		}
+		if err := az.growUsage(ctx, &op.req, assetGrowth(op, version)); err != nil {
+			return err
+		}
 		tx.PutAsset(op.next)
 		out = az.written(op)
 		return az.notify(ctx, tx, &op.req)
@@ -100,7 +103,8 @@ const (
 // request can be about. For any other write it does nothing, and returns nil.
 func (az *authorizer) createUnlocked(ctx context.Context, w *Write) (*Asset, error) {
 	_, inStore := storeOf(w.Path)
-	if w.ID == uuid.Nil || inStore || len(w.Content) > maxSharedContent {
+	hasQuota := inStore || az.hub.OwnerBytes > 0 // Each write is then judged by the total that the last one left.
+	if w.ID == uuid.Nil || hasQuota || len(w.Content) > maxSharedContent {
 		return nil, nil
 	}
 	op, err := az.authorizeWrite(ctx, w, nil, 0)

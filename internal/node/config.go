@@ -41,6 +41,10 @@ type Config struct {
 	RulesMemory       int
 	Lease             time.Duration
 
+	// OwnerRules and OwnerBytes bound one owner, in bytes. With 0, the first is RulesMemory and the second none.
+	OwnerRules int
+	OwnerBytes int64
+
 	// If Hold has an owner, its crew record "allow-all" is made to match AllowAllCrew at the start.
 	Hold         crew.Hold
 	AllowAllCrew bool
@@ -70,6 +74,8 @@ func (c *Config) Check() error {
 		return errors.New("each wait of --retry-schedule must be above zero")
 	case c.DeliveryRetention <= 0 || c.AuditRetention <= 0 || c.RulesMemory <= 0:
 		return errors.New("a retention and --rules-memory must be above zero")
+	case c.OwnerRules < 0 || c.OwnerBytes < 0:
+		return errors.New("--owner-rules and --owner-bytes cannot be below zero")
 	case c.Lease != 0 && (c.Lease < time.Millisecond || c.Lease > lease.Max):
 		return fmt.Errorf("--lease must be 0, or from 1ms to %v: each change of rules waits that long", lease.Max)
 	}

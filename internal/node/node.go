@@ -2,6 +2,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,6 +18,7 @@ import (
 	"github.com/caphub/caphub/internal/hubkeys"
 	"github.com/caphub/caphub/internal/metrics"
 	"github.com/caphub/caphub/internal/outbound"
+	"github.com/caphub/caphub/internal/problem"
 	"github.com/caphub/caphub/internal/registry"
 	"github.com/caphub/caphub/internal/rulecache"
 	"github.com/caphub/caphub/internal/store"
@@ -79,6 +81,8 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 		Store:          db,
 		Rules:          rules,
 		Owners:         config.Owners,
+		OwnerRules:     cmp.Or(config.OwnerRules, config.RulesMemory),
+		OwnerBytes:     config.OwnerBytes,
 		Keys:           ring,
 		Registry:       registry.Issuer{Name: at.publicURL, Service: config.RegistryService},
 		Log:            config.Log,
@@ -91,7 +95,10 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 		Dispatcher:     delivery.New(delivery.Config{Store: db, Sender: sender, Metrics: nodeMetrics, Log: config.Log}),
 	})
 	if config.Hold.Owner != "" {
-		if err := n.hub.ReconcileAllowAll(ctx, config.Hold, config.AllowAllCrew); err != nil {
+		err := n.hub.ReconcileAllowAll(ctx, config.Hold, config.AllowAllCrew)
+		if problem.CodeOf(err) == hub.QuotaExceeded { // Without a hub, nobody could make room.
+			config.Log.Warn("HOLD_ALLOW_ALL_CREW cannot open the hold", "error", err)
+		} else if err != nil {
 			return fmt.Errorf("reconciling HOLD_ALLOW_ALL_CREW: %w", err)
 		}
 		// That the node is up tells its operator of that change.
@@ -126,6 +133,10 @@ func (n *Node) Run(ctx context.Context) error {
 	background(func() { n.hub.Dispatcher.Run(ctx, n.hub.Permit) })
 	background(func() { n.runHousekeeping(ctx) })
 	background(func() { n.hub.RunSyncs(ctx) })
+	if n.config.OwnerBytes == 0 {
+		// Keeping up an owner's usage makes its writers take turns, which is wasted once no node has a limit.
+		background(func() { n.warnIfFailed(ctx, "forget the owners' usage", n.hub.Store.ForgetUsage(ctx)) })
+	}
 	if n.config.Metrics != nil {
 		n.registerMetrics()
 		group.Go(func() error { return n.serveMetrics(ctx) })

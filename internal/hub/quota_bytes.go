@@ -1,0 +1,77 @@
+package hub
+
+import (
+	"context"
+	"math"
+	"strconv"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/audit"
+	"github.com/caphub/caphub/internal/problem"
+	"github.com/caphub/caphub/internal/store"
+)
+
+// QuotaExceeded is the code of a refusal for one of an owner's limits.
+const QuotaExceeded = problem.Code(capspec.ReasonQuotaExceeded)
+
+// growUsage adds the growth of an allowed write to its owner's usage, and refuses the write if it
+// grows that beyond [Config.OwnerBytes]. It comes before the write is sent, so that a refused one
+// leaves nothing on the disk.
+func (az *authorizer) growUsage(ctx context.Context, req *capspec.Request, growth int64) error {
+	limit := az.hub.OwnerBytes
+	if limit == 0 || growth <= 0 {
+		az.tx.GrowUsage(growth)
+		return nil
+	}
+	total, counted, err := az.tx.GrowCountedUsage(ctx, growth)
+	if err != nil {
+		return err
+	}
+	if !counted {
+		az.postponed = az.countUsage
+		return errLookUpFirst
+	}
+	if total <= limit {
+		return nil
+	}
+	// The write's own growth is not told, since it includes fields that may be hidden.
+	return az.refuseForQuota(req, "the owner's assets and objects take up %s, and this write would take them past "+
+		"the hub's limit of %s (--owner-bytes): delete some, write less, or ask the hub's operator for more",
+		inMiB(total-growth), inMiB(limit))
+}
+
+// countUsage has the owner's usage counted. Calls share a count, which goes on if they give up.
+func (az *authorizer) countUsage(ctx context.Context) error {
+	tree := az.hub.Store.Tree(az.call.Owner)
+	done := az.hub.usageCounts.DoChan(string(az.call.Owner), func() (any, error) {
+		return nil, tree.CountUsage(context.WithoutCancel(ctx))
+	})
+	select {
+	case result := <-done:
+		return result.Err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// assetGrowth returns what a write adds to its owner's usage. Version is the last that the path has had.
+func assetGrowth(op *operation, version int64) int64 {
+	growth := op.next.Usage() - op.old.Usage()
+	if version == 0 {
+		growth += store.PathUsage(op.next.Path)
+	}
+	return growth
+}
+
+// refuseForQuota records a request that one of the owner's limits stops, and returns its error.
+// A caller without a token gets the same, since no token would help.
+func (az *authorizer) refuseForQuota(req *capspec.Request, format string, args ...any) error {
+	az.recordDecision(audit.Refused, req, &capspec.Decision{Reason: capspec.ReasonQuotaExceeded})
+	return problem.New(QuotaExceeded, format, args...)
+}
+
+// inMiB writes a size to two decimal places at most.
+func inMiB[T int | int64](bytes T) string {
+	hundredths := math.Round(float64(bytes) / (1 << 20) * 100)
+	return strconv.FormatFloat(hundredths/100, 'f', -1, 64) + " MiB"
+}

@@ -1,0 +1,122 @@
+package hub
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+)
+
+// Beyond [Config.OwnerRules] lies a reserve, which only changes that take access away may use.
+// It counts from the limit, or for an owner who was over that already, from where it stood.
+
+// reserveDivisor makes the reserve a sixteenth of the limit.
+const reserveDivisor = 16
+
+// rank is how many quarters of the reserve someone may use. Each may use more than all
+// below, so that nobody can use up the room that it takes to shut them out.
+type rank int
+
+const (
+	holdAdminRank rank = iota + 1
+	// holdOwnerRank is also that of a scheduled sync, which does what another server says.
+	holdOwnerRank
+	adminRank
+	ownerRank
+)
+
+// enforceRulesQuota refuses a change that grows the owner's rules beyond their limit. It needs [change.cascade].
+func (c *change) enforceRulesQuota(ctx context.Context) error {
+	limit := c.hub.OwnerRules
+	before := c.rules.Footprint()
+	after := c.footprintAfter()
+	if before <= limit && after <= limit {
+		return nil
+	}
+	used, err := c.tx.ReserveUsed(ctx)
+	if err != nil {
+		return err
+	}
+	// The reserve counts from here. Whatever the owner sheds frees as much of it.
+	start := max(limit, before-used)
+	used = max(after-start, 0)
+	if after > before {
+		if err := c.permitReserve(ctx, before, after, used); err != nil {
+			return err
+		}
+	}
+	c.tx.SetReserveUsed(used)
+	return nil
+}
+
+// footprintAfter returns the footprint that the rules will have on every node. That goes by
+// the specs as they are read back, and not by how they were sent or made.
+func (c *change) footprintAfter() int {
+	stored := make([]*capspec.Spec, len(c.put))
+	for i, spec := range c.put {
+		stored[i] = capspec.ReadStored(spec.ID, spec.MarshalUnder(capspec.Path{}))
+	}
+	return c.rules.With(stored, c.removed).Footprint()
+}
+
+// permitReserve refuses a change that grows the rules from before to after, unless
+// it may bring the use of the reserve up to used.
+func (c *change) permitReserve(ctx context.Context, before, after, used int) error {
+	limit := c.hub.OwnerRules
+	refuse := func(mend string) error {
+		return c.refuseForQuota(c.request(crudx.Create, capabilitiesPath),
+			"the owner's rules take up %s, and the hub's limit of %s (--owner-rules) has no room for the %d bytes "+
+				"that this change adds: %s, or ask the hub's operator for more",
+			inMiB(before), inMiB(limit), after-before, mend)
+	}
+	if !c.onlyRestricts() {
+		return refuse("delete some specs, or send what only takes access away by itself")
+	}
+	rank, err := c.rank(ctx)
+	if err != nil {
+		return err
+	}
+	if share := limit / reserveDivisor * int(rank) / int(ownerRank); used > share {
+		return refuse(fmt.Sprintf("your reserve of %d KiB for taking access away does not cover it, "+
+			"so delete some specs", share>>10))
+	}
+	return nil
+}
+
+// rank returns the rank of whoever makes a change that stores specs.
+func (c *change) rank(ctx context.Context) (rank, error) {
+	switch {
+	case c.call.agent != "":
+		return holdOwnerRank, nil
+	case c.call.Caller.DID == c.call.Owner:
+		return ownerRank, nil
+	}
+	hold, isRecord := holdOf(c.put[0].Source)
+	if !isRecord {
+		return adminRank, nil // Nobody else can store a deny, or change a spec.
+	}
+	isAdmin, err := c.may(ctx, crudx.Create, capabilitiesPath)
+	if err != nil {
+		return 0, err
+	}
+	if isAdmin {
+		return adminRank, nil
+	}
+	ownsHold, err := c.may(ctx, crudx.Execute, adminPath("holds/"+hold))
+	if err != nil {
+		return 0, err
+	}
+	if ownsHold {
+		return holdOwnerRank, nil
+	}
+	return holdAdminRank, nil
+}
+
+// holdOf returns the name of the hold whose record a source is.
+func holdOf(source string) (name string, ok bool) {
+	rest, ok := strings.CutPrefix(strings.TrimPrefix(source, "pds/"), "holds/")
+	name, _, _ = strings.Cut(rest, "/")
+	return name, ok
+}
