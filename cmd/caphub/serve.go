@@ -32,11 +32,12 @@ flag can also be set as CAPHUB_NAME in the environment.`, func(ctx context.Conte
 }
 
 func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
+	releaseBallast := tuneCollector() // It comes first, since a default follows the limit that it sets.
+	defer releaseBallast()
 	if err := s.complete(a); err != nil {
 		return err
 	}
-	releaseBallast := tuneCollector()
-	defer releaseBallast()
+	warnOfOpenDisk(&s.Config)
 	// A hub with its own database and its own owners needs no folder at all.
 	local := s.DatabaseURL == "" || len(s.Owners) == 0
 	var first bool
@@ -87,7 +88,7 @@ func (a *app) serve(ctx context.Context, s *serveFlags) (err error) {
 		}
 	}
 	s.Log.Info("caphub is ready", "version", readBuildInfo().Version, "url", n.PublicURL,
-		"listen", listener.Addr().String(), "owners", fmt.Sprint(s.Owners))
+		"listen", listener.Addr().String(), "owners", fmt.Sprint(s.Owners), "rules_memory_mib", s.RulesMemory>>20)
 	if first && !othersData {
 		a.welcome()
 	}

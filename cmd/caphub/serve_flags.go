@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"net/url"
 	"os"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"time"
@@ -28,7 +29,7 @@ type serveFlags struct {
 	listen, metricsListen string
 	owners, allowOutbound []string
 	trustedProxies        []string
-	rulesMiB              int
+	limits                limitFlags
 	logLevel              slog.Level
 	logFormat             string
 	// given reports whether a flag was set, on the command line or in the environment.
@@ -58,7 +59,7 @@ func (s *serveFlags) bind(flags *pflag.FlagSet) {
 	flags.DurationVar(&s.DeliveryRetention, "delivery-retention", 7*24*time.Hour, "how long the delivery log is kept")
 	flags.DurationVar(&s.AuditRetention, "audit-retention", 90*24*time.Hour, "how long the audit trail is kept")
 	flags.BoolVar(&s.AuditDecisions, "audit-decisions", false, "put allows and the answers of checks in the audit trail too")
-	flags.IntVar(&s.rulesMiB, "rules-memory", 1024, "the `MiB` of rules to keep in memory before idle owners are dropped")
+	s.limits.bind(flags)
 	flags.DurationVar(&s.Lease, "lease", 0, "how `long` checks may use one read of the rules, up to 1s; each change of rules waits that long (default: 10ms with the private database, else 0)")
 	flags.TextVar(&s.logLevel, "log-level", slog.LevelInfo, "the lowest `level` to log: debug, which has every request, info, warn or error")
 	flags.StringVar(&s.logFormat, "log-format", "text", "the `format` of the log: text or json")
@@ -70,7 +71,9 @@ func (s *serveFlags) complete(a *app) error {
 	if s.DatabaseURL == "" && !s.given("lease") {
 		s.Lease = privateLease
 	}
-	s.RulesMemory = s.rulesMiB << 20
+	if err := s.limits.complete(&s.Config, s.given, debug.SetMemoryLimit(-1)); err != nil {
+		return err
+	}
 	options := &slog.HandlerOptions{Level: s.logLevel}
 	switch s.logFormat {
 	case "text":
