@@ -98,7 +98,8 @@ func (t Tree) CountUsage(ctx context.Context) error {
 	var stamp uuid.UUID
 	var uncounted int64
 	scan := func(row pgx.CollectableRow) error { return row.Scan(&stamp, &uncounted) }
-	if err := t.db.query(ctx, scan, selectUncounted, []any{t.key, rowBytes, minNamesBytes}); err != nil {
+	count := func() error { return t.db.query(ctx, scan, selectUncounted, []any{t.key, rowBytes, minNamesBytes}) }
+	if err := t.InTurn(ctx, count); err != nil {
 		return wrap(op, err)
 	}
 	_, err = t.exec(ctx, op, `
