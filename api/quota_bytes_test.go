@@ -35,11 +35,13 @@ func TestAnOwnersBytesAreExactAcrossNodes(t *testing.T) {
 	}
 	owner.Allow(alice, "collections/*", "C")
 	put(unlimited, 98).Is(201)
-	nodes := []*hubtest.Hub{unlimited.Another(ownerBytes(int64(12 * each))), unlimited.Another(ownerBytes(int64(12 * each)))}
+	limited := unlimited.Another(ownerBytes(int64(12 * each)))
+	nodes := []*hubtest.Hub{limited, limited.Another()}
 	require.Equal(t, map[int]int{201: 4}, race(4, func(i int) *hubtest.Response { return put(nodes[i%2], 90+i) }))
 	put(unlimited, 99).Is(201)
 
-	require.Equal(t, map[int]int{201: 6, 403: 14}, race(20, func(i int) *hubtest.Response { return put(nodes[i%2], i) }))
+	statuses := race(20, func(i int) *hubtest.Response { return put(nodes[i%2], i) })
+	require.Equal(t, map[int]int{201: 6, 403: 14}, statuses)
 	alice.At(nodes[0]).Do("POST", "collections", "").Fails(403, "quota_exceeded")
 	require.Equal(t, "granted", alice.At(nodes[0]).Reason("C", "collections/new"))
 	nodes[0].NewOwner().Do("PUT", "profile", content).Is(201)

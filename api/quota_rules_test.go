@@ -25,7 +25,8 @@ func padding(bytes int) string { return fmt.Sprintf(`"ext":{"note":%q}`, strings
 func fillRules(t *testing.T, c *hubtest.Caller, members string) {
 	t.Helper()
 	for _, bytes := range []int{30_000, 4000, 0} {
-		fillQuota(t, func(int) *hubtest.Response { return c.Do("POST", "capabilities", "{"+members+","+padding(bytes)+"}") })
+		spec := "{" + members + "," + padding(bytes) + "}"
+		fillQuota(t, func(int) *hubtest.Response { return c.Do("POST", "capabilities", spec) })
 	}
 }
 
@@ -46,7 +47,8 @@ func TestEveryWayToMakeSpecsCountsAgainstTheOwnersRules(t *testing.T) {
 	for _, at := range []*hubtest.Hub{h, h.Another()} {
 		owner, alice := owner.At(at), alice.At(at)
 		refusal := owner.Do("POST", "capabilities", larger).Fails(403, "quota_exceeded")
-		require.Regexp(t, `take up 0.25 MiB, .* limit of 0.25 MiB \(--owner-rules\) .*: delete some`, refusal.Get("detail"))
+		require.Regexp(t, `take up 0.25 MiB, .* limit of 0.25 MiB \(--owner-rules\) .*: delete some`,
+			refusal.Get("detail"))
 		owner.Do("PUT", "capabilities/"+plain, larger).Fails(403, "quota_exceeded")
 		owner.Do("PUT", "sources/file", "["+larger+"]").Fails(403, "quota_exceeded")
 		owner.Do("PUT", "holds/team/crew/alice", member(alice, "read")).Fails(403, "quota_exceeded")
@@ -101,7 +103,7 @@ func TestAnOwnerFarOverItsRulesCanStillTakeAccessAway(t *testing.T) {
 	unlimited, owner, alice := start(t)
 	var padded []string
 	for range 6 {
-		padded = append(padded, owner.Store(plainAllow+","+padding(60_000)))
+		padded = append(padded, owner.Store("%s,%s", plainAllow, padding(60_000)))
 	}
 	wide := owner.Allow(alice, "b/*", "RU")
 	owner.Do("PUT", "sources/file", `[{"did":"*","path":"c/*","allow":"R"}]`).Is(200)

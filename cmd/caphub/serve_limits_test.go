@@ -23,7 +23,8 @@ func limitsFrom(t *testing.T, memoryLimit int64, args ...string) (config node.Co
 }
 
 func TestTheMemoryForRulesFollowsTheMemoryLimit(t *testing.T) {
-	for limit, want := range map[int64]int{math.MaxInt64: 1024 << 20, 3 << 30: 1024 << 20, 384 << 20: 96 << 20, 1: 16 << 20} {
+	defaults := map[int64]int{math.MaxInt64: 1024 << 20, 3 << 30: 1024 << 20, 384 << 20: 96 << 20, 1: 16 << 20}
+	for limit, want := range defaults {
 		config, err := limitsFrom(t, limit)
 		require.NoError(t, err)
 		require.Equal(t, node.Config{RulesMemory: want}, config)

@@ -46,7 +46,8 @@ func newFixture(t *testing.T) *fixture {
 
 // giveAssets stores assets for an owner, and no spec.
 func (f *fixture) giveAssets(owner capspec.DID, count int) {
-	require.NoError(f.t, f.config.Store.Tree(owner).Transact(f.t.Context(), func(_ context.Context, tx *store.Tx) error {
+	tree := f.config.Store.Tree(owner)
+	require.NoError(f.t, tree.Transact(f.t.Context(), func(_ context.Context, tx *store.Tx) error {
 		for i := range count {
 			path, err := capspec.ParsePath(owner, fmt.Sprint("collections/", i))
 			require.NoError(f.t, err)

@@ -68,7 +68,8 @@ func narrowsGrantee(grantee, old capspec.Grantee) bool {
 
 func narrowsExt(ext, old *capspec.Ext) bool {
 	isNew := func(callback capspec.Callback) bool {
-		return !slices.ContainsFunc(old.Callbacks, func(c capspec.Callback) bool { return reflect.DeepEqual(c, callback) })
+		isSame := func(c capspec.Callback) bool { return reflect.DeepEqual(c, callback) }
+		return !slices.ContainsFunc(old.Callbacks, isSame)
 	}
 	keepsMax := old.MaxSize == nil || ext.MaxSize != nil && *ext.MaxSize <= *old.MaxSize
 	keepsMin := old.MinSize == nil || ext.MinSize != nil && *ext.MinSize >= *old.MinSize
