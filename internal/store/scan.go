@@ -111,20 +111,20 @@ type probe struct {
 	term term
 }
 
-// listByKeys returns the first paths in a window that may have the terms of one of the keyed stretches.
+// listByKeys returns the first paths in a window that may have the terms of one of the keyed regions.
 func (s *Scanner[T]) listByKeys(ctx context.Context, window span, limit int) (pathList, error) {
 	var probes []probe
 	var termCounts []int
 	hull := span{low: window.high, high: window.low}
-	for _, st := range s.reach.keyed {
-		part := st.intersect(window)
+	for _, reg := range s.reach.keyed {
+		part := reg.intersect(window)
 		if part.isEmpty() {
 			continue
 		}
-		for _, t := range st.terms {
+		for _, t := range reg.terms {
 			probes = append(probes, probe{part, t})
 		}
-		termCounts = append(termCounts, len(st.terms))
+		termCounts = append(termCounts, len(reg.terms))
 		hull = span{min(hull.low, part.low), max(hull.high, part.high)}
 	}
 	if len(probes) == 0 {
@@ -138,7 +138,7 @@ func (s *Scanner[T]) listByKeys(ctx context.Context, window span, limit int) (pa
 	listed := unfiled
 	listed.add(lists[len(lists)-1])
 	for _, count := range termCounts {
-		// A row must have all terms of its stretch, so the rarest of them will do.
+		// A row must have all terms of its region, so the rarest of them will do.
 		rarest := lists[0]
 		for _, list := range lists[1:count] {
 			if list.reachesFurther(rarest) {

@@ -19,12 +19,12 @@ type Selection struct {
 const (
 	// maxProbes bounds the places in control_keys that one scan reads. A selection with more goes by its paths.
 	maxProbes = 500
-	// maxPairs bounds the work of intersecting two lists of stretches.
+	// maxPairs bounds the work of intersecting two lists of regions.
 	maxPairs = 1 << 20
 )
 
-// stretch is the rows in a span that have all of some terms, which may be none.
-type stretch struct {
+// region is the rows in a span that have all of some terms, which may be none.
+type region struct {
 	span
 	terms []term
 }
@@ -33,8 +33,8 @@ type stretch struct {
 type reach struct {
 	// spans are read whole. They are sorted and apart.
 	spans []span
-	// keyed are the stretches that have terms.
-	keyed []stretch
+	// keyed are the regions that have terms.
+	keyed []region
 }
 
 func (s Selection) reachIn(table *keyedTable) reach {
@@ -42,17 +42,17 @@ func (s Selection) reachIn(table *keyedTable) reach {
 	if s.Condition == nil {
 		return reach{spans: []span{whole}}
 	}
-	stretches := s.stretches(table, s.Condition)
+	regions := s.regions(table, s.Condition)
 	probes := 0
-	for _, st := range stretches {
-		probes += len(st.terms)
+	for _, reg := range regions {
+		probes += len(reg.terms)
 	}
 	var r reach
-	for _, st := range stretches {
-		if len(st.terms) == 0 || probes > maxProbes {
-			r.spans = append(r.spans, st.span)
+	for _, reg := range regions {
+		if len(reg.terms) == 0 || probes > maxProbes {
+			r.spans = append(r.spans, reg.span)
 		} else {
-			r.keyed = append(r.keyed, st)
+			r.keyed = append(r.keyed, reg)
 		}
 	}
 	r.spans = union(r.spans)
@@ -62,40 +62,40 @@ func (s Selection) reachIn(table *keyedTable) reach {
 	return r
 }
 
-// stretches returns stretches that hold every row for which a condition is true.
-func (s Selection) stretches(table *keyedTable, c *capspec.Condition) (found []stretch) {
+// regions returns regions that hold every row for which a condition is true.
+func (s Selection) regions(table *keyedTable, c *capspec.Condition) (found []region) {
 	whole := spanBelow(s.Folder.String())
 	switch c.Op {
 	case capspec.OpOr:
 		for _, operand := range c.Operands {
-			found = append(found, s.stretches(table, operand)...)
+			found = append(found, s.regions(table, operand)...)
 		}
 		return found
 	case capspec.OpAnd:
-		found = []stretch{{span: whole}}
+		found = []region{{span: whole}}
 		for _, operand := range c.Operands {
-			found = intersect(found, s.stretches(table, operand))
+			found = intersect(found, s.regions(table, operand))
 		}
 		return found
 	case capspec.OpNot:
 		for _, left := range whole.without(certainSpans(c.Operands[0])) {
-			found = append(found, stretch{span: left})
+			found = append(found, region{span: left})
 		}
 		return found
 	case capspec.OpPathEquals, capspec.OpPathBelow:
-		return []stretch{{span: certainSpans(c)[0]}}
+		return []region{{span: certainSpans(c)[0]}}
 	case capspec.OpPathMatches:
-		return []stretch{{span: spanOfPrefix(c.Prefix)}}
+		return []region{{span: spanOfPrefix(c.Prefix)}}
 	case capspec.OpKeyEquals:
 		for _, t := range table.termsFor(c.Key, c.Value) {
-			found = append(found, stretch{whole, []term{t}})
+			found = append(found, region{whole, []term{t}})
 		}
 		if found != nil && !s.IgnoreKeys {
 			return found
 		}
 	case capspec.OpKeyResembles:
 	}
-	return []stretch{{span: whole}}
+	return []region{{span: whole}}
 }
 
 // certainSpans returns spans in which a condition is true for every row.
@@ -114,15 +114,15 @@ func certainSpans(c *capspec.Condition) (spans []span) {
 	return spans
 }
 
-// intersect returns stretches that hold every row that is in both lists. If that is too much work, it returns a.
-func intersect(a, b []stretch) (both []stretch) {
+// intersect returns regions that hold every row that is in both lists. If that is too much work, it returns a.
+func intersect(a, b []region) (both []region) {
 	if len(a)*len(b) > maxPairs {
 		return a
 	}
 	for _, x := range a {
 		for _, y := range b {
 			if common := x.intersect(y.span); !common.isEmpty() {
-				both = append(both, stretch{common, slices.Concat(x.terms, y.terms)})
+				both = append(both, region{common, slices.Concat(x.terms, y.terms)})
 			}
 		}
 		if len(both) > len(a)+len(b)+maxProbes {
