@@ -83,11 +83,48 @@ func (s *Store) isDistributed(ctx context.Context, pool *pool) (distributed bool
 	return distributed, wrap("asking whether the tables are distributed", err)
 }
 
+// selectWorkers gives each worker's name, and if it answers, whether it has fsync on and its clock
+// is within a second of the coordinator's.
+const selectWorkers = `
+	SELECT nodename || ':' || nodeport, success, result LIKE 'on %', CASE WHEN success THEN
+		split_part(result, ' ', 2)::numeric BETWEEN extract(epoch FROM statement_timestamp()) - 1
+			AND extract(epoch FROM clock_timestamp()) + 1 ELSE false END
+	FROM run_command_on_workers($$
+		SELECT current_setting('fsync') || ' ' || extract(epoch FROM clock_timestamp())$$)`
+
+// warnOfWorkers logs what an operator should mend on Citus's workers. None of it stops a start.
+func (s *Store) warnOfWorkers(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+	defer cancel()
+	var worker string
+	var answers, fsync, onTime bool
+	rows, _ := s.pool.Query(ctx, selectWorkers) // The rows have the error.
+	_, err := pgx.ForEachRow(rows, []any{&worker, &answers, &fsync, &onTime}, func() error {
+		if !answers {
+			s.log.Warn("a Citus worker does not answer, so its owners get 503", "worker", worker)
+			return nil
+		}
+		if !fsync {
+			s.log.Warn("a Citus worker runs with fsync off, so a power cut can undo a revocation: set fsync = on",
+				"worker", worker)
+		}
+		if !onTime {
+			s.log.Warn("a Citus worker's clock differs from the coordinator's, so retries and syncs can be late",
+				"worker", worker)
+		}
+		return nil
+	})
+	if err != nil {
+		s.log.Warn("cannot check Citus's workers", "error", err)
+	}
+}
+
 // forCitus returns a batch as it is sent to a coordinator. open says that it continues a transaction.
 // If wrapped is true, the batch has gained a BEGIN at its start and a COMMIT at its end.
 func forCitus(b *pgx.Batch, open bool) (_ *pgx.Batch, wrapped bool) {
 	if !open && b.Len() > 0 && b.QueuedQueries[0].SQL != begin {
-		if !slices.ContainsFunc(b.QueuedQueries, mayWrite) {
+		// A plain read saves the worker's BEGIN and COMMIT. Its first statement may be the pool's settings.
+		if !slices.ContainsFunc(b.QueuedQueries, mayWrite) && !slices.ContainsFunc(b.QueuedQueries[1:], makesSettings) {
 			return b, false
 		}
 		wrapped = true
@@ -111,6 +148,10 @@ func forCitus(b *pgx.Batch, open bool) (_ *pgx.Batch, wrapped bool) {
 
 func mayWrite(statement *pgx.QueuedQuery) bool {
 	return !strings.HasPrefix(strings.TrimSpace(statement.SQL), "SELECT")
+}
+
+func makesSettings(statement *pgx.QueuedQuery) bool {
+	return strings.Contains(statement.SQL, "set_config(")
 }
 
 var setConfig = regexp.MustCompile(`set_config\('(\w+)'`)

@@ -133,6 +133,7 @@ const noteCommits = `
 	CREATE EVENT TRIGGER noted ON ddl_command_end WHEN TAG IN ('CREATE TABLE') EXECUTE FUNCTION note_table()`
 
 func TestEveryCommitIsDurableAndNoneIsWeakened(t *testing.T) {
+	pgtest.SkipOnCitus(t, "it needs triggers; see TestAWorkersDefaultsDoNotCount")
 	t.Parallel()
 	for byDefault, want := range map[string]string{
 		"off": "on", "local": "on", "remote_write": "remote_write", "remote_apply": "remote_apply",
@@ -169,6 +170,7 @@ func TestEveryCommitIsDurableAndNoneIsWeakened(t *testing.T) {
 }
 
 func TestAStatementWhoseCommitFailsHasFailed(t *testing.T) {
+	pgtest.SkipOnCitus(t, "it needs a trigger")
 	t.Parallel()
 	url := pgtest.URL(t)
 	s := mustOpen(t, url)

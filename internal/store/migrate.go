@@ -41,13 +41,7 @@ func (s *Store) migrate(ctx context.Context) error {
 	defer slow.Stop()
 	db := s.openForMigrating()
 	defer db.Close()
-	versions, err := database.NewStore(goose.DialectPostgres, quote(s.target.schema)+"."+migrationsTable)
-	if err != nil {
-		return wrap("reading the migrations", err)
-	}
-	provider, err := goose.NewProvider(goose.DialectCustom, db, migrations.FS,
-		goose.WithStore(versionTable{versions}), goose.WithDisableGlobalRegistry(true),
-		goose.WithGoMigrations(goose.NewGoMigration(retiredMigration, nil, nil)))
+	provider, err := s.migrationProvider(db)
 	if err != nil {
 		return wrap("reading the migrations", err)
 	}
@@ -66,6 +60,16 @@ func (s *Store) migrate(ctx context.Context) error {
 	})
 }
 
+func (s *Store) migrationProvider(db *sql.DB) (*goose.Provider, error) {
+	versions, err := database.NewStore(goose.DialectPostgres, quote(s.target.schema)+"."+migrationsTable)
+	if err != nil {
+		return nil, err
+	}
+	return goose.NewProvider(goose.DialectCustom, db, migrations.FS,
+		goose.WithStore(versionTable{versions}), goose.WithDisableGlobalRegistry(true),
+		goose.WithGoMigrations(goose.NewGoMigration(retiredMigration, nil, nil)))
+}
+
 // migrateUp applies the migrations that are missing. If the tables are distributed, it distributes
 // those of each migration before the next, and first any that an interrupted start has left.
 func (s *Store) migrateUp(ctx context.Context, db *sql.DB, provider *goose.Provider) error {
@@ -80,6 +84,7 @@ func (s *Store) migrateUp(ctx context.Context, db *sql.DB, provider *goose.Provi
 		}
 		return nil
 	}
+	s.warnOfWorkers(ctx)
 	for {
 		done, err := s.distributeTables(ctx, db)
 		if err != nil {

@@ -72,6 +72,7 @@ func TestLongWorkKeepsItsTransactionAndAPauseLosesIt(t *testing.T) {
 }
 
 func TestTrialWritesAreSharedAndLeaveNothing(t *testing.T) {
+	pgtest.SkipOnCitus(t, "it counts by a sequence")
 	t.Parallel()
 	url := pgtest.URL(t)
 	s := mustOpen(t, url)
@@ -90,6 +91,7 @@ func TestTrialWritesAreSharedAndLeaveNothing(t *testing.T) {
 }
 
 func TestATrialWriteNeedsRoomOnTheDisk(t *testing.T) {
+	pgtest.SkipOnCitus(t, "it reads the statistics of one server")
 	t.Parallel()
 	url := pgtest.URL(t)
 	s := mustOpen(t, url)
@@ -103,6 +105,7 @@ func TestATrialWriteNeedsRoomOnTheDisk(t *testing.T) {
 }
 
 func TestAFailedWriteShowsInTheNextCheck(t *testing.T) {
+	pgtest.SkipOnCitus(t, "it needs a trigger")
 	t.Parallel()
 	url := pgtest.URL(t)
 	s := mustOpen(t, url)

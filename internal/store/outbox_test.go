@@ -37,6 +37,7 @@ func TestAClaimOfTheNewestPrefersWhatWasNeverTried(t *testing.T) {
 }
 
 func TestTheOutboxReadsOnlyItsRowsWhateverTheStatisticsSay(t *testing.T) {
+	pgtest.SkipOnCitus(t, "it reads the statistics of one server")
 	const backlog, rounds, batch = 10_000, 8, 20
 	const owner, other = capspec.DID("did:example:new"), capspec.DID("did:example:old")
 	for name, analyzed := range map[string]int{"empty": 0, "of another owner": backlog} {

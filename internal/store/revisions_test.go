@@ -14,6 +14,7 @@ import (
 )
 
 func TestChangesReachBackAsFarAsRevisionsAreKept(t *testing.T) {
+	pgtest.SkipOnCitus(t, "its 10,000 revisions take minutes there")
 	t.Parallel()
 	const owner = "did:example:alice"
 	s := mustOpen(t, pgtest.URL(t))

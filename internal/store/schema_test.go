@@ -59,7 +59,7 @@ func (a tenant) isRefused(options, words string) {
 
 // tenantInPublic returns a role whose hub has run in the schema public.
 func tenantInPublic(t *testing.T) tenant {
-	a := newTenant(t, pgtest.URL(t))
+	a := newTenant(t, pgtest.PlainURL(t))
 	a.run(`GRANT CREATE ON SCHEMA public TO APP`)
 	a.startsIn("public", "")
 	return a
@@ -111,7 +111,7 @@ func TestAPathThatChangedOnTheServerStartsNoEmptyHub(t *testing.T) {
 
 func TestAPathThatWasResetStartsNoEmptyHub(t *testing.T) {
 	t.Parallel()
-	a := newTenant(t, pgtest.URL(t))
+	a := newTenant(t, pgtest.PlainURL(t))
 	a.run(`GRANT CREATE ON SCHEMA public TO APP`, `CREATE SCHEMA staging AUTHORIZATION APP`,
 		`ALTER ROLE APP SET search_path = staging`)
 	a.startsIn("staging", "")
@@ -136,7 +136,7 @@ func TestAnotherRolesHubIsNotTakenOver(t *testing.T) {
 
 func TestASchemaThatWillNotDoIsRefusedWithTheMend(t *testing.T) {
 	t.Parallel()
-	a := newTenant(t, pgtest.URL(t))
+	a := newTenant(t, pgtest.PlainURL(t))
 	a.isRefused("", `GRANT CREATE ON SCHEMA "public" TO "`+a.role+`"`)
 	a.run(`GRANT CREATE ON SCHEMA public TO APP`, `CREATE TABLE assets (of_another_program int)`)
 	a.isRefused("", "another program has a table of that name")
