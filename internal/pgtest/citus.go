@@ -111,6 +111,8 @@ func (c *cluster) newDatabase(tb testing.TB, template func() (string, error)) st
 	tb.Cleanup(func() {
 		// The coordinator goes first, and the test's own context has ended by now.
 		for _, s := range c.servers {
+			// DROP DATABASE waits only five seconds for connections to end, and Citus makes new ones.
+			require.NoError(tb, s.closeDatabase(context.Background(), name), "pgtest: cannot close a database on Citus")
 			require.NoError(tb, s.dropDatabase(context.Background(), name), "pgtest: cannot drop a database on Citus")
 		}
 	})

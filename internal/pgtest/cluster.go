@@ -18,8 +18,7 @@ var citusSettings = []string{
 	"citus.enable_statistics_collection=off",
 	"citus.node_conninfo=sslmode=disable",
 	"citus.shard_count=4",
-	// A shard that has moved is dropped soon, so that a late reader meets that.
-	"citus.defer_shard_delete_interval=500",
+	"citus.max_adaptive_executor_pool_size=1", // A new connection costs more than it gains on so few shards.
 	"citus.desired_percent_disk_available_after_move=0",
 	"wal_level=logical",
 	"wal_retrieve_retry_interval=100",
@@ -124,7 +123,12 @@ func (s *server) closeDatabase(ctx context.Context, name string) error {
 	if err := s.exec(ctx, "ALTER DATABASE "+name+" ALLOW_CONNECTIONS false"); err != nil {
 		return err
 	}
-	return s.exec(ctx, "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE datname = '"+name+"'")
+	connected := " FROM pg_stat_activity WHERE datname = '" + name + "'"
+	// All are told first, since each wait takes a tenth of a second at least.
+	if err := s.exec(ctx, "SELECT pg_terminate_backend(pid)"+connected); err != nil {
+		return err
+	}
+	return s.exec(ctx, "SELECT pg_terminate_backend(pid, 60000)"+connected)
 }
 
 func (c *cluster) addWorkers(ctx context.Context, database string) error {

@@ -49,11 +49,11 @@ func MoveShard(ctx context.Context, url string, transfer Transfer) error {
 	if err != nil && !errors.Is(err, pgx.ErrNoRows) {
 		return err
 	}
-	// The copy that an earlier move has left would be in the way.
-	if _, err := conn.Exec(ctx, `CALL citus_cleanup_orphaned_resources()`); err != nil {
+	if _, err := conn.Exec(ctx, moveShard, owner, string(transfer)); err != nil {
 		return err
 	}
-	_, err = conn.Exec(ctx, moveShard, owner, string(transfer))
+	// The old copy is dropped at once, so that a late reader meets that.
+	_, err = conn.Exec(ctx, `CALL citus_cleanup_orphaned_resources()`)
 	return err
 }
 
