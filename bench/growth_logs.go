@@ -31,7 +31,7 @@ func buildAudit(ctx context.Context, o *owner, n int) ([]operation, error) {
 			return nil, err
 		}
 	}
-	if _, err := o.awaitRefusals(ctx, wanted); err != nil {
+	if _, err := o.awaitRefusals(ctx, stranger, wanted); err != nil {
 		return nil, err
 	}
 	return []operation{
@@ -55,11 +55,12 @@ func (o *owner) beRefused(ctx context.Context, stranger caller, path string) (ti
 	return resp.took, err
 }
 
-// awaitRefusals returns how many refusals the audit trail has, once it has the expected ones or
-// has had three seconds to write them.
-func (o *owner) awaitRefusals(ctx context.Context, expected int) (int, error) {
+// awaitRefusals returns how many refusals of a stranger the audit trail has, once it has the
+// expected ones or has had three seconds to write them.
+func (o *owner) awaitRefusals(ctx context.Context, stranger caller, expected int) (int, error) {
+	refusals := o.get("/audit?kind=decision.refused&limit=1000&did=" + string(stranger.did))
 	for began := time.Now(); ; time.Sleep(100 * time.Millisecond) {
-		entries, _, err := list[struct{}](ctx, o.get("/audit?kind=decision.refused&limit=1000"))
+		entries, _, err := list[struct{}](ctx, refusals)
 		if err != nil {
 			return 0, err
 		}

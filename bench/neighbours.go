@@ -139,7 +139,7 @@ func (n nuisance) measure(ctx context.Context, l *lab, flags []string) (*ordeal,
 	if err != nil {
 		return nil, err
 	}
-	if o.kept, err = s.quiet.awaitRefusals(ctx, o.refusals.passed()); err != nil {
+	if o.kept, err = s.quiet.awaitRefusals(ctx, s.stranger, o.refusals.passed()); err != nil {
 		return nil, err
 	}
 	if s.afterwards != nil {
