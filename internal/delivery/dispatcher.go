@@ -10,6 +10,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/internal/idle"
 	"github.com/caphub/caphub/internal/metrics"
 	"github.com/caphub/caphub/internal/store"
 	"github.com/caphub/caphub/internal/waiters"
@@ -47,6 +48,7 @@ type Permit func(context.Context, capspec.DID, *store.Delivery) (Permission, err
 type Config struct {
 	Store   *store.Store
 	Sender  *Sender
+	Idle    *idle.Monitor
 	Metrics *metrics.Metrics
 	Log     *slog.Logger
 }
@@ -83,6 +85,7 @@ func (d *Dispatcher) wake(owner capspec.DID, targets []string) {
 	webhooks := slices.DeleteFunc(targets, store.IsPull)
 	postponed := d.limiter.wake(owner, webhooks...)
 	d.Metrics.Postponed(postponed)
+	d.Idle.WorkStored()
 }
 
 // Resume tells this node that a replay has ended the pauses of the targets, so that it tries them at once.
@@ -168,10 +171,8 @@ func (d *Dispatcher) sweep(ctx context.Context) {
 			wait = min(max(wait, 9*time.Since(began)), maxSweepInterval)
 			d.limiter.forgetIdle(began.Add(-idleEndpoint))
 		}
-		select {
-		case <-ctx.Done():
+		if !d.Idle.Sleep(ctx, wait) {
 			return
-		case <-time.After(wait):
 		}
 	}
 }

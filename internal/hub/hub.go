@@ -21,6 +21,7 @@ import (
 	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/hubkeys"
 	"github.com/caphub/caphub/internal/identity"
+	"github.com/caphub/caphub/internal/idle"
 	"github.com/caphub/caphub/internal/metrics"
 	"github.com/caphub/caphub/internal/ratelimit"
 	"github.com/caphub/caphub/internal/registry"
@@ -37,6 +38,7 @@ type Config struct {
 	Accounts   *identity.Accounts
 	Sender     *delivery.Sender
 	Dispatcher *delivery.Dispatcher
+	Idle       *idle.Monitor
 	Registry   registry.Issuer
 	Metrics    *metrics.Metrics
 	Recorder   *audit.Recorder

@@ -96,6 +96,7 @@ func (h *Hub) Sync(ctx context.Context, call *Call, hold crew.Hold, from capspec
 	if err != nil {
 		return Synced{}, err
 	}
+	h.Idle.WorkStored() // A schedule that was put off is due sooner now.
 	return result, nil
 }
 

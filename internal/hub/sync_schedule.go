@@ -6,6 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/crew"
@@ -15,6 +17,8 @@ import (
 const (
 	// scheduledSyncs is how many holds a node syncs at once.
 	scheduledSyncs = 4
+	// syncPoll is how often a node looks for one that is due.
+	syncPoll = time.Second
 	// loggedRemarks is how many remarks of a scheduled sync reach the log.
 	loggedRemarks = 10
 )
@@ -50,35 +54,34 @@ func (h *Hub) SetSchedule(
 		schedule, err = c.tx.Schedule(ctx, hold.Name)
 		return err
 	})
-	return schedule, err
+	if err != nil {
+		return Schedule{}, err
+	}
+	h.Idle.WorkStored()
+	return schedule, nil
 }
 
 // RunSyncs carries out the scheduled syncs until ctx ends.
 func (h *Hub) RunSyncs(ctx context.Context) {
-	ticker := time.Tick(time.Second)
 	var workers sync.WaitGroup
-	for range scheduledSyncs {
+	defer workers.Wait()
+	slots := semaphore.NewWeighted(scheduledSyncs)
+	for slots.Acquire(ctx, 1) == nil {
+		owner, name, err := h.Store.ClaimSync(ctx)
+		// A database that is away is left to the requests to report.
+		if err != nil || owner == "" {
+			slots.Release(1)
+			h.Idle.Sleep(ctx, syncPoll)
+			continue
+		}
 		workers.Go(func() {
-			for ctx.Err() == nil {
-				if !h.syncNext(ctx) {
-					select {
-					case <-ticker:
-					case <-ctx.Done():
-					}
-				}
-			}
+			defer slots.Release(1)
+			h.syncClaimed(ctx, owner, name)
 		})
 	}
-	workers.Wait()
 }
 
-// syncNext syncs one hold that is due, and reports whether there was one. A
-// database that is away is left to the requests to report.
-func (h *Hub) syncNext(ctx context.Context) bool {
-	owner, name, err := h.Store.ClaimSync(ctx)
-	if err != nil || owner == "" {
-		return false
-	}
+func (h *Hub) syncClaimed(ctx context.Context, owner capspec.DID, name string) {
 	hold, err := crew.NewHold(owner, name)
 	var result Synced
 	if err == nil && h.Admits(owner) {
@@ -88,7 +91,6 @@ func (h *Hub) syncNext(ctx context.Context) bool {
 		h.Log.Warn("a scheduled sync had trouble", "owner", owner, "hold", name,
 			"error", err, "remarks", remarksToLog(result.Remarks))
 	}
-	return true
 }
 
 // remarksToLog returns the first remarks, under the names that they have in an answer.

@@ -11,10 +11,14 @@ const (
 	idleOwner = time.Hour
 )
 
+// maxRest is how long an idle node may put off its housekeeping.
+func (c *Config) maxRest() time.Duration {
+	return max(min(time.Hour, c.DeliveryRetention, c.AuditRetention), housekeepingInterval)
+}
+
 // runHousekeeping does the periodic work until ctx ends. Every node does all of it, and
 // the store sees to it that they do not collide.
 func (n *Node) runHousekeeping(ctx context.Context) {
-	ticker := time.Tick(housekeepingInterval)
 	for {
 		now := time.Now()
 		n.hub.Rules.DropIdle(now.Add(-idleOwner))
@@ -26,10 +30,8 @@ func (n *Node) runHousekeeping(ctx context.Context) {
 		n.warnIfFailed(ctx, "prune the audit trail", err)
 		err = n.hub.Store.PruneHandoffs(ctx, now)
 		n.warnIfFailed(ctx, "prune the sign-in codes", err)
-		select {
-		case <-ctx.Done():
+		if !n.hub.Idle.Sleep(ctx, housekeepingInterval) {
 			return
-		case <-ticker:
 		}
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/hubkeys"
+	"github.com/caphub/caphub/internal/idle"
 	"github.com/caphub/caphub/internal/metrics"
 	"github.com/caphub/caphub/internal/outbound"
 	"github.com/caphub/caphub/internal/problem"
@@ -73,6 +74,7 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 		return err
 	}
 	nodeMetrics := metrics.New()
+	monitor := idle.New(db, config.maxRest())
 	sender := &delivery.Sender{
 		Outbound: out, Resolver: callers.resolver, DID: at.did, Keys: ring,
 		Schedule: config.RetrySchedule,
@@ -92,7 +94,10 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 		Resolver:       callers.resolver,
 		Accounts:       callers.accounts,
 		Sender:         sender,
-		Dispatcher:     delivery.New(delivery.Config{Store: db, Sender: sender, Metrics: nodeMetrics, Log: config.Log}),
+		Idle:           monitor,
+		Dispatcher: delivery.New(delivery.Config{
+			Store: db, Sender: sender, Idle: monitor, Metrics: nodeMetrics, Log: config.Log,
+		}),
 	})
 	if config.Hold.Owner != "" {
 		err := n.hub.ReconcileAllowAll(ctx, config.Hold, config.AllowAllCrew)
@@ -131,6 +136,7 @@ func (n *Node) Run(ctx context.Context) error {
 		return serve(ctx, n.listener, n.handler, n.config.Log)
 	})
 	background(func() { n.hub.Dispatcher.Run(ctx, n.hub.Permit) })
+	background(func() { n.hub.Idle.Run(ctx) })
 	background(func() { n.runHousekeeping(ctx) })
 	background(func() { n.hub.RunSyncs(ctx) })
 	if n.config.OwnerBytes == 0 {

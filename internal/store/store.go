@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/google/uuid"
@@ -58,6 +59,8 @@ type Store struct {
 	announcements *batch.Group[struct{}, []Announcement]
 	creations     creationQueues
 	trials        trialWrites
+	// hangUp ends the latest [Store.ListenForWork], or is nil.
+	hangUp atomic.Pointer[context.CancelFunc]
 	// enqueued is told, after a commit, of the targets that have new deliveries.
 	enqueued func(owner capspec.DID, targets []string)
 }
@@ -134,6 +137,9 @@ func (s *Store) pools() []*pool { return []*pool{s.fast, s.outbox, s.pool} }
 func (s *Store) disconnect() {
 	for _, pool := range s.pools() {
 		pool.conns.Reset()
+	}
+	if hangUp := s.hangUp.Load(); hangUp != nil {
+		(*hangUp)()
 	}
 }
 
