@@ -228,6 +228,7 @@ func (s *search) perhapsAbout(p *principal, e effect, v *visitor) {
 }
 
 // denies visits the candidates among everybody's denies.
-func (s *search) denies(v *visitor) bool {
-	return s.in(askingDenyBucket, "", v) && s.in(plainDenyBucket, "", v)
+func (s *search) denies(v *visitor) {
+	s.in(askingDenyBucket, "", v)
+	s.in(plainDenyBucket, "", v)
 }
