@@ -3,6 +3,7 @@ package hub
 import (
 	"cmp"
 	"context"
+	"iter"
 
 	"github.com/google/uuid"
 
@@ -22,8 +23,13 @@ type change struct {
 	cascaded int
 	// hasCascaded says that [change.cascade] has run. Nothing is staged after it.
 	hasCascaded bool
-	events      []*capspec.Request
-	entries     []AuditEntry
+	// cascadesSilently says that those get no events of their own.
+	cascadesSilently bool
+	// revision is the one that the specs were written under.
+	revision int64
+	// events and entries are those of anything but specs, whose own are made one at a time.
+	events  []*capspec.Request
+	entries []AuditEntry
 }
 
 // needs authorizes a change by levels on an administrative path.
@@ -71,10 +77,12 @@ func (c *change) commit(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := c.notify(ctx, c.tx, c.events...); err != nil {
-		return err
+	for event := range c.allEvents() {
+		if err := c.notify(ctx, c.tx, event); err != nil {
+			return err
+		}
 	}
-	return c.tx.Audit(ctx, c.entries...)
+	return c.audit(ctx)
 }
 
 func (c *change) writeSpecs(ctx context.Context) error {
@@ -88,7 +96,8 @@ func (c *change) writeSpecs(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return c.describeSpecs(revision)
+	c.revision = revision
+	return c.limitDeliveries()
 }
 
 const (
@@ -99,27 +108,85 @@ const (
 	fewEvents = 12
 )
 
-// describeSpecs adds the events and the audit entries of the specs that change.
-func (c *change) describeSpecs(revision int64) error {
-	describe := func(op crudx.Set, before, after *capspec.Spec) {
-		c.events = append(c.events, c.specEvent(op, cmp.Or(after, before), revision))
-		c.entries = append(c.entries, c.specEntry("spec."+op.Event(), before, after))
-	}
-	for _, spec := range c.put {
-		if old := c.rules.Get(spec.ID); old != nil {
-			describe(crudx.Update, old, spec)
-		} else {
-			describe(crudx.Create, nil, spec)
+// specChange is what happens to one spec. Before or after may be nil.
+type specChange struct {
+	op            crudx.Set
+	before, after *capspec.Spec
+}
+
+// specChanges yields what happens to the specs that are stored, and to those in removed.
+func (c *change) specChanges(removed []uuid.UUID) iter.Seq[specChange] {
+	return func(yield func(specChange) bool) {
+		for _, spec := range c.put {
+			next := specChange{op: crudx.Update, before: c.rules.Get(spec.ID), after: spec}
+			if next.before == nil {
+				next.op = crudx.Create
+			}
+			if !yield(next) {
+				return
+			}
+		}
+		for _, id := range removed {
+			if !yield(specChange{op: crudx.Delete, before: c.rules.Get(id)}) {
+				return
+			}
 		}
 	}
-	for _, id := range c.removed {
-		describe(crudx.Delete, c.rules.Get(id), nil)
+}
+
+// announced returns the removed specs that get events.
+func (c *change) announced() []uuid.UUID {
+	if c.cascadesSilently {
+		return c.removed[:len(c.removed)-c.cascaded]
 	}
+	return c.removed
+}
+
+// allEvents makes each event as it is asked for. All at once, they would take up more than the specs do.
+func (c *change) allEvents() iter.Seq[*capspec.Request] {
+	return func(yield func(*capspec.Request) bool) {
+		for _, event := range c.events {
+			if !yield(event) {
+				return
+			}
+		}
+		for s := range c.specChanges(c.announced()) {
+			if !yield(c.specEvent(s.op, cmp.Or(s.after, s.before), c.revision)) {
+				return
+			}
+		}
+	}
+}
+
+// auditBatchBytes is about how much of the specs' JSON is kept for the trail before it is written.
+const auditBatchBytes = 256 << 10
+
+// audit writes the change's entries.
+func (c *change) audit(ctx context.Context) error {
+	batch := c.entries
+	bytes := 0
+	for s := range c.specChanges(c.removed) {
+		entry := c.specEntry("spec."+s.op.Event(), s.before, s.after)
+		batch = append(batch, entry)
+		bytes += len(entry.Before) + len(entry.After)
+		if bytes < auditBatchBytes {
+			continue
+		}
+		if err := c.tx.Audit(ctx, batch...); err != nil {
+			return err
+		}
+		batch = batch[:0]
+		bytes = 0
+	}
+	return c.tx.Audit(ctx, batch...)
+}
+
+// limitDeliveries refuses a change of specs that would make too many notifications.
+func (c *change) limitDeliveries() error {
 	if !c.hasTooManyDeliveries() {
 		return nil
 	}
-	// The delegations that end with their parents then get no events of their own.
-	c.events = c.events[:len(c.events)-c.cascaded]
+	c.cascadesSilently = true
 	if c.hasTooManyDeliveries() {
 		return problem.New(problem.TooLarge, "the callbacks on .hub would make more than %d notifications of this change: change fewer specs at a time, or remove some callbacks", maxDeliveries)
 	}
@@ -127,11 +194,11 @@ func (c *change) describeSpecs(revision int64) error {
 }
 
 func (c *change) hasTooManyDeliveries() bool {
-	if len(c.events) <= fewEvents {
+	if len(c.events)+len(c.put)+len(c.announced()) <= fewEvents {
 		return false
 	}
 	total := 0
-	for _, event := range c.events {
+	for event := range c.allEvents() {
 		total += c.countDeliveries(event)
 		if total > maxDeliveries {
 			return true

@@ -69,7 +69,7 @@ func (h *Hub) Apply(
 			return nil
 		}
 		// The real change would be refused here for too many notifications.
-		if err := c.describeSpecs(0); err != nil {
+		if err := c.limitDeliveries(); err != nil {
 			return err
 		}
 		for i, spec := range stored {

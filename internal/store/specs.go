@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"slices"
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
@@ -13,6 +12,9 @@ import (
 // writeChunk bounds the memory of one statement that writes specs.
 const writeChunk = 1000
 
+// writeChunkBytes ends such a statement early if the specs are large.
+const writeChunkBytes = 1 << 20
+
 // WriteSpecs stores and deletes specs as one new revision, which it returns. It
 // needs [Tx.LockRules]. A spec that gets another grantee gets another secret.
 func (tx *Tx) WriteSpecs(ctx context.Context, put []*capspec.Spec, remove []uuid.UUID) (int64, error) {
@@ -20,17 +22,33 @@ func (tx *Tx) WriteSpecs(ctx context.Context, put []*capspec.Spec, remove []uuid
 	if err != nil {
 		return 0, err
 	}
-	for chunk := range slices.Chunk(put, writeChunk) {
-		if err := tx.putSpecs(ctx, chunk, revision, position); err != nil {
+	for len(put) > 0 {
+		documents := nextDocuments(put)
+		if err := tx.putSpecs(ctx, put[:len(documents)], documents, revision, position); err != nil {
 			return 0, err
 		}
-		position += int64(len(chunk))
+		position += int64(len(documents))
+		put = put[len(documents):]
 	}
 	if len(remove) > 0 {
 		tx.queue(`DELETE FROM closed_endpoints WHERE owner = $1 AND cap_id = ANY ($2)`, remove)
 		_, err = tx.exec(ctx, "deleting specs", deleteSpecs, remove, revision)
 	}
 	return revision, err
+}
+
+// nextDocuments returns the documents of as many of the first specs as one statement takes.
+func nextDocuments(specs []*capspec.Spec) (documents []string) {
+	bytes := 0
+	for _, spec := range specs {
+		document := string(spec.MarshalUnder(capspec.Path{}))
+		documents = append(documents, document)
+		bytes += len(document)
+		if len(documents) == writeChunk || bytes >= writeChunkBytes {
+			break
+		}
+	}
+	return documents
 }
 
 // A deleted spec keeps its row, without a document, so that other nodes learn of the deletion.
@@ -58,7 +76,9 @@ const upsertSpecs = `
 
 // putSpecs stores each spec whole, as its document. The other columns only serve
 // queries, so a new member of a spec needs none.
-func (tx *Tx) putSpecs(ctx context.Context, specs []*capspec.Spec, revision, position int64) error {
+func (tx *Tx) putSpecs(
+	ctx context.Context, specs []*capspec.Spec, documents []string, revision, position int64,
+) error {
 	grantees := make([]*string, len(specs))
 	var keys []capspec.DID
 	firstKeys := make([]*int, len(specs))
@@ -76,7 +96,7 @@ func (tx *Tx) putSpecs(ctx context.Context, specs []*capspec.Spec, revision, pos
 	type spec = *capspec.Spec
 	_, err := tx.exec(ctx, "storing specs", upsertSpecs, revision, numbersFrom(position, len(specs)),
 		column(specs, func(s spec) uuid.UUID { return s.ID }),
-		column(specs, func(s spec) string { return string(s.MarshalUnder(capspec.Path{})) }),
+		documents,
 		column(specs, func(s spec) string { return s.Path.Prefix().String() }),
 		grantees,
 		column(specs, func(s spec) uuid.NullUUID { return uuid.NullUUID{UUID: s.Parent, Valid: s.Parent != uuid.Nil} }),
