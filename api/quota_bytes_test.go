@@ -98,6 +98,10 @@ func TestAStrangerCanStoreLittleForMadeUpOwners(t *testing.T) {
 		sent++
 		require.Less(t, sent, 1500)
 	}
+	asked := race(20, func(i int) *hubtest.Response {
+		return stranger.Do("POST", fmt.Sprintf("/.identity/did:example:%d/requests", i), `{"path":"a","allow":"R"}`)
+	})
+	require.Positive(t, asked[429])
 	for range 5 {
 		stranger.Do("POST", "handoffs", "").Is(201)
 		h.NewOwner().Do("POST", "handoffs", "").Is(201)

@@ -119,6 +119,10 @@ func (h *Hub) PutObject(
 		if err := conditions.check(objectETag(old)); err != nil {
 			return err
 		}
+		req := az.request(write.operation(old != nil), objectsPath)
+		if err := az.growUsage(ctx, req, object.Usage()-old.Usage()); err != nil {
+			return err
+		}
 		tx.PutObject(object)
 		return nil
 	})
@@ -145,6 +149,7 @@ func (h *Hub) DeleteObject(ctx context.Context, call *Call, path capspec.Path, c
 		if old == nil {
 			return errNoObject(path)
 		}
+		tx.GrowUsage(-old.Usage())
 		tx.DeleteObject(path)
 		return nil
 	})

@@ -55,6 +55,9 @@ func (h *Hub) RequestAccess(
 	if err != nil {
 		return nil, err
 	}
+	if err := h.limitForEmptyOwner(ctx, call); err != nil {
+		return nil, err
+	}
 	// Asking needs no grant, but a deny stops it.
 	asking := az.request(crudx.Create, requestsPath)
 	d, err := az.decide(ctx, asking)

@@ -68,7 +68,10 @@ func (h *Hub) Apply(
 		if !dryRun {
 			return nil
 		}
-		// The real change would be refused here for too many notifications.
+		// The real change would be refused here for the owner's quota, or for too many notifications.
+		if err := c.enforceRulesQuota(ctx); err != nil {
+			return err
+		}
 		if err := c.limitDeliveries(); err != nil {
 			return err
 		}

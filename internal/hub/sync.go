@@ -48,6 +48,7 @@ type syncRun struct {
 func (s *syncRun) repository() capspec.DID { return cmp.Or(s.from, s.hold.Owner) }
 
 // Sync makes a hold's synced records match what a repository has now, all at once or not at all.
+// Only if the owner's quota has no room for that, it applies just what takes access away, and fails.
 // Records made here stay as they are. The repository is that of from, which the hold then
 // remembers. With no from it is the one that the hold remembers, or else the owner's.
 func (h *Hub) Sync(ctx context.Context, call *Call, hold crew.Hold, from capspec.DID) (Synced, error) {
@@ -86,6 +87,9 @@ func (h *Hub) Sync(ctx context.Context, call *Call, hold crew.Hold, from capspec
 		return err
 	}
 	err = h.changeRules(ctx, call, needs(syncLevels, hold.Management), commit)
+	if problem.CodeOf(err) == QuotaExceeded {
+		err = h.syncRestrictions(ctx, call, run, err)
+	}
 	if refusal, ok := errors.AsType[*problem.Error](err); ok {
 		// Nobody sees the answer to a scheduled sync.
 		why := delivery.Excerpt([]byte(refusal.Detail))

@@ -130,6 +130,7 @@ func (t Tree) createAll(ctx context.Context, group []*creation) error {
 			column(terms, termsText),
 			column(assets, assetFingerprint))
 		tx.fileNew(assets, terms)
+		tx.GrowUsage(usageOfNew(assets))
 		for _, c := range group {
 			if err := tx.Enqueue(ctx, c.notice); err != nil {
 				return err

@@ -34,6 +34,14 @@ func (a *Asset) Usage() int64 {
 	return a.Size + int64(len(valuesText(a.Keys))+names)
 }
 
+// usageOfNew returns what assets at new paths count for.
+func usageOfNew(assets []*Asset) (bytes int64) {
+	for _, asset := range assets {
+		bytes += PathUsage(asset.Path) + asset.Usage()
+	}
+	return bytes
+}
+
 // Usage returns what an object counts for. It is 0 for nil.
 func (o *Object) Usage() int64 {
 	if o == nil {
