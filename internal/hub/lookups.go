@@ -41,7 +41,7 @@ func (az *authorizer) withLookups(ctx context.Context, doing string, attempt fun
 			return fmt.Errorf("%s: %w", doing, err)
 		}
 		if err := az.postponed(ctx); err != nil {
-			return fmt.Errorf("looking up an account before %s: %w", doing, err)
+			return fmt.Errorf("preparing for %s: %w", doing, err)
 		}
 	}
 }
@@ -84,6 +84,12 @@ func (az *authorizer) lookUp(ctx context.Context, dids []capspec.DID) error {
 // held is [capspec.Index.Held] with the caller's account, if that matters.
 // Specs that it is still unsure of are among them.
 func (az *authorizer) held(ctx context.Context, caller capspec.Caller) ([]*capspec.Spec, error) {
+	// Without the account, every spec for a handle or a PDS would be gathered as unsure.
+	if _, cached := az.hub.Accounts.Cached(caller.DID); cached {
+		if err := az.lookUp(ctx, []capspec.DID{caller.DID}); err != nil {
+			return nil, err
+		}
+	}
 	req := capspec.Request{Caller: caller}
 	var held, unsure []*capspec.Spec
 	err := az.withAccounts(ctx, &req, func() []capspec.DID {
