@@ -79,6 +79,7 @@ func replayOne(r *request) error {
 }
 
 func replayFailed(r *request) error {
+	r.precheck = func(int64) error { return r.Hub.PrecheckReplay(r.ctx, &r.call) }
 	body, err := r.object("cap_id", "since")
 	if err != nil {
 		return err

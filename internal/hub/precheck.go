@@ -91,6 +91,11 @@ func (h *Hub) PrecheckDecideRequests(ctx context.Context, call *Call) error {
 	return h.precheckAdmin(ctx, call, crudx.Update, requestsPath)
 }
 
+// PrecheckReplay is the precheck of [Hub.ReplayFailed].
+func (h *Hub) PrecheckReplay(ctx context.Context, call *Call) error {
+	return h.precheckAdmin(ctx, call, crudx.Update, deliveriesPath)
+}
+
 // PrecheckSync is the precheck of [Hub.Sync] and [Hub.SetSchedule].
 func (h *Hub) PrecheckSync(ctx context.Context, call *Call, hold crew.Hold) error {
 	return h.precheckAdmin(ctx, call, syncLevels, hold.Management)
