@@ -113,7 +113,8 @@ func valuesText(values capspec.Values) string {
 }
 
 // OnEnqueue sets the function that is called after each commit with the targets that
-// got deliveries. It must be set before any transaction, and fn must not block.
+// got deliveries. It must be set before any transaction. The transaction's caller waits for fn,
+// which must not use the main pool.
 func (s *Store) OnEnqueue(fn func(owner capspec.DID, targets []string)) { s.enqueued = fn }
 
 // Notice is an event with those who are to be told of it.

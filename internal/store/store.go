@@ -42,6 +42,8 @@ type Store struct {
 	// turns divides pool among owners, and changes queues each one's changes of rules.
 	turns   *share.Pool
 	changes share.Queues
+	// queueLimit is how long a change waits there.
+	queueLimit time.Duration
 	// fast serves only the shared reads of revisions and of leases, so that no queue of writes can delay a decision.
 	fast *pool
 	// outbox serves the sending of deliveries, so that they keep up with writes that fill the pool.
@@ -84,7 +86,7 @@ func connect(ctx context.Context, url string, log *slog.Logger) (*Store, error) 
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{target: target, log: log, loadSilence: queryTimeout}
+	s := &Store{target: target, log: log, loadSilence: queryTimeout, queueLimit: changeQueueTimeout}
 	s.limitIdling(idleTimeout)
 	s.versions = batch.New(s.readVersions)
 	s.announcements = batch.New(s.readAnnouncements)

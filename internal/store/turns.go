@@ -7,9 +7,6 @@ import (
 	"github.com/caphub/caphub/internal/share"
 )
 
-// changeQueueTimeout is how long a change of rules waits for those ahead of it on this node.
-const changeQueueTimeout = 25 * time.Second
-
 // connectionRule divides a pool of the given size among owners. An eighth is left out of it, for
 // loading rules and for the node's own work. Those take no turn, and so wait behind no request.
 func connectionRule(poolSize int32) share.Rule {
@@ -43,12 +40,21 @@ func (t Tree) takeTurn(ctx context.Context) error {
 
 func (t Tree) endTurn() { t.store.turns.Return(string(t.did), 1) }
 
+// changeQueueTimeout is how long a change of rules waits for those ahead of it on this node.
+const changeQueueTimeout = 20 * time.Second
+
 // QueueForRules waits, without a connection, until no other change of the owner's rules is under
 // way on this node. So only one at a time holds a connection for [Tx.LockRules], whichever node
 // has that lock. It reports whether any was ahead. The caller must call leave after its transaction.
+//
+// A change that has waited too long goes ahead. The one that holds it up may be talking to a
+// primary that has fallen silent, and must not keep a revocation from the new one.
 func (t Tree) QueueForRules(ctx context.Context) (leave func(), waited bool, err error) {
-	ctx, cancel := context.WithTimeout(ctx, changeQueueTimeout)
+	waitCtx, cancel := context.WithTimeout(ctx, t.store.queueLimit)
 	defer cancel()
-	leave, waited, err = t.store.changes.Enter(ctx, string(t.did))
-	return leave, waited, wrap("waiting for other changes of the rules", err)
+	leave, waited, err = t.store.changes.Enter(waitCtx, string(t.did))
+	if err != nil {
+		return func() {}, true, wrap("waiting for other changes of the rules", ctx.Err())
+	}
+	return leave, waited, nil
 }
