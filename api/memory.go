@@ -51,7 +51,11 @@ func (r *request) holdOnlyAnswer(size int64) bool {
 	r.call.Memory.Shrink(size)
 	// A page of a list has been made without a lease.
 	uncovered := size - r.call.Memory.Held()
-	return r.bodyLease.Hold(r.ctx, uncovered, 1) == nil
+	if r.bodyLease.Hold(r.ctx, uncovered, 1) == nil {
+		return true
+	}
+	// Uploads have filled the memory for bodies. An admin must still be able to find their grant.
+	return !r.writes && r.call.Memory.Hold(r.ctx, size, 1) == nil
 }
 
 // specOverhead is what a spec takes up on its way to the database however short it is, with its
@@ -67,5 +71,7 @@ func (r *request) specsBody(maxSpecs int) ([]byte, error) {
 	// The memory must be set aside before the list is parsed. Each spec has at least one brace.
 	specs := min(bytes.Count(data, []byte("{")), maxSpecs)
 	size := len(data) + specs*specOverhead/parsedCopies
+	// To ask for the owner's whole share would be to wait for its slowest download.
+	size = min(size, max(len(data), 4*maxBody/parsedCopies))
 	return data, r.call.Memory.Hold(r.ctx, int64(size), parsedCopies)
 }

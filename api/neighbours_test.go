@@ -46,6 +46,26 @@ func TestStalledTransfersLeaveOtherOwnersServed(t *testing.T) {
 	require.Len(t, other.Do("GET", "profile", "").Is(200).Body, largest)
 }
 
+func TestStalledTransfersLeaveTheOwnerItsRules(t *testing.T) {
+	_, owner, _ := start(t)
+	owner.Do("PUT", "profile", strings.Repeat("x", largest)).Is(201)
+	_, answer := sendHead(t, owner, "GET", "profile", 0, "")
+	line, err := answer.ReadString('\n')
+	require.NoError(t, err)
+	require.Contains(t, line, "200 OK")
+	manyBraces := "[" + strings.Repeat("{},", 60_000) + "{}]"
+	owner.Do("PUT", "sources/large", manyBraces).Fails(422, "invalid")
+
+	for range 3 {
+		owner.Store("%s,%s", plainAllow, padding(30_000))
+	}
+	hubtest.Eventually(t, "uploads have used up the owner's share", func() bool {
+		stallUpload(t, owner, "PUT", "collections/b", largest)
+		return owner.Do("PUT", "collections/a", strings.Repeat("x", 70_000)).Status == 503
+	})
+	require.Len(t, owner.List("capabilities", "cap_id"), 3)
+}
+
 func TestStrangersCannotUseUpAnOwnersMemory(t *testing.T) {
 	_, owner, stranger := start(t)
 	service := owner.NewCaller()
@@ -83,7 +103,7 @@ func TestEveryWriteWithNoGrantIsRefusedBeforeALargeBody(t *testing.T) {
 	subscription := owner.Store(`"did":%q,"path":"a","ext":{"callbacks":[{"events":"C","pull":true}]}`, admin.DID)
 	for _, route := range []string{
 		"POST ", "POST capabilities", "PUT capabilities/" + id, "POST capabilities/" + subscription + "/pull", "PUT sources/s",
-		"PUT objects/a", "POST events", "POST requests/approve", "POST requests/reject", "POST requests/" + id + "/approve",
+		"PUT objects/a", "POST events", "POST deliveries/replay", "POST requests/approve", "POST requests/reject", "POST requests/" + id + "/approve",
 		"POST requests/" + id + "/reject", "PUT holds/h/crew/k", "PUT holds/h/captain", "POST holds/h/sync", "PUT holds/h/sync",
 	} {
 		require.Equal(t, 401, askToSend(t, owner.Anonymous(), route, 1<<20), route)
