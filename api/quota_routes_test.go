@@ -7,7 +7,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/hubtest"
+	"github.com/caphub/caphub/internal/node"
 )
 
 func TestObjectsAndSharedCommitsCountAgainstAnOwnersBytes(t *testing.T) {
@@ -66,4 +68,13 @@ func TestASyncThatDoesNotFitStillTakesAccessAway(t *testing.T) {
 		}
 	}
 	require.Equal(t, map[string]string{"demoted": "R", "promoted": "CR"}, got)
+}
+
+func TestANamedOwnerHasATrailBeforeItHasData(t *testing.T) {
+	h, owner, _ := start(t)
+	owner = owner.At(h.Another(func(c *node.Config) { c.Owners = []capspec.Grantee{owner.DID.Grantee()} }))
+	owner.Anonymous().Do("GET", "profile", "").Is(401)
+	hubtest.Eventually(t, "the refusal is in the trail", func() bool {
+		return len(owner.List("audit?kind=decision.refused", "reason")) == 1
+	})
 }

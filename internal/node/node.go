@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -73,6 +74,11 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 	if err := rules.Join(ctx); err != nil {
 		return err
 	}
+	// Nobody can have made up an owner whom the operator has named.
+	isRealOwner := func(owner capspec.DID) bool {
+		isNamed := func(admitted capspec.Grantee) bool { return admitted.DID() == owner }
+		return rules.Holds(owner) || slices.ContainsFunc(config.Owners, isNamed)
+	}
 	nodeMetrics := metrics.New()
 	monitor := idle.New(db, config.maxRest())
 	sender := &delivery.Sender{
@@ -89,7 +95,7 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 		Registry:       registry.Issuer{Name: at.publicURL, Service: config.RegistryService},
 		Log:            config.Log,
 		Metrics:        nodeMetrics,
-		Recorder:       audit.NewRecorder(audit.Config{Store: db, HasData: rules.Holds, Log: config.Log}),
+		Recorder:       audit.NewRecorder(audit.Config{Store: db, HasData: isRealOwner, Log: config.Log}),
 		AuditDecisions: config.AuditDecisions,
 		Resolver:       callers.resolver,
 		Accounts:       callers.accounts,
