@@ -81,12 +81,13 @@ func TestAnOwnersBytesCountWhatHasNoContent(t *testing.T) {
 	require.Equal(t, 2, fillQuota(t, func(int) *hubtest.Response { return owner.Do("POST", "collections", "", keys) }))
 
 	owner = h.NewOwner()
-	require.Equal(t, 29, fillQuota(t, func(i int) *hubtest.Response {
+	for i := range 40 {
 		path := fmt.Sprintf("collections/%0188d", i)
-		response := owner.Do("PUT", path, "")
-		owner.Do("DELETE", path, "")
-		return response
-	}))
+		owner.Do("PUT", path, "").Is(201)
+		owner.Do("DELETE", path, "").Is(204)
+	}
+	require.Equal(t, 17, fillQuota(t, func(int) *hubtest.Response { return owner.Do("POST", "collections", "") }),
+		"a delete gives back all that was counted")
 }
 
 func TestAStrangerCanStoreLittleForMadeUpOwners(t *testing.T) {

@@ -8,7 +8,6 @@ import (
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/audit"
 	"github.com/caphub/caphub/internal/problem"
-	"github.com/caphub/caphub/internal/store"
 )
 
 // QuotaExceeded is the code of a refusal for one of an owner's limits.
@@ -52,15 +51,6 @@ func (az *authorizer) countUsage(ctx context.Context) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-}
-
-// assetGrowth returns what a write adds to its owner's usage. Version is the last that the path has had.
-func assetGrowth(op *operation, version int64) int64 {
-	growth := op.next.Usage() - op.old.Usage()
-	if version == 0 {
-		growth += store.PathUsage(op.next.Path)
-	}
-	return growth
 }
 
 // refuseForQuota records a request that one of the owner's limits stops, and returns its error.

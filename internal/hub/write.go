@@ -83,7 +83,7 @@ func (h *Hub) Write(ctx context.Context, call *Call, w *Write) (out *Asset, err 
 		if err != nil {
 			return err
 		}
-		if err := az.growUsage(ctx, &op.req, assetGrowth(op, version)); err != nil {
+		if err := az.growUsage(ctx, &op.req, op.next.Usage()-op.old.Usage()); err != nil {
 			return err
 		}
 		tx.PutAsset(op.next)

@@ -22,22 +22,23 @@ const (
 	minNamesBytes = 384
 )
 
-// PathUsage returns what a path counts for once it has held an asset. Its last version outlives a delete.
-func PathUsage(path capspec.Path) int64 { return rowBytes + int64(len(path.String())) }
+// rowUsage returns what the row at a path counts for, beside its other columns.
+func rowUsage(path capspec.Path) int64 { return rowBytes + int64(len(path.String())) }
 
-// Usage returns what an asset counts for, beside its [PathUsage]. It is 0 for nil.
+// Usage returns what an asset counts for. It is 0 for nil. The row that a deleted asset leaves
+// counts for nothing, or whoever may create could use up the owner's limit for good.
 func (a *Asset) Usage() int64 {
 	if a == nil {
 		return 0
 	}
 	names := max(len(a.Author)+len(a.UpdatedBy)+len(a.ContentType), minNamesBytes)
-	return a.Size + int64(len(valuesText(a.Keys))+names)
+	return rowUsage(a.Path) + a.Size + int64(len(valuesText(a.Keys))+names)
 }
 
 // usageOfNew returns what assets at new paths count for.
 func usageOfNew(assets []*Asset) (bytes int64) {
 	for _, asset := range assets {
-		bytes += PathUsage(asset.Path) + asset.Usage()
+		bytes += asset.Usage()
 	}
 	return bytes
 }
@@ -47,7 +48,7 @@ func (o *Object) Usage() int64 {
 	if o == nil {
 		return 0
 	}
-	return PathUsage(o.Path) + int64(len(valuesText(o.Keys)))
+	return rowUsage(o.Path) + int64(len(valuesText(o.Keys)))
 }
 
 // usageLock names the advisory lock that orders the writes which find no usage before the start of a count.
@@ -79,10 +80,9 @@ func (tx *Tx) GrowCountedUsage(ctx context.Context, bytes int64) (total int64, c
 // commits together with its growth, so no write changes the difference that this finds.
 const selectUncounted = `
 	SELECT stamp, ((
-		SELECT coalesce(sum($2::bigint + octet_length(path) + CASE WHEN id IS NULL THEN 0 ELSE
-			size + octet_length(keys) +
-			greatest(octet_length(author) + octet_length(updated_by) + octet_length(content_type), $3::bigint) END), 0)
-		FROM assets WHERE owner = $1
+		SELECT coalesce(sum($2::bigint + octet_length(path) + size + octet_length(keys) +
+			greatest(octet_length(author) + octet_length(updated_by) + octet_length(content_type), $3::bigint)), 0)
+		FROM assets WHERE owner = $1 AND id IS NOT NULL
 	) + (
 		SELECT coalesce(sum($2::bigint + octet_length(path) + octet_length(keys)), 0) FROM objects WHERE owner = $1
 	) - bytes)::bigint

@@ -48,8 +48,7 @@ func TestACountAgreesWithWhatWritersReport(t *testing.T) {
 	require.NoError(t, err)
 	require.Empty(t, kept, "nothing is kept until it is needed")
 
-	want := PathUsage(plain.Path) + plain.Usage() + PathUsage(named.Path) + named.Usage() +
-		PathUsage(deleted.Path) + object.Usage()
+	want := plain.Usage() + named.Usage() + object.Usage()
 	for range 2 {
 		require.NoError(t, tree.CountUsage(t.Context()))
 		require.Equal(t, want, usageOf(t, tree))
@@ -63,7 +62,7 @@ func TestACountIncludesAWriteThatBeganBeforeIt(t *testing.T) {
 	s := mustOpen(t, pgtest.URL(t))
 	tree := s.Tree("did:example:alice")
 	asset := assetAt(t, "profile", 1000)
-	growth := PathUsage(asset.Path) + asset.Usage()
+	growth := asset.Usage()
 	counted := make(chan error, 1)
 	countHasEndedOrWaits := func() bool {
 		var waits bool
