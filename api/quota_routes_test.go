@@ -78,3 +78,26 @@ func TestANamedOwnerHasATrailBeforeItHasData(t *testing.T) {
 		return len(owner.List("audit?kind=decision.refused", "reason")) == 1
 	})
 }
+
+func TestASyncWhoseBarsDoNotFitStillRemovesMembers(t *testing.T) {
+	t.Parallel()
+	h := hubtest.Start(t, ownerRules(smallRules))
+	pds := hubtest.NewPDS(t)
+	account := h.Directory.Create("", pds.URL)
+	owner := h.NewOwner().As(account)
+	owner.Owner = account.DID
+	removed, barred := owner.NewCaller(), owner.NewCaller()
+	pds.Put(crewType, "removed", member(removed, "write"))
+	pds.Put(barredType, "old", fmt.Sprintf(`{"member":%q}`, barred.DID))
+	owner.Do("POST", "holds/team/sync", "").Is(200)
+	fillRules(t, owner, plainAllow)
+
+	pds.Put(crewType, "removed", "")
+	for i := range 80 {
+		pds.Put(barredType, fmt.Sprint("new", i), fmt.Sprintf(`{"member":"did:web:%d.example"}`, i))
+	}
+	refusal := owner.Do("POST", "holds/team/sync", "").Fails(403, "quota_exceeded")
+	require.Contains(t, refusal.Get("detail"), "only removals were synced")
+	require.Equal(t, "no_grant", removed.Reason("R", image))
+	require.Equal(t, "denied", barred.Reason("R", image))
+}

@@ -15,7 +15,36 @@ import (
 // Otherwise whoever fills the quota would keep every later removal and bar from arriving.
 // It returns the refusal, which then says so.
 func (h *Hub) syncRestrictions(ctx context.Context, call *Call, run *syncRun, refusal error) error {
-	err := h.changeRules(ctx, call, needs(syncLevels, run.hold.Management), func(ctx context.Context, c *change) error {
+	synced := "removals and bars"
+	err := h.syncPart(ctx, call, run, refusal, withBars)
+	if problem.CodeOf(err) == QuotaExceeded { // Not even the reserve has room for the bars.
+		synced = "removals"
+		err = h.syncPart(ctx, call, run, refusal, withoutBars)
+	}
+	if err != nil {
+		return err
+	}
+	// The run now counts as applied, so its failure is noted under a later number.
+	begun, err := h.Store.Tree(call.Owner).BeginSync(ctx, run.hold.Name)
+	if err != nil {
+		return err
+	}
+	run.number = begun.Number
+	why, _ := errors.AsType[*problem.Error](refusal)
+	return problem.New(QuotaExceeded, "only %s were synced: %s", synced, why.Detail)
+}
+
+// barChoice says whether a partial sync takes the bars that it has fetched, or keeps those that are stored.
+type barChoice bool
+
+const (
+	withBars    barChoice = true
+	withoutBars barChoice = false
+)
+
+// syncPart applies a sync without what it would add to anyone's access.
+func (h *Hub) syncPart(ctx context.Context, call *Call, run *syncRun, refusal error, bars barChoice) error {
+	return h.changeRules(ctx, call, needs(syncLevels, run.hold.Management), func(ctx context.Context, c *change) error {
 		schedule, err := c.tx.Schedule(ctx, run.hold.Name)
 		if err != nil {
 			return err
@@ -28,25 +57,14 @@ func (h *Hub) syncRestrictions(ctx context.Context, call *Call, run *syncRun, re
 			return err
 		}
 		part := *run
-		part.fetched = &crew.Fetched{Records: withoutNewAccess(run.fetched.Records, stored)}
+		part.fetched = &crew.Fetched{Records: withoutNewAccess(run.fetched.Records, stored, bars)}
 		_, err = c.commitSync(ctx, &part)
 		return err
 	})
-	if err != nil {
-		return err
-	}
-	// The run now counts as applied, so its failure is noted under a later number.
-	begun, err := h.Store.Tree(call.Owner).BeginSync(ctx, run.hold.Name)
-	if err != nil {
-		return err
-	}
-	run.number = begun.Number
-	why, _ := errors.AsType[*problem.Error](refusal)
-	return problem.New(QuotaExceeded, "only removals and bars were synced: %s", why.Detail)
 }
 
 // withoutNewAccess returns the fetched records, as far as they give nothing that the stored ones do not.
-func withoutNewAccess(fetched []*crew.Record, stored []HoldRecord) (records []*crew.Record) {
+func withoutNewAccess(fetched []*crew.Record, stored []HoldRecord, bars barChoice) (records []*crew.Record) {
 	earlier := map[recordKey]HoldRecord{}
 	for _, r := range stored {
 		if r.Synced {
@@ -54,7 +72,7 @@ func withoutNewAccess(fetched []*crew.Record, stored []HoldRecord) (records []*c
 		}
 	}
 	for _, record := range fetched {
-		if record.Kind == crew.Barred {
+		if record.Kind == crew.Barred && bars == withBars {
 			records = append(records, record)
 			continue
 		}
@@ -64,6 +82,10 @@ func withoutNewAccess(fetched []*crew.Record, stored []HoldRecord) (records []*c
 		}
 		old, _, err := crew.ParseSynced(record.Ref, row.JSON)
 		switch {
+		case record.Kind == crew.Barred && err != nil:
+			records = append(records, record)
+		case record.Kind == crew.Barred:
+			records = append(records, old)
 		case err != nil: // What cannot be read gives nothing.
 		case givesNoMore(record, old):
 			records = append(records, record)
