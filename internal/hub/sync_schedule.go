@@ -11,6 +11,7 @@ import (
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/crew"
+	"github.com/caphub/caphub/internal/problem"
 	"github.com/caphub/caphub/internal/store"
 )
 
@@ -54,11 +55,10 @@ func (h *Hub) SetSchedule(
 		schedule, err = c.tx.Schedule(ctx, hold.Name)
 		return err
 	})
-	if err != nil {
-		return Schedule{}, err
+	if problem.CodeOf(err) == "" { // Unless it was refused, it may have committed.
+		h.Idle.WorkStored()
 	}
-	h.Idle.WorkStored()
-	return schedule, nil
+	return schedule, err
 }
 
 // RunSyncs carries out the scheduled syncs until ctx ends.

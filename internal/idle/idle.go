@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/caphub/caphub/internal/lease"
 	"github.com/caphub/caphub/internal/store"
 )
 
@@ -21,6 +22,8 @@ const (
 	notifyInterval = time.Second
 	// linger is how long a node stays awake after a notification.
 	linger = 3 * notifyInterval
+	// restStep is how often a resting node looks at the clock.
+	restStep = 10 * time.Second
 	// relistenPause is the wait after the connection for listening has failed.
 	relistenPause = time.Second
 )
@@ -115,13 +118,24 @@ func (m *Monitor) wasWoken() bool {
 func (m *Monitor) restFor(ctx context.Context, length time.Duration) {
 	rest := make(chan struct{})
 	m.setRest(rest)
-	select {
-	case <-m.wakes:
-	case <-time.After(length):
-	case <-ctx.Done():
-	}
+	m.awaitWake(ctx, length)
 	m.setRest(nil)
 	close(rest)
+}
+
+// awaitWake waits for the given time at most. It goes by the wall clock too, since a timer
+// stands still while the machine is suspended.
+func (m *Monitor) awaitWake(ctx context.Context, length time.Duration) {
+	began := time.Now()
+	for lease.Within(length, began, time.Now()) {
+		select {
+		case <-m.wakes:
+			return
+		case <-ctx.Done():
+			return
+		case <-time.After(min(length-time.Since(began), restStep)):
+		}
+	}
 }
 
 func (m *Monitor) setRest(rest chan struct{}) {

@@ -64,13 +64,23 @@ func (t Tree) Transact(ctx context.Context, fn func(context.Context, *Tx) error)
 		return err
 	}
 	if err := tx.commit(ctx); err != nil {
+		// It may have committed all the same, or do so yet. An idle node would not look for its deliveries.
+		if len(tx.targets) > 0 {
+			time.AfterFunc(0, tx.tellOfTargets)
+			time.AfterFunc(lateCommit, tx.tellOfTargets)
+		}
 		return wrap("writing and committing a transaction", err)
 	}
 	if len(tx.targets) > 0 {
-		t.store.enqueued(t.did, slices.Collect(maps.Keys(tx.targets)))
+		tx.tellOfTargets()
 	}
 	return nil
 }
+
+// lateCommit is how long after its failure a commit is looked for once more.
+const lateCommit = 2 * queryTimeout
+
+func (tx *Tx) tellOfTargets() { tx.store.enqueued(tx.did, slices.Collect(maps.Keys(tx.targets))) }
 
 // acquire takes one of the owner's turns, and a connection from the main pool. It gives up
 // early, so that a silent database or a long queue for connections soon gets the caller a 503.
