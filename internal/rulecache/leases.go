@@ -116,12 +116,15 @@ func (c *Cache) Settle(ctx context.Context, owner capspec.DID) error {
 // firstSeen returns a time by which the owner's latest change had committed, if it can tell.
 // It spares the wait to those who ask about rules that have stood for a while.
 func (c *Cache) firstSeen(ctx context.Context, owner capspec.DID) (at time.Time, ok bool) {
-	e := c.find(owner)
-	if e == nil {
-		return at, false
-	}
 	version, err := c.store.Version(ctx, owner)
 	if err != nil {
+		return at, false
+	}
+	if version == (store.Version{}) {
+		return time.Time{}, true // No change has ever committed.
+	}
+	e := c.find(owner)
+	if e == nil {
 		return at, false
 	}
 	newest := e.newest.Load()

@@ -97,6 +97,7 @@ func TestOnlyANewVersionIsWaitedFor(t *testing.T) {
 		defer cancel()
 		return f.Settle(ctx, alice)
 	}
+	require.NoError(t, f.Settle(t.Context(), "did:example:without-rules"))
 	sighted := func() bool {
 		require.ErrorIs(t, settle(50*time.Millisecond), context.DeadlineExceeded)
 		return f.find(alice).newest.Load() != nil
