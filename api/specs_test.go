@@ -124,6 +124,7 @@ func awaitLockWaiters(t *testing.T, h *hubtest.Hub, n int) {
 func TestARevokedAdminsSlowChangeDoesNotCommit(t *testing.T) {
 	h, owner, admin := start(t)
 	id := owner.Allow(admin, ".hub/*", "CRUD")
+	admin = admin.At(h.Another()) // On one node, the second change would queue before it reached the lock.
 	lock, err := connect(t, h).Begin(t.Context())
 	require.NoError(t, err)
 	_, err = lock.Exec(t.Context(), `SELECT FROM owners FOR UPDATE`)
