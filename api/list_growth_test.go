@@ -2,7 +2,6 @@ package api_test
 
 import (
 	"fmt"
-	"log/slog"
 	"testing"
 
 	"github.com/jackc/pgx/v5"
@@ -11,7 +10,6 @@ import (
 
 	"github.com/caphub/caphub/internal/hubtest"
 	"github.com/caphub/caphub/internal/pgtest"
-	"github.com/caphub/caphub/internal/store"
 )
 
 // rowsRead returns how many rows and index entries of assets, objects and their keys have been
@@ -61,10 +59,14 @@ func TestListingsAndSearchesReadWhatTheyFind(t *testing.T) {
 		INSERT INTO objects SELECT owner, 'records/hidden-' || n, '{}'
 		FROM objects, generate_series(1, 1200) n WHERE path = 'records/seen-0'`)
 	require.NoError(t, err)
-	filer, err := store.Open(t.Context(), h.Config.DatabaseURL, slog.New(slog.DiscardHandler))
-	require.NoError(t, err)
-	require.NoError(t, filer.FileControlKeys(t.Context()))
-	filer.Close()
+	filer := h.Another()
+	hubtest.Eventually(t, "a node that starts has indexed them", func() (done bool) {
+		require.NoError(t, db.QueryRow(t.Context(), `
+			SELECT (SELECT count(filed) = count(*) FROM assets WHERE path LIKE '%hidden%')
+				AND (SELECT count(filed) = count(*) FROM objects WHERE path LIKE '%hidden%')`).Scan(&done))
+		return done
+	})
+	filer.Stop()
 	_, err = db.Exec(t.Context(), `VACUUM assets, objects`) // The versions from before the filing would count.
 	require.NoError(t, err)
 

@@ -36,6 +36,18 @@ func (n *Node) runHousekeeping(ctx context.Context) {
 	}
 }
 
+// fileControlKeys indexes the assets and objects that an earlier version has written. It can take
+// long, so it is apart from the housekeeping. It tries until it has been through them once.
+func (n *Node) fileControlKeys(ctx context.Context) {
+	for {
+		err := n.hub.Store.FileControlKeys(ctx)
+		n.warnIfFailed(ctx, "index the control keys", err)
+		if err == nil || !n.hub.Idle.Sleep(ctx, housekeepingInterval) {
+			return
+		}
+	}
+}
+
 // warnIfFailed logs the error of a task, unless the node is stopping.
 func (n *Node) warnIfFailed(ctx context.Context, task string, err error) {
 	if err != nil && ctx.Err() == nil {

@@ -144,6 +144,7 @@ func (n *Node) Run(ctx context.Context) error {
 	background(func() { n.hub.Dispatcher.Run(ctx, n.hub.Permit) })
 	background(func() { n.hub.Idle.Run(ctx) })
 	background(func() { n.runHousekeeping(ctx) })
+	background(func() { n.fileControlKeys(ctx) })
 	background(func() { n.hub.RunSyncs(ctx) })
 	if n.config.OwnerBytes == 0 {
 		// Keeping up an owner's usage makes its writers take turns, which is wasted once no node has a limit.
