@@ -32,6 +32,7 @@ func TestAPlanIsAskedForLikeACheck(t *testing.T) {
 		string(ask(kim+`"operation":"R"`).Is(200).Body))
 
 	ask(`"operation":"R","user":"kim"`).Invalid("/user")
+	owner.Do("POST", "access/plan", `{"operation":"R","path":"docs/*"}`).Invalid("/path")
 	ask(kim + `"operation":"C"`).Invalid("/operation")
 	ask(kim + `"operation":"U","object":{}`).Invalid("/object")
 	ask(kim + `"operation":"U","data":{}`).Invalid("/data")

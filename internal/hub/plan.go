@@ -2,6 +2,8 @@ package hub
 
 import (
 	"context"
+	"slices"
+	"strings"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
@@ -36,6 +38,9 @@ func checkPlannable(e *capspec.Envelope) error {
 		return problem.Invalidf("/object", `a plan is about each resource's own control object: leave "object" out`)
 	case e.Data != nil:
 		return problem.Invalidf("/data", `a plan knows no content: leave "data" out, and check the write itself`)
+	case slices.Contains(strings.Split(e.Path.String(), "/"), "*"), strings.HasSuffix(e.Path.String(), "/**"):
+		// As the name of a folder it would be under an allow of docs/*, and under none of the denies below.
+		return problem.Invalidf("/path", `a plan is for a folder, not a pattern: write "docs", not "docs/*"`)
 	}
 	return nil
 }
