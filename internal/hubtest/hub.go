@@ -31,6 +31,16 @@ func init() {
 	}
 }
 
+// migrated spares each test the migrations.
+var migrated = pgtest.Template{Prepare: func(ctx context.Context, url string) error {
+	s, err := store.Open(ctx, url, slog.New(slog.DiscardHandler))
+	if err != nil {
+		return err
+	}
+	s.Close()
+	return nil
+}}
+
 // Hub is a running node that admits every owner.
 type Hub struct {
 	*node.Node
@@ -46,7 +56,7 @@ type Hub struct {
 // With -short it skips the test.
 func Start(tb testing.TB, changes ...func(*node.Config)) *Hub {
 	tb.Helper()
-	database := pgtest.URL(tb)
+	database := migrated.URL(tb)
 	if pgtest.OnCitus() {
 		pgtest.RequireSingleShards(tb, database)
 	}

@@ -76,8 +76,13 @@ func URL(tb testing.TB) string {
 // PlainURL is like [URL], but ignores -citus. It is for a test that needs a database without the hub's tables.
 func PlainURL(tb testing.TB) string {
 	tb.Helper()
-	s := sharedServer(tb)
-	name, err := s.createDatabase(tb.Context())
+	return sharedServer(tb).copyFor(tb, emptyTemplate)
+}
+
+// copyFor returns the URL of a copy of a database, which is dropped when the test ends.
+func (s *server) copyFor(tb testing.TB, template string) string {
+	tb.Helper()
+	name, err := s.createDatabase(tb.Context(), template)
 	if err != nil {
 		tb.Fatalf("pgtest: cannot create a database: %v; check that earlier tests close their connections and that %s has room", err, s.dir)
 	}

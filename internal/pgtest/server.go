@@ -66,10 +66,12 @@ func (s *server) stop() error {
 	return errors.Join(err, s.removeDir())
 }
 
-func (s *server) createDatabase(ctx context.Context) (string, error) {
+// emptyTemplate takes no connections, so nobody can block its copying.
+const emptyTemplate = "template0"
+
+func (s *server) createDatabase(ctx context.Context, template string) (string, error) {
 	name := fmt.Sprint("test_", s.databases.Add(1))
-	// Nobody can connect to template0, so nobody can block its copying.
-	return name, s.exec(ctx, "CREATE DATABASE "+name+" TEMPLATE template0")
+	return name, s.exec(ctx, "CREATE DATABASE "+name+" TEMPLATE "+template)
 }
 
 func (s *server) dropDatabase(ctx context.Context, name string) error {
