@@ -12,6 +12,7 @@ type ChangesSize struct {
 	Specs, Bytes int
 }
 
+// SizeOfChanges tells how large a load since a version would be. It counts no further than maxSpecs.
 func (t Tree) SizeOfChanges(ctx context.Context, since Version, maxSpecs int) (size ChangesSize, err error) {
 	ctx, cancel := context.WithTimeout(ctx, t.store.loadSilence)
 	defer cancel()
