@@ -10,18 +10,18 @@ import (
 // Replay starts the matching deliveries over, and returns how many there were.
 func (tx *Tx) Replay(ctx context.Context, filter DeliveryFilter) (replayed int, err error) {
 	where := filter.conditions()
+	// The filter is in a subquery since it may read a time from text, which Citus refuses in an UPDATE.
 	err = tx.each(ctx, "replaying deliveries", func(row pgx.CollectableRow) error {
 		var target string
-		var n int
-		err := row.Scan(&target, &n)
-		replayed += n
+		err := row.Scan(&target)
+		replayed++
 		tx.noteTarget(target)
 		return err
-	}, `WITH replayed AS (
-			UPDATE deliveries SET status = 'pending', round = round + 1, tries = 0,
-				next_attempt_at = now(), leased_until = NULL
-			WHERE owner = $1`+where.sql+` RETURNING target)
-		SELECT target, count(*) FROM replayed GROUP BY target`, where.args...)
+	}, `UPDATE deliveries SET status = 'pending', round = round + 1, tries = 0,
+			next_attempt_at = now(), leased_until = NULL
+		WHERE owner = $1 AND id = ANY (ARRAY (
+			SELECT id FROM deliveries WHERE owner = $1`+where.sql+` FOR UPDATE))
+		RETURNING target`, where.args...)
 	return replayed, err
 }
 
