@@ -146,7 +146,7 @@ func TestSecretsRotateWithAnOverlap(t *testing.T) {
 	hook := notify()
 	require.True(t, signedWith(t, hook, old) && signedWith(t, hook, current))
 
-	_, err := connect(t, h).Exec(t.Context(), `UPDATE specs SET old_secret_until = old_secret_until - interval '1 day'`)
+	_, err := connect(t, h).Exec(t.Context(), `UPDATE specs SET old_secret_until = timezone('UTC', timezone('UTC', old_secret_until) - interval '1 day')`)
 	require.NoError(t, err)
 	hook = notify()
 	require.True(t, !signedWith(t, hook, old) && signedWith(t, hook, current))

@@ -243,7 +243,7 @@ func TestANodeThatCannotReadTheKeysPublishesNoneAndStillChecks(t *testing.T) {
 
 func TestKeysAreRotatedOnlyInAHubOfThisVersion(t *testing.T) {
 	k := startKeyedHub(t)
-	_, err := store.Attach(t.Context(), pgtest.URL(t))
+	_, err := store.Attach(t.Context(), pgtest.PlainURL(t))
 	require.ErrorContains(t, err, "the database holds no hub")
 
 	k.sql(`DELETE FROM caphub_migrations WHERE version_id > 7`)

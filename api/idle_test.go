@@ -21,7 +21,7 @@ func awaitSilence(t *testing.T, h *hubtest.Hub) {
 		time.Sleep(200 * time.Millisecond)
 		require.NoError(t, conn.QueryRow(t.Context(), `
 			SELECT max(state_change) < clock_timestamp() - interval '3.5 s' FROM pg_stat_activity
-			WHERE datname = current_database() AND backend_type = 'client backend' AND pid <> pg_backend_pid()`,
+			WHERE datname = current_database() AND application_name = 'caphub'`,
 		).Scan(&silent))
 		return silent
 	})

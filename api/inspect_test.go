@@ -170,7 +170,7 @@ func TestAHandoffWorksOnce(t *testing.T) {
 	claim().Fails(404, "not_found")
 
 	code = owner.Do("POST", "handoffs", "").Is(201).Get("code")
-	_, err = connect(t, h).Exec(t.Context(), `UPDATE handoffs SET expires_at = expires_at - interval '2 minutes'`)
+	_, err = connect(t, h).Exec(t.Context(), `UPDATE handoffs SET expires_at = timezone('UTC', timezone('UTC', expires_at) - interval '2 minutes')`)
 	require.NoError(t, err)
 	claim().Fails(404, "not_found")
 }

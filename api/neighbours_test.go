@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/caphub/caphub/internal/hubtest"
+	"github.com/caphub/caphub/internal/pgtest"
 )
 
 const largest = 16 << 20
@@ -141,6 +142,7 @@ type lockHolder struct {
 }
 
 func holdLock(t *testing.T, h *hubtest.Hub, sql string, args ...any) lockHolder {
+	pgtest.SkipOnCitus(t, "it counts who waits for a lock on one server")
 	conn, err := pgx.Connect(t.Context(), h.Config.DatabaseURL)
 	require.NoError(t, err)
 	t.Cleanup(func() { conn.Close(t.Context()) })

@@ -142,6 +142,7 @@ func TestAHangingHostLeavesWorkersToOtherHostsAndOwners(t *testing.T) {
 }
 
 func TestADeadEndpointsBacklogIsNeitherReadNorRewritten(t *testing.T) {
+	pgtest.SkipOnCitus(t, "the workers count the rows")
 	h, owner, alice := start(t)
 	uri, requests := endpoint(t, func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadGateway) })
 	owner.Store("%s", subscription(alice, "collections/*", "C", uri))
@@ -240,6 +241,7 @@ func TestHubsInTwoSchemasKeepTheirDeliveriesApart(t *testing.T) {
 }
 
 func TestDeliveriesGoByTheDatabasesClockAlone(t *testing.T) {
+	pgtest.SkipOnCitus(t, "it replaces the clock of one server")
 	t.Parallel()
 	for _, skew := range []string{"-1 hour", "1 hour"} {
 		database := withSearchPath(t, pgtest.URL(t), "public,pg_catalog", fmt.Sprintf(`

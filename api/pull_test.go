@@ -45,7 +45,7 @@ func TestPulledNotificationsComeOldestFirstUntilTheyAreAcknowledged(t *testing.T
 	require.Equal(t, []string{"collections/b"}, pull(alice, id, ack).Is(200).Each(pulledPath))
 	require.Equal(t, []string{"pending", "pending", "delivered"}, owner.List("deliveries", "status"))
 
-	_, err := connect(t, h).Exec(t.Context(), `UPDATE deliveries SET leased_until = leased_until - interval '1 minute'`)
+	_, err := connect(t, h).Exec(t.Context(), `UPDATE deliveries SET leased_until = timezone('UTC', timezone('UTC', leased_until) - interval '1 minute')`)
 	require.NoError(t, err)
 	again := pull(alice, id, "").Is(200)
 	require.Equal(t, []string{"collections/a", "collections/b"}, again.Each(pulledPath))

@@ -81,7 +81,7 @@ func TestSeveralRequestsAreDecidedAllOrNone(t *testing.T) {
 	for i := range 4 {
 		ids = append(ids, ask(alice, fmt.Sprintf(`"path":"%d","allow":"R"`, i)).Is(202).Get("id"))
 	}
-	_, err := connect(t, h).Exec(t.Context(), `UPDATE requests SET expires_at = expires_at - interval '7 days' WHERE id = $1`, ids[3])
+	_, err := connect(t, h).Exec(t.Context(), `UPDATE requests SET expires_at = timezone('UTC', timezone('UTC', expires_at) - interval '7 days') WHERE id = $1`, ids[3])
 	require.NoError(t, err)
 	decide := func(verb string, ids ...string) *hubtest.Response {
 		return owner.Do("POST", "requests/"+verb, `{"ids":["`+strings.Join(ids, `","`)+`"]}`)

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/caphub/caphub/internal/hubtest"
+	"github.com/caphub/caphub/internal/pgtest"
 )
 
 func TestSpecsAreStoredAllOrNothing(t *testing.T) {
@@ -122,6 +123,7 @@ func awaitLockWaiters(t *testing.T, h *hubtest.Hub, n int) {
 }
 
 func TestARevokedAdminsSlowChangeDoesNotCommit(t *testing.T) {
+	pgtest.SkipOnCitus(t, "it counts who waits for a lock on one server")
 	h, owner, admin := start(t)
 	id := owner.Allow(admin, ".hub/*", "CRUD")
 	admin = admin.At(h.Another()) // On one node, the second change would queue before it reached the lock.

@@ -22,8 +22,9 @@ var watchSettings = []string{
 	"log_line_prefix=[%d|%a] ",
 }
 
-// aboutOneOwner matches a statement that compares the owner with an argument.
-var aboutOneOwner = regexp.MustCompile(`owner = \$\d`)
+// readsOneOwner matches a query that compares the owner with an argument. A write to several shards shows
+// as a two-phase commit instead, since Citus also logs the generic plan that it makes for one and never uses.
+var readsOneOwner = regexp.MustCompile(`(?s)^\s*(SELECT|WITH|\().*owner = \$\d`)
 
 // RequireSingleShards fails the test, as it ends, if a hub has meanwhile made a two-phase commit in
 // the Citus database at url, or sent a statement about one owner to several shards. It leaves out
@@ -61,7 +62,7 @@ func shardFaults(log, prefix string) map[string]bool {
 			message = text
 		case strings.HasPrefix(message, "Collecting INSERT"), strings.HasPrefix(message, "generating subplan"):
 			faults["this statement's rows went through the coordinator: "+text] = true
-		case strings.HasPrefix(message, "multi-task query") && aboutOneOwner.MatchString(text):
+		case strings.HasPrefix(message, "multi-task query") && readsOneOwner.MatchString(text):
 			faults["this statement went to several shards: "+text] = true
 		}
 	}
