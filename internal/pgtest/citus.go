@@ -81,7 +81,8 @@ func WorkerURLs(tb testing.TB, coordinator string) (urls []string) {
 // LoseWorker cuts a coordinator's database off from one of [WorkerURLs], until restore is called.
 func LoseWorker(tb testing.TB, coordinator string, worker int) (restore func()) {
 	tb.Helper()
-	s, name := runningCluster(tb).workers()[worker], databaseOf(tb, coordinator)
+	s := runningCluster(tb).workers()[worker]
+	name := databaseOf(tb, coordinator)
 	require.NoError(tb, s.closeDatabase(tb.Context(), name))
 	return func() { require.NoError(tb, s.exec(tb.Context(), "ALTER DATABASE "+name+" ALLOW_CONNECTIONS true")) }
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
@@ -21,7 +22,10 @@ const (
 )
 
 // logicalMoves take turns, since the names of their replication slots are the same in every database.
-var logicalMoves sync.Mutex
+var logicalMoves = make(chan struct{}, 1)
+
+// moveTimeout allows for the open transactions of other tests, which a logical move waits for.
+const moveTimeout = 5 * time.Minute
 
 // moveShard moves the shards of the owner $1 to the other worker.
 const moveShard = `
@@ -31,13 +35,17 @@ const moveShard = `
 	WHERE shardid = (SELECT get_shard_id_for_distribution_column('owners', $1::text::uuid))`
 
 // MoveShard moves the data of one of the owners who have rules to the other worker.
-// If there is none, it moves any shard.
+// If there is none, it moves any shard. A move that has begun is finished, even if ctx ends.
 func MoveShard(ctx context.Context, url string, transfer Transfer) error {
 	if transfer == Logical {
-		logicalMoves.Lock()
-		defer logicalMoves.Unlock()
+		select {
+		case logicalMoves <- struct{}{}:
+			defer func() { <-logicalMoves }()
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
-	ctx, cancel := context.WithTimeout(ctx, statementTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), moveTimeout)
 	defer cancel()
 	conn, err := pgx.Connect(ctx, url)
 	if err != nil {
@@ -57,20 +65,23 @@ func MoveShard(ctx context.Context, url string, transfer Transfer) error {
 	return err
 }
 
-// keepMoving moves shards until the test ends. The move that is under way then is finished.
+// keepMoving moves shards until the test ends, in turn with the tests that run beside it.
 func keepMoving(tb testing.TB, url string) {
 	var mover sync.WaitGroup
 	mover.Go(func() {
-		for moves := 0; ; moves++ {
-			if tb.Context().Err() != nil {
-				tb.Logf("pgtest: %d shard moves", moves)
-				return
+		moves := 0
+		for tb.Context().Err() == nil {
+			err := MoveShard(tb.Context(), url, Logical)
+			if errors.Is(err, context.Canceled) {
+				break
 			}
-			if err := MoveShard(context.Background(), url, Blocking); err != nil {
+			if err != nil {
 				tb.Errorf("pgtest: cannot move a shard: %v", err)
 				return
 			}
+			moves++
 		}
+		tb.Logf("pgtest: shard moves: %d", moves)
 	})
 	tb.Cleanup(mover.Wait)
 }

@@ -74,8 +74,11 @@ func (s *Store) isDistributed(ctx context.Context, pool *pool) (distributed bool
 		return false, nil
 	}
 	var installed bool
-	if err := pool.QueryRow(ctx, selectHasCitus).Scan(&installed); err != nil || !installed {
+	if err := pool.QueryRow(ctx, selectHasCitus).Scan(&installed); err != nil {
 		return false, wrap("looking for Citus", err)
+	}
+	if !installed {
+		return false, nil
 	}
 	err = pool.QueryRow(ctx, `
 		SELECT EXISTS (SELECT FROM pg_dist_partition WHERE logicalrelid = to_regclass($1) AND partmethod = 'h')`,

@@ -152,7 +152,8 @@ func (tx *Tx) Enqueue(ctx context.Context, n *Notice) error {
 	return nil
 }
 
-// insertDeliveries has the events in $2 to $8, and the recipients from $9 on, which holds the number of each one's event.
+// insertDeliveries has the events in $2 to $8, and the recipients from $9 on.
+// $9 holds the number of each one's event.
 const insertDeliveries = `
 	INSERT INTO deliveries (owner, operation, path, actor, object, opaque, hops, occurred_at,
 		id, cap_id, target, ordinal, subscriber, arguments)

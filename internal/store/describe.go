@@ -52,7 +52,8 @@ func (p *pool) send(ctx context.Context, conn *pgx.Conn, b *pgx.Batch) (pgx.Batc
 				clear(known)
 				return nil, err
 			}
-			b, wrapped = alreadyBegun(b), false
+			b = alreadyBegun(b)
+			wrapped = false
 		}
 		results = describedResults{BatchResults: conn.SendBatch(ctx, b), known: known}
 	} else {

@@ -56,11 +56,15 @@ func (t Tree) ExtensionSecrets(ctx context.Context, path capspec.Path, rotate bo
 		return one(ctx, t, "reading an extension's secrets", scanSecrets,
 			`SELECT `+secretColumns+` FROM extension_secrets WHERE owner = $1 AND path = $2`, path.String())
 	}
-	if secrets, err := read(); err != nil || secrets.Current != nil {
-		return secrets, err
+	secrets, err := read()
+	if err != nil {
+		return Secrets{}, err
+	}
+	if secrets.Current != nil {
+		return secrets, nil
 	}
 	// If another call has made one meanwhile, that one stays.
-	_, err := t.exec(ctx, "storing an extension's secret",
+	_, err = t.exec(ctx, "storing an extension's secret",
 		`INSERT INTO extension_secrets (owner, path, secret) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`,
 		path.String(), newSecret())
 	if err != nil {

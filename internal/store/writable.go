@@ -97,8 +97,11 @@ func (s *Store) tryWrite() error {
 // trialOwners returns a key that is no DID's for each server that holds owners' data.
 func (s *Store) trialOwners(ctx context.Context) ([]uuid.UUID, error) {
 	distributed, err := s.isDistributed(ctx, s.outbox)
-	if err != nil || !distributed {
-		return []uuid.UUID{s.trials.owner}, err
+	if err != nil {
+		return nil, err
+	}
+	if !distributed {
+		return []uuid.UUID{s.trials.owner}, nil
 	}
 	// Among so many random keys, each worker almost always has one. The rows have the error.
 	rows, _ := s.outbox.Query(ctx, `
