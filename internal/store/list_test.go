@@ -312,6 +312,7 @@ func TestTrimmingDeletesOnlyDecisionsBeforeTheLatestEntries(t *testing.T) {
 }
 
 func TestOneMoreDelegationIsCountedWithoutReadingTheOthers(t *testing.T) {
+	pgtest.SkipOnCitus(t, "the coordinator does not count what its workers read")
 	t.Parallel()
 	const delegations = 500
 	tree := mustOpen(t, pgtest.URL(t)).Tree("did:example:alice")
