@@ -11,6 +11,7 @@ import (
 
 	"github.com/caphub/caphub/internal/hubtest"
 	"github.com/caphub/caphub/internal/node"
+	"github.com/caphub/caphub/internal/pgtest"
 )
 
 func connect(t *testing.T, database string) *pgx.Conn {
@@ -41,6 +42,7 @@ func TestDeliveriesOfTheFirstReleaseGoOut(t *testing.T) {
 	var before string
 	h := hubtest.Start(t, func(c *node.Config) {
 		c.DeliveryRetention = forever
+		c.DatabaseURL = pgtest.PlainURL(t) // One without tables.
 		conn = connect(t, c.DatabaseURL)
 		// A delivery that was never attempted had no time of its own.
 		_, err := conn.Exec(t.Context(), strings.ReplaceAll(string(script), "http://127.0.0.1:37615", subscriber.URL)+`

@@ -93,6 +93,7 @@ func open(t *testing.T, dump string) *hubtest.Hub {
 	require.NoError(t, err)
 	return hubtest.Start(t, func(c *node.Config) {
 		c.AllowOutbound, c.AuditRetention, c.DeliveryRetention = nil, forever, forever
+		c.DatabaseURL = pgtest.PlainURL(t) // One without tables.
 		conn, err := pgx.Connect(t.Context(), c.DatabaseURL)
 		require.NoError(t, err)
 		defer conn.Close(t.Context())
