@@ -104,7 +104,8 @@ func TestEveryWriteWithNoGrantIsRefusedBeforeALargeBody(t *testing.T) {
 	subscription := owner.Store(`"did":%q,"path":"a","ext":{"callbacks":[{"events":"C","pull":true}]}`, admin.DID)
 	for _, route := range []string{
 		"POST ", "POST capabilities", "PUT capabilities/" + id, "POST capabilities/" + subscription + "/pull", "PUT sources/s",
-		"PUT objects/a", "POST events", "POST deliveries/replay", "POST requests/approve", "POST requests/reject", "POST requests/" + id + "/approve",
+		"PUT objects/a", "POST events", "POST deliveries/replay",
+		"POST requests/approve", "POST requests/reject", "POST requests/" + id + "/approve",
 		"POST requests/" + id + "/reject", "PUT holds/h/crew/k", "PUT holds/h/captain", "POST holds/h/sync", "PUT holds/h/sync",
 	} {
 		require.Equal(t, 401, askToSend(t, owner.Anonymous(), route, 1<<20), route)

@@ -152,6 +152,8 @@ func TestAPageThatThereIsNoRoomForIsNotSent(t *testing.T) {
 		s, conn := servePipe(t, func(r *request) error { return r.send(http.StatusOK, jsonType, make([]byte, 1<<20)) })
 		others := s.memory.bodies.Lease("did:example:owner")
 		require.NoError(t, others.Hold(t.Context(), maxBody, 4))
+		work := s.memory.work.Lease("did:example:owner")
+		require.NoError(t, work.Hold(t.Context(), maxBody, parsedCopies))
 		fmt.Fprint(conn, "POST /transfer HTTP/1.1\r\nHost: hub\r\n\r\n")
 		resp, err := http.ReadResponse(bufio.NewReader(conn), nil)
 		require.NoError(t, err)
