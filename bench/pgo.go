@@ -51,7 +51,7 @@ func runPGO(ctx context.Context, l *lab) error {
 		return err
 	}
 	mixed := func(ctx context.Context) error { return h.mixedLoad(ctx, p, phases) }
-	if err := h.profile(ctx, "default.pgo", length, mixed); err != nil {
+	if err := h.profile(ctx, compilerProfile, length, mixed); err != nil {
 		return err
 	}
 	section("Profile for the compiler", "default.pgo covers %s, in which the hub loads %s rules, "+

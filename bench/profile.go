@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"net/http"
@@ -8,10 +9,15 @@ import (
 	"path/filepath"
 	"time"
 
+	pprof "github.com/google/pprof/profile"
 	"golang.org/x/sync/errgroup"
 )
 
-const profileLength = 5 * time.Second
+const (
+	profileLength = 5 * time.Second
+	// compilerProfile is the name that "go build" looks for beside a main package.
+	compilerProfile = "default.pgo"
+)
 
 // profile saves the hub's CPU profile over a length of whole seconds, which work should fill.
 // It is a run of its own, so that no figure includes the profiler's cost.
@@ -27,7 +33,31 @@ func (h *hub) profile(ctx context.Context, name string, length time.Duration, wo
 	if err := group.Wait(); err != nil {
 		return fmt.Errorf("taking %s: %w", name, err)
 	}
-	return os.WriteFile(filepath.Join(h.lab.profiles, name), profile.body, 0o644)
+	data := profile.body
+	if name == compilerProfile {
+		var err error
+		if data, err = withoutPaths(data); err != nil {
+			return fmt.Errorf("preparing %s: %w", name, err)
+		}
+	}
+	return os.WriteFile(filepath.Join(h.lab.profiles, name), data, 0o644)
+}
+
+// withoutPaths takes the names of this machine's files out of a profile. The compiler needs none.
+func withoutPaths(data []byte) ([]byte, error) {
+	parsed, err := pprof.ParseData(data)
+	if err != nil {
+		return nil, err
+	}
+	for _, function := range parsed.Function {
+		function.Filename = ""
+	}
+	for _, mapping := range parsed.Mapping {
+		mapping.File = ""
+	}
+	var out bytes.Buffer
+	err = parsed.Write(&out)
+	return out.Bytes(), err
 }
 
 // profileChecks saves a profile of single checks with a lease, and one without.

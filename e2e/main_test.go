@@ -46,7 +46,7 @@ func runTests(m *testing.M) (code int, err error) {
 }
 
 func build(file string, flags ...string) error {
-	args := append([]string{"build", "-buildvcs=false", "-ldflags=-w", "-o", file}, flags...)
+	args := append([]string{"build", "-buildvcs=false", "-pgo=off", "-ldflags=-w", "-o", file}, flags...)
 	if output, err := exec.Command("go", append(args, commandSource)...).CombinedOutput(); err != nil {
 		return fmt.Errorf("building caphub: %w\n%s", err, output)
 	}
