@@ -33,7 +33,7 @@ func TestListingsAndSearchesReadWhatTheyFind(t *testing.T) {
 	pgtest.SkipOnCitus(t, "the workers count the rows")
 	h, owner, author := start(t)
 	readers := map[string]*hubtest.Caller{"author": author}
-	for _, by := range []string{"paths", "pattern", "tag", "nothing"} {
+	for _, by := range []string{"paths", "pattern", "ending", "tag", "nothing"} {
 		readers[by] = owner.NewCaller()
 	}
 	owner.Allow(author, "collections/*", "C")
@@ -42,8 +42,9 @@ func TestListingsAndSearchesReadWhatTheyFind(t *testing.T) {
 	owner.Store(`"did":%q,"path":"*","allow":"R","object_filters":{"tags":"red"}`, readers["tag"].DID)
 	owner.Store(`"did":%q,"path":"*","allow":"R","object_filters":{"tags":"blue"}`, readers["nothing"].DID)
 	owner.Allow(readers["pattern"], "*/seen-*", "R")
+	owner.Allow(readers["ending"], "*/*.pdf", "R")
 	for i := range 10 {
-		name := fmt.Sprint("/seen-", i)
+		name := fmt.Sprint("/seen-", i, ".pdf")
 		owner.Allow(readers["paths"], "*"+name, "R")
 		author.Do("PUT", "collections"+name, "{}", `Hub-Object: {"tags":["red"]}`).Is(201)
 		owner.Do("PUT", "objects/records"+name, fmt.Sprintf(`{"tags":"red","author":%q}`, author.DID)).Is(201)
@@ -55,9 +56,9 @@ func TestListingsAndSearchesReadWhatTheyFind(t *testing.T) {
 	_, err := db.Exec(t.Context(), `
 		INSERT INTO assets SELECT owner, 'collections/hidden-' || n, version, id, '', '', created_at, updated_at,
 			content_type, size, opaque, '{}', content
-		FROM assets, generate_series(1, 1200) n WHERE path = 'collections/seen-0';
+		FROM assets, generate_series(1, 1200) n WHERE path = 'collections/seen-0.pdf';
 		INSERT INTO objects SELECT owner, 'records/hidden-' || n, '{}'
-		FROM objects, generate_series(1, 1200) n WHERE path = 'records/seen-0'`)
+		FROM objects, generate_series(1, 1200) n WHERE path = 'records/seen-0.pdf'`)
 	require.NoError(t, err)
 	filer := h.Another()
 	hubtest.Eventually(t, "a node that starts has indexed them", func() (done bool) {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -42,11 +43,11 @@ func TestAPlanIsAskedForLikeACheck(t *testing.T) {
 var (
 	plannedNames = []string{
 		"a", "ab", "a/b", "a/b/c", "a0", "a%", "a%/b", "a_", "a_/b", `a\`, `a\/b`, "a.b", "axb", "a*", "(a|b)+", "[a]$",
-		"é", "éé", "日本/é", "\U0010FFFF", "\U0010FFFFa",
+		"é", "éé", "日本/é", "\U0010FFFF", "\U0010FFFFa", "é.b", "a.b/c", "a.bb", "a.a.b", "a-é",
 	}
 	plannedPatterns = []string{
 		"*", "*", "*", "*", "a", "a/*", "a%/*", "a_/*", "a_", `a\\/*`, `a\\*`, "a.?", `a\*`, "(a|b)*", "[a]?", "?", "é*",
-		"*/b", "*/*", "日本/?", "\U0010FFFF*", "a*",
+		"*/b", "*/*", "日本/?", "\U0010FFFF*", "a*", "*.b", "*.b", "*b", "*.b/*", "?.a.b", "*-é", "*/*/c",
 	}
 	plannedKeys = []string{
 		`{}`,
@@ -204,9 +205,27 @@ func (w *planWorld) compareListing(r *rapid.T, reader *hubtest.Caller) {
 			w.reached["listed"]++
 		}
 	}
+	if len(want) > 0 && w.allowsByEnding(r, reader) {
+		w.reached["listed by an ending"]++
+	}
 	require.Equal(r, want, reader.List(plannedFolder+"/?limit="+oneOf(r, "2", "5"), "path"))
 	require.Equal(r, ids, searchResources(w.owner, reader, plannedFolder))
 }
+
+// allowsByEnding reports whether a reader's plan allows by a pattern with a literal ending, such as "*.b".
+func (w *planWorld) allowsByEnding(r *rapid.T, reader *hubtest.Caller) bool {
+	plan, err := w.owner.Plan(w.t.Context(), capspec.Envelope{
+		Operation: crudx.Read, Path: path(w.t, plannedFolder), Subject: &capspec.Caller{DID: reader.DID},
+	})
+	require.NoError(r, err)
+	var hasEnding func(c client.Condition) bool
+	hasEnding = func(c client.Condition) bool {
+		return c.Op != capspec.OpNot && slices.ContainsFunc(c.Operands, hasEnding) || literalEnding.MatchString(c.Regex)
+	}
+	return plan.Condition != nil && hasEnding(*plan.Condition)
+}
+
+var literalEnding = regexp.MustCompile(`[-./]\pL+\$$`)
 
 // searchResources returns the first page of a search for the resources that someone may read.
 func searchResources(owner, reader *hubtest.Caller, folder string) (ids []string) {
@@ -242,6 +261,7 @@ func TestPlansAsSQLSelectTheRowsThatCheckAllows(t *testing.T) {
 	})
 	for _, wanted := range []string{
 		"all", "none", "conditional", "granted", "denied", "exceeds_capability", "through a delegation", "listed",
+		"listed by an ending",
 		"or false", "or true", "and true", "path_equals false", "path_equals true", "path_below false", "path_below true",
 		"path_matches false", "path_matches true", "key_equals false", "key_resembles true", "%", "_/", `\`, "é", "(",
 	} {

@@ -17,7 +17,7 @@ const (
 	// OpPathEquals holds for Path itself, and OpPathBelow for all that lies below Path.
 	OpPathEquals Operator = "path_equals"
 	OpPathBelow  Operator = "path_below"
-	// OpPathMatches holds for the paths that match Regex. They all start with Prefix.
+	// OpPathMatches holds for the paths that match Regex. They all start with Prefix and end in Suffix.
 	OpPathMatches Operator = "path_matches"
 	// OpKeyEquals holds if the control key named Key equals Value, or is a list that holds it.
 	OpKeyEquals Operator = "key_equals"
@@ -33,6 +33,7 @@ type Condition struct {
 	Path     Path
 	// Regex is anchored at both ends, and means the same to Go and to PostgreSQL.
 	Prefix, Regex string
+	Suffix        string
 	Key           string
 	Value         Value
 

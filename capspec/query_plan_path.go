@@ -28,10 +28,12 @@ func (cs conditions) matching(pattern *Pattern, folder Path) *Condition {
 	if narrowed.rest == nil {
 		return cs.matchingLead(&narrowed.wildcards, folder)
 	}
+	regex, suffix := narrowed.regex()
 	return cs.test(Condition{
 		Op:     OpPathMatches,
 		Prefix: narrowed.lead + "/" + narrowed.rest[0].head,
-		Regex:  narrowed.regex(),
+		Regex:  regex,
+		Suffix: suffix,
 	})
 }
 
@@ -55,8 +57,9 @@ func constant(holds bool) *Condition {
 	return never
 }
 
-// regex returns a regular expression for the paths that the pattern matches in a deny.
-func (p Pattern) regex() string {
+// regex returns a regular expression for the paths that the pattern matches in a deny,
+// and the text in which they all end.
+func (p Pattern) regex() (regex, suffix string) {
 	text := strings.Join(p.fixedSegments(), "/")
 	var out, run strings.Builder
 	endRun := func(next string) {
@@ -80,6 +83,7 @@ func (p Pattern) regex() string {
 	if p.deep {
 		endRun("/.+")
 	}
+	suffix = norm.NFC.String(run.String())
 	endRun("$")
-	return "^" + out.String()
+	return "^" + out.String(), suffix
 }

@@ -34,7 +34,8 @@ func meets(c *capspec.Condition, path string, keys capspec.Values) bool {
 	case capspec.OpPathBelow:
 		return strings.HasPrefix(path, c.Path.String()+"/")
 	case capspec.OpPathMatches:
-		return strings.HasPrefix(path, c.Prefix) && regexp.MustCompile(c.Regex).MatchString(path)
+		return strings.HasPrefix(path, c.Prefix) && strings.HasSuffix(path, c.Suffix) &&
+			regexp.MustCompile(c.Regex).MatchString(path)
 	case capspec.OpKeyEquals, capspec.OpKeyResembles:
 	}
 	return strings.Trim(keys.Get(c.Key).String(), `["]`) == c.Value.String()

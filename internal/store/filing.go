@@ -20,6 +20,8 @@ type keyedTable struct {
 	fingerprint string
 	// hubKeys selects the author, the last writer and the content type.
 	hubKeys string
+	// exists is the condition for the rows that are not left over from a deletion.
+	exists string
 	// inSpan selects the rows from span.low up to span.high, in the order of their paths.
 	inSpan   string
 	termsFor func(name string, filter capspec.Value) []term
@@ -30,6 +32,7 @@ var (
 		name:        "assets",
 		fingerprint: fingerprintSQL("path", "author", "updated_by", "content_type", "keys"),
 		hubKeys:     `coalesce(author, ''), coalesce(updated_by, ''), coalesce(content_type, '')`,
+		exists:      `id IS NOT NULL`,
 		// These operators are those of the index assets_not_deleted.
 		inSpan: `SELECT ` + assetColumns + `, NULL::bytea AS content FROM assets
 			WHERE owner = $1 AND path ~>=~ span.low AND path ~<~ span.high AND id IS NOT NULL
@@ -40,6 +43,7 @@ var (
 		name:        "objects",
 		fingerprint: fingerprintSQL("path", "keys"),
 		hubKeys:     `'', '', ''`,
+		exists:      `true`,
 		inSpan: `SELECT path, keys FROM objects
 			WHERE owner = $1 AND path >= span.low AND path < span.high ORDER BY path`,
 		termsFor: objectTermsFor,

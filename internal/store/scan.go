@@ -52,7 +52,7 @@ func (s *Scanner[T]) Narrows() bool { return !slices.Contains(s.reach.spans, s.f
 func (s *Scanner[T]) Next(ctx context.Context, after string, limit int) (Scanned[T], error) {
 	window := s.folder
 	window.low = max(window.low, justAfter(after))
-	listed, err := s.listByKeys(ctx, window, limit)
+	listed, err := s.listByMarks(ctx, window, limit)
 	if err != nil {
 		return Scanned[T]{}, err
 	}
@@ -80,7 +80,7 @@ func (s *Scanner[T]) Next(ctx context.Context, after string, limit int) (Scanned
 	return Scanned[T]{Items: found.Items, Through: listed.through}, nil
 }
 
-// maxEntries bounds the entries of control_keys that one step of a scan reads.
+// maxEntries bounds the entries of indexes that one step of a scan reads.
 const maxEntries = 20_000
 
 // pathList is the start of a list of paths.
@@ -105,40 +105,43 @@ func (l *pathList) add(other pathList) {
 	}
 }
 
-// probe is the entries of one term within a span.
+// probe is the entries of one mark within a span.
 type probe struct {
 	span
-	term term
+	mark
 }
 
-// listByKeys returns the first paths in a window that may have the terms of one of the keyed regions.
-func (s *Scanner[T]) listByKeys(ctx context.Context, window span, limit int) (pathList, error) {
+// listByMarks returns the first paths in a window that may have the marks of one of the marked regions.
+func (s *Scanner[T]) listByMarks(ctx context.Context, window span, limit int) (pathList, error) {
 	var probes []probe
-	var termCounts []int
-	hull := span{low: window.high, high: window.low}
-	for _, reg := range s.reach.keyed {
+	var markCounts []int
+	// keyed spans all that is searched by terms. It is empty if nothing is.
+	keyed := span{low: window.high, high: window.low}
+	for _, reg := range s.reach.marked {
 		part := reg.intersect(window)
 		if part.isEmpty() {
 			continue
 		}
-		for _, t := range reg.terms {
-			probes = append(probes, probe{part, t})
+		for _, m := range reg.marks {
+			probes = append(probes, probe{part, m})
+			if !m.isEnding() {
+				keyed = span{min(keyed.low, part.low), max(keyed.high, part.high)}
+			}
 		}
-		termCounts = append(termCounts, len(reg.terms))
-		hull = span{min(hull.low, part.low), max(hull.high, part.high)}
+		markCounts = append(markCounts, len(reg.marks))
 	}
 	if len(probes) == 0 {
 		return pathList{}, nil
 	}
-	probes = append(probes, probe{hull, tooManyKeys})
-	unfiled, lists, err := s.readProbes(ctx, hull, probes, min(limit+1, maxEntries/len(probes)))
+	probes = append(probes, probe{keyed, mark{term: tooManyKeys}})
+	unfiled, lists, err := s.readProbes(ctx, keyed, probes, min(limit+1, maxEntries/len(probes)))
 	if err != nil {
 		return pathList{}, err
 	}
 	listed := unfiled
 	listed.add(lists[len(lists)-1])
-	for _, count := range termCounts {
-		// A row must have all terms of its region, so the rarest of them will do.
+	for _, count := range markCounts {
+		// A row must have all marks of its region, so the rarest of them will do.
 		rarest := lists[0]
 		for _, list := range lists[1:count] {
 			if list.reachesFurther(rarest) {
@@ -154,10 +157,10 @@ func (s *Scanner[T]) listByKeys(ctx context.Context, window span, limit int) (pa
 // readProbes returns up to limit paths for each probe, and of the unfiled rows in a span. That
 // is one statement, so that a row which is being filed is in one or the other.
 func (s *Scanner[T]) readProbes(
-	ctx context.Context, hull span, probes []probe, limit int,
-) (unfiled pathList, filed []pathList, err error) {
+	ctx context.Context, keyed span, probes []probe, limit int,
+) (unfiled pathList, probed []pathList, err error) {
 	lists := make([]pathList, 1+len(probes))
-	err = s.tree.each(ctx, "searching control keys", func(row pgx.CollectableRow) error {
+	err = s.tree.each(ctx, "searching control keys and endings", func(row pgx.CollectableRow) error {
 		var place int
 		var path string
 		if err := row.Scan(&place, &path); err != nil {
@@ -176,13 +179,21 @@ func (s *Scanner[T]) readProbes(
 			ORDER BY path COLLATE "POSIX" LIMIT (SELECT $4::bigint)) AS unfiled
 		UNION ALL
 		SELECT probe.place, entry.path
-		FROM unnest($5::bigint[], $6::text[], $7::text[]) WITH ORDINALITY AS probe (term, low, high, place),
-			LATERAL (
+		FROM unnest($5::bigint[], $6::text[], $7::text[], $8::text[])
+				WITH ORDINALITY AS probe (term, ending, low, high, place),
+			LATERAL ((
 				SELECT path FROM control_keys
-				WHERE owner = $1 AND term = probe.term AND path >= probe.low AND path < probe.high
-				ORDER BY path LIMIT (SELECT $4::bigint)) AS entry`,
-		hull.low, hull.high, limit,
+				WHERE probe.ending = '' AND owner = $1 AND term = probe.term AND path >= probe.low AND path < probe.high
+				ORDER BY path LIMIT (SELECT $4::bigint)
+			) UNION ALL (
+				SELECT path FROM `+s.table.name+`
+				WHERE probe.ending <> '' AND owner = $1 AND `+endingSQL+` = probe.ending AND `+s.table.exists+`
+					AND path COLLATE "POSIX" >= probe.low AND path COLLATE "POSIX" < probe.high
+				ORDER BY path COLLATE "POSIX" LIMIT (SELECT $4::bigint)
+			)) AS entry`,
+		keyed.low, keyed.high, limit,
 		column(probes, func(p probe) term { return p.term }),
+		column(probes, func(p probe) string { return p.ending }),
 		column(probes, func(p probe) string { return p.low }),
 		column(probes, func(p probe) string { return p.high }))
 	return lists[0], lists[1:], err

@@ -44,6 +44,14 @@ func byKeys(t *testing.T, filters string) Selection {
 	return Selection{Folder: given.Path, Condition: and}
 }
 
+// bySuffix selects what ends in a text and has all the keys of a JSON object, below "collections".
+func bySuffix(t *testing.T, suffix, filters string) Selection {
+	selection := byKeys(t, filters)
+	matches := &capspec.Condition{Op: capspec.OpPathMatches, Prefix: "collections/", Suffix: suffix}
+	selection.Condition.Operands = append(selection.Condition.Operands, matches)
+	return selection
+}
+
 // scanned returns the names of the assets that a scanner reads, one in each step.
 func scanned(t *testing.T, scanner *Scanner[*Asset]) string {
 	var names []string
@@ -105,6 +113,42 @@ func TestControlKeysFollowEveryWrite(t *testing.T) {
 	require.Equal(t, 3, entries())
 }
 
+func TestAScanFindsPathsByTheirEnding(t *testing.T) {
+	t.Parallel()
+	tree := mustOpen(t, pgtest.URL(t)).Tree("did:example:alice")
+	const all = "a b|a-final|a.|a.12345678901|a.123456789012|a.pdf|a.pdf/README|a.tar.gz|a_日本語|b.pdf|pdf"
+	inTx(t, tree, func(tx *Tx) {
+		for name := range strings.SplitSeq(all, "|") {
+			tx.PutAsset(assetWithKeys(t, "collections/"+name, `{}`))
+		}
+		deleted := assetWithKeys(t, "collections/deleted.pdf", `{}`)
+		tx.PutAsset(deleted)
+		tx.DeleteAsset(deleted.Path, 2)
+	})
+	everything := strings.ReplaceAll(all, "|", " ")
+	for suffix, want := range map[string]string{
+		".pdf": "a.pdf b.pdf", "-final": "a-final", "/README": "a.pdf/README", ".tar.gz": "a.tar.gz", " b": "a b",
+		"_日本語": "a_日本語", ".": "a.", ".12345678901": "a.12345678901", ".doc": "",
+		".123456789012": everything, "pdf": everything, "": everything,
+	} {
+		assert.Equal(t, want, scanned(t, tree.ScanAssets(bySuffix(t, suffix, `{}`))), suffix)
+	}
+}
+
+func TestManyPatternsLeaveRoomForTheProbesOfKeys(t *testing.T) {
+	reachOf := func(suffix, filters string) reach {
+		either := &capspec.Condition{Op: capspec.OpOr}
+		for i := range maxProbes {
+			number := strings.NewReplacer("N", fmt.Sprint(i))
+			either.Operands = append(either.Operands,
+				bySuffix(t, number.Replace(suffix), number.Replace(filters)).Condition)
+		}
+		return Selection{Folder: byKeys(t, `{}`).Folder, Condition: either}.reachIn(assetsTable)
+	}
+	require.Len(t, reachOf("-N.pdf", `{}`).marked, 1)
+	require.Equal(t, maxProbes, countMarks(reachOf(".pdf", `{"n":N}`).marked))
+}
+
 // buffersOfScan returns how many buffers it takes to read the first ten assets of a selection.
 func buffersOfScan(t *testing.T, tree Tree, selection Selection, planCache string) (buffers int) {
 	inTx(t, tree, func(tx *Tx) {
@@ -145,18 +189,21 @@ func TestAScanCostsWhatItFindsWhateverTheStatistics(t *testing.T) {
 		require.NoError(t, tree.createAll(t.Context(), group))
 	}
 	grow := func(from, to int) {
-		create("collections/common-%d", `{"team":"red"}`, from, to)
+		create("collections/common-%d.txt", `{"team":"red"}`, from, to)
 		_, err := tree.exec(t.Context(), "deleting", `INSERT INTO assets (owner, path, version)
-			SELECT $1, 'collections/away-' || n, 2 FROM generate_series($2::int, $3::int - 1) AS n`, from, to)
+			SELECT $1, 'collections/away-' || n || '.pdf', 2 FROM generate_series($2::int, $3::int - 1) AS n`, from, to)
 		require.NoError(t, err)
 	}
 	selections := map[string]Selection{
-		"past deleted assets":     byKeys(t, `{}`),
-		"a common key":            byKeys(t, `{"team":"red"}`),
-		"a rare key":              byKeys(t, `{"urgent":true}`),
-		"a common and a rare key": byKeys(t, `{"team":"red","urgent":true}`),
+		"past deleted assets":            byKeys(t, `{}`),
+		"a common key":                   byKeys(t, `{"team":"red"}`),
+		"a rare key":                     byKeys(t, `{"urgent":true}`),
+		"a common and a rare key":        byKeys(t, `{"team":"red","urgent":true}`),
+		"a common ending":                bySuffix(t, ".txt", `{}`),
+		"a rare ending":                  bySuffix(t, ".pdf", `{}`),
+		"a common key and a rare ending": bySuffix(t, ".pdf", `{"team":"red"}`),
 	}
-	create("collections/rare-%d", `{"team":"red","urgent":true}`, 0, 10)
+	create("collections/rare-%d.pdf", `{"team":"red","urgent":true}`, 0, 10)
 	grow(0, 600)
 	small := map[string]int{}
 	for name, selection := range selections {

@@ -1,7 +1,9 @@
 package store
 
 import (
+	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/caphub/caphub/capspec"
 )
@@ -17,24 +19,32 @@ type Selection struct {
 }
 
 const (
-	// maxProbes bounds the places in control_keys that one scan reads. A selection with more goes by its paths.
+	// maxProbes bounds the places in indexes that one scan reads. A selection with more goes by its paths.
 	maxProbes = 500
 	// maxPairs bounds the work of intersecting two lists of regions.
 	maxPairs = 1 << 20
 )
 
-// region is the rows in a span that have all of some terms, which may be none.
+// mark is something that an index finds rows by: the ending of their paths, or if that is empty, a term.
+type mark struct {
+	ending string
+	term   term
+}
+
+func (m mark) isEnding() bool { return m.ending != "" }
+
+// region is the rows in a span that have all of some marks, which may be none.
 type region struct {
 	span
-	terms []term
+	marks []mark
 }
 
 // reach is where a table's rows of a selection lie.
 type reach struct {
 	// spans are read whole. They are sorted and apart.
 	spans []span
-	// keyed are the regions that have terms.
-	keyed []region
+	// marked are the regions that have marks.
+	marked []region
 }
 
 func (s Selection) reachIn(table *keyedTable) reach {
@@ -42,24 +52,48 @@ func (s Selection) reachIn(table *keyedTable) reach {
 	if s.Condition == nil {
 		return reach{spans: []span{whole}}
 	}
-	regions := s.regions(table, s.Condition)
-	probes := 0
-	for _, reg := range regions {
-		probes += len(reg.terms)
+	regions := distinct(s.regions(table, s.Condition))
+	if countMarks(regions) > maxProbes {
+		regions = distinct(column(regions, region.withoutEndings))
 	}
+	tooMany := countMarks(regions) > maxProbes
 	var r reach
 	for _, reg := range regions {
-		if len(reg.terms) == 0 || probes > maxProbes {
+		if len(reg.marks) == 0 || tooMany {
 			r.spans = append(r.spans, reg.span)
 		} else {
-			r.keyed = append(r.keyed, reg)
+			r.marked = append(r.marked, reg)
 		}
 	}
 	r.spans = union(r.spans)
 	if slices.Contains(r.spans, whole) {
-		r.keyed = nil
+		r.marked = nil
 	}
 	return r
+}
+
+// distinct returns each region once. Patterns that differ only in their middle have the same one.
+func distinct(regions []region) []region {
+	slices.SortFunc(regions, compareRegions)
+	return slices.CompactFunc(regions, func(a, b region) bool { return compareRegions(a, b) == 0 })
+}
+
+func compareRegions(a, b region) int {
+	byMarks := slices.CompareFunc(a.marks, b.marks, func(a, b mark) int {
+		return cmp.Or(strings.Compare(a.ending, b.ending), cmp.Compare(a.term, b.term))
+	})
+	return cmp.Or(byMarks, strings.Compare(a.low, b.low), strings.Compare(a.high, b.high))
+}
+
+func countMarks(regions []region) (count int) {
+	for _, reg := range regions {
+		count += len(reg.marks)
+	}
+	return count
+}
+
+func (r region) withoutEndings() region {
+	return region{r.span, slices.DeleteFunc(slices.Clone(r.marks), mark.isEnding)}
 }
 
 // regions returns regions that hold every row for which a condition is true.
@@ -85,10 +119,14 @@ func (s Selection) regions(table *keyedTable, c *capspec.Condition) (found []reg
 	case capspec.OpPathEquals, capspec.OpPathBelow:
 		return []region{{span: certainSpans(c)[0]}}
 	case capspec.OpPathMatches:
-		return []region{{span: spanOfPrefix(c.Prefix)}}
+		matching := region{span: spanOfPrefix(c.Prefix)}
+		if ending := endingOf(c.Suffix); ending != "" {
+			matching.marks = []mark{{ending: ending}}
+		}
+		return []region{matching}
 	case capspec.OpKeyEquals:
 		for _, t := range table.termsFor(c.Key, c.Value) {
-			found = append(found, region{whole, []term{t}})
+			found = append(found, region{whole, []mark{{term: t}}})
 		}
 		if found != nil && !s.IgnoreKeys {
 			return found
@@ -122,7 +160,7 @@ func intersect(a, b []region) (both []region) {
 	for _, x := range a {
 		for _, y := range b {
 			if common := x.intersect(y.span); !common.isEmpty() {
-				both = append(both, region{common, slices.Concat(x.terms, y.terms)})
+				both = append(both, region{common, slices.Concat(x.marks, y.marks)})
 			}
 		}
 		if len(both) > len(a)+len(b)+maxProbes {
