@@ -18,10 +18,11 @@ func (h *Hub) Delete(ctx context.Context, call *Call, t *Target) (out *Asset, er
 		return nil, err
 	}
 	err = az.transact(ctx, "deleting an asset", func(ctx context.Context, tx *store.Tx) error {
-		asset, _, err := tx.LockAsset(ctx, t.Path)
+		found, err := tx.LockAsset(ctx, t.Path)
 		if err != nil {
 			return err
 		}
+		asset := found.Asset
 		az.now = clock()
 		op, err := az.enforceOnAsset(ctx, crudx.Delete, t, asset)
 		if err != nil {

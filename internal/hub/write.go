@@ -74,19 +74,19 @@ func (h *Hub) Write(ctx context.Context, call *Call, w *Write) (out *Asset, err 
 		return out, nil
 	}
 	err = az.transact(ctx, "writing an asset", func(ctx context.Context, tx *store.Tx) error {
-		old, version, err := tx.LockAsset(ctx, w.Path)
+		found, err := tx.LockAsset(ctx, w.Path)
 		if err != nil {
 			return err
 		}
 		az.now = clock()
-		op, err := az.authorizeWrite(ctx, w, old, version)
+		op, err := az.authorizeWrite(ctx, w, found.Asset, found.Version)
 		if err != nil {
 			return err
 		}
 		if err := az.growUsage(ctx, &op.req, op.next.Usage()-op.old.Usage()); err != nil {
 			return err
 		}
-		tx.PutAsset(op.next)
+		tx.PutAssetOver(found, op.next)
 		out = az.written(op)
 		return az.notify(ctx, tx, &op.req)
 	})

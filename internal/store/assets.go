@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"time"
@@ -32,10 +33,21 @@ const assetColumns = `path, version, id, author, updated_by, created_at, updated
 
 // scanAsset reads assetColumns and a column of content.
 func scanAsset(row pgx.CollectableRow) (*Asset, error) {
+	var content []byte
+	a, err := scanAssetAnd(row, &content)
+	if err != nil {
+		return nil, err
+	}
+	a.Content = content
+	return a, nil
+}
+
+// scanAssetAnd reads assetColumns, and one more column into last.
+func scanAssetAnd(row pgx.CollectableRow, last *[]byte) (*Asset, error) {
 	var a Asset
 	var path, keys []byte
 	err := row.Scan(&path, &a.Version, &a.ID, &a.Author, &a.UpdatedBy, &a.CreatedAt, &a.UpdatedAt,
-		&a.ContentType, &a.Size, &a.Opaque, &keys, &a.Content)
+		&a.ContentType, &a.Size, &a.Opaque, &keys, last)
 	if err != nil {
 		return nil, err
 	}
@@ -65,41 +77,84 @@ func (tx *Tx) lockPath(path capspec.Path) {
 	tx.queued.Queue(`SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, tx.key.String()+path.String())
 }
 
-// LockAsset keeps other writers from path until the transaction ends. It returns
-// the asset there, or nil, and the last version that the path has had.
-func (tx *Tx) LockAsset(ctx context.Context, path capspec.Path) (asset *Asset, version int64, err error) {
-	tx.lockPath(path)
-	err = tx.each(ctx, "locking an asset", func(row pgx.CollectableRow) error {
-		const idColumn = 2
-		if row.RawValues()[idColumn] == nil { // the asset was deleted, and only its version is left
-			return row.Scan(nil, &version, nil, nil, nil, nil, nil, nil, nil, nil, nil, nil)
-		}
-		found, err := scanAsset(row)
-		if err != nil {
-			return err
-		}
-		asset = found
-		version = found.Version
-		return nil
-	}, `SELECT `+assetColumns+`, NULL::bytea FROM assets WHERE owner = $1 AND path = $2`, path.String())
-	return asset, version, err
+// LockedPath is what [Tx.LockAsset] has found at a path.
+type LockedPath struct {
+	// Asset is nil if there is none.
+	Asset *Asset
+	// Version is the last that the path has had. It is 0 if the path has no row.
+	Version int64
+	// filed says that Asset's terms are up to date. Nobody but the lock's holder then
+	// changes its row, or its entries in control_keys.
+	filed bool
 }
 
-const upsertAsset = `
-	INSERT INTO assets (owner, ` + assetColumns + `, content, terms, filed)
-	VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, coalesce($13, ''::bytea), $14, $15)
-	ON CONFLICT (owner, path) DO UPDATE SET
-		version = excluded.version, id = excluded.id, author = excluded.author, updated_by = excluded.updated_by,
-		created_at = excluded.created_at, updated_at = excluded.updated_at, content_type = excluded.content_type,
-		size = excluded.size, opaque = excluded.opaque, keys = excluded.keys, content = excluded.content,
-		terms = excluded.terms, filed = excluded.filed`
+// LockAsset keeps other writers from path until the transaction ends, and returns what is there.
+func (tx *Tx) LockAsset(ctx context.Context, path capspec.Path) (LockedPath, error) {
+	tx.lockPath(path)
+	return one(ctx, tx.Tree, "locking an asset", scanLockedPath,
+		`SELECT `+assetColumns+`, filed FROM assets WHERE owner = $1 AND path = $2`, path.String())
+}
+
+// scanLockedPath reads assetColumns and the column "filed".
+func scanLockedPath(row pgx.CollectableRow) (locked LockedPath, err error) {
+	const idColumn, keysColumn = 2, 10
+	raw := row.RawValues()
+	if raw[idColumn] == nil { // the asset was deleted, and only its version is left
+		err := row.Scan(nil, &locked.Version, nil, nil, nil, nil, nil, nil, nil, nil, nil, nil)
+		return locked, err
+	}
+	var filed []byte
+	a, err := scanAssetAnd(row, &filed)
+	if err != nil {
+		return locked, err
+	}
+	isFiled := bytes.Equal(filed, assetFingerprint(a, string(raw[keysColumn])))
+	return LockedPath{Asset: a, Version: a.Version, filed: isFiled}, nil
+}
+
+const (
+	insertAsset = `
+		INSERT INTO assets (owner, ` + assetColumns + `, content, terms, filed)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, coalesce($13, ''::bytea), $14, $15)`
+	upsertAsset = insertAsset + `
+		ON CONFLICT (owner, path) DO UPDATE SET
+			version = excluded.version, id = excluded.id, author = excluded.author, updated_by = excluded.updated_by,
+			created_at = excluded.created_at, updated_at = excluded.updated_at, content_type = excluded.content_type,
+			size = excluded.size, opaque = excluded.opaque, keys = excluded.keys, content = excluded.content,
+			terms = excluded.terms, filed = excluded.filed`
+	// updateContent leaves alone all that the row's terms are made from.
+	updateContent = `
+		UPDATE assets SET version = $3, id = $4, created_at = $5, updated_at = $6, size = $7, opaque = $8,
+			content = coalesce($9, ''::bytea)
+		WHERE owner = $1 AND path = $2`
+)
 
 // PutAsset stores an asset, which needs [Tx.LockAsset].
 func (tx *Tx) PutAsset(a *Asset) {
 	terms := assetTerms(a)
 	tx.file(assetsTable, a.Path.String(), terms)
-	tx.queue(upsertAsset, a.Path.String(), a.Version, a.ID, a.Author, a.UpdatedBy, a.CreatedAt, a.UpdatedAt,
-		a.ContentType, a.Size, a.Opaque, valuesText(a.Keys), a.Content, termsText(terms), assetFingerprint(a))
+	tx.queueAsset(upsertAsset, a, terms)
+}
+
+// PutAssetOver is like [Tx.PutAsset], and spares the work that what was found at the path makes needless.
+func (tx *Tx) PutAssetOver(found LockedPath, a *Asset) {
+	switch {
+	case found.Version == 0:
+		terms := assetTerms(a)
+		tx.fileNew([]*Asset{a}, [][]term{terms})
+		tx.queueAsset(insertAsset, a, terms)
+	case found.filed && filedAlike(found.Asset, a):
+		tx.queue(updateContent, a.Path.String(), a.Version, a.ID, a.CreatedAt, a.UpdatedAt, a.Size, a.Opaque, a.Content)
+	default:
+		tx.PutAsset(a)
+	}
+}
+
+// queueAsset queues insertAsset or upsertAsset.
+func (tx *Tx) queueAsset(sql string, a *Asset, terms []term) {
+	keys := valuesText(a.Keys)
+	tx.queue(sql, a.Path.String(), a.Version, a.ID, a.Author, a.UpdatedBy, a.CreatedAt, a.UpdatedAt,
+		a.ContentType, a.Size, a.Opaque, keys, a.Content, termsText(terms), assetFingerprint(a, keys))
 }
 
 // DeleteAsset removes an asset, which needs [Tx.LockAsset], and keeps the version of its deletion.

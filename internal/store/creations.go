@@ -128,7 +128,7 @@ func (t Tree) createAll(ctx context.Context, group []*creation) error {
 			column(assets, func(a *Asset) string { return valuesText(a.Keys) }),
 			column(assets, func(a *Asset) []byte { return a.Content }),
 			column(terms, termsText),
-			column(assets, assetFingerprint))
+			column(assets, func(a *Asset) []byte { return assetFingerprint(a, valuesText(a.Keys)) }))
 		tx.fileNew(assets, terms)
 		tx.GrowUsage(usageOfNew(assets))
 		for _, c := range group {

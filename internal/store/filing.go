@@ -62,8 +62,15 @@ func fingerprintSQL(columns ...string) string {
 	return `substr(sha256(decode(replace(` + text + `, E'\\', E'\\\\'), 'escape')), 1, 8)`
 }
 
-func assetFingerprint(a *Asset) []byte {
-	return fingerprint(a.Path.String(), a.Author, a.UpdatedBy, a.ContentType, valuesText(a.Keys))
+// assetFingerprint returns the fingerprint of an asset whose keys are stored as the given text.
+func assetFingerprint(a *Asset, keys string) []byte {
+	return fingerprint(a.Path.String(), a.Author, a.UpdatedBy, a.ContentType, keys)
+}
+
+// filedAlike reports whether two versions of an asset agree in all that their fingerprints are made from.
+func filedAlike(a, b *Asset) bool {
+	return a.Author == b.Author && a.UpdatedBy == b.UpdatedBy && a.ContentType == b.ContentType &&
+		valuesText(a.Keys) == valuesText(b.Keys)
 }
 
 // termsText returns terms as the column "terms" holds them.
