@@ -73,8 +73,11 @@ func (t Tree) LastVersion(ctx context.Context, path capspec.Path) (int64, error)
 
 // lockPath keeps other writers from path until the transaction ends. The lock is advisory since there
 // may be no row yet. It is a statement of its own, so that the next sees what the lock's last holder wrote.
+// It also does what [Tx.shareUsageLock] does, which saves the write a statement.
 func (tx *Tx) lockPath(path capspec.Path) {
-	tx.queued.Queue(`SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, tx.key.String()+path.String())
+	tx.queued.Queue(`
+		SELECT pg_advisory_xact_lock(hashtextextended($1, 0)), pg_advisory_xact_lock_shared(hashtextextended($2, 0))`,
+		tx.key.String()+path.String(), tx.usageLock())
 }
 
 // LockedPath is what [Tx.LockAsset] has found at a path.

@@ -130,6 +130,7 @@ func (t Tree) createAll(ctx context.Context, group []*creation) error {
 			column(terms, termsText),
 			column(assets, func(a *Asset) []byte { return assetFingerprint(a, valuesText(a.Keys)) }))
 		tx.fileNew(assets, terms)
+		tx.shareUsageLock()
 		tx.GrowUsage(usageOfNew(assets))
 		for _, c := range group {
 			if err := tx.Enqueue(ctx, c.notice); err != nil {

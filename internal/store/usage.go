@@ -54,15 +54,18 @@ func (o *Object) Usage() int64 {
 // usageLock names the advisory lock that orders the writes which find no usage before the start of a count.
 func (t Tree) usageLock() string { return "usage " + t.key.String() }
 
-// GrowUsage adds to the owner's usage, if that is kept. It takes no round trip. It must come
-// after any [Tx.GrowStore], so that all writers take their locks in one order.
-func (tx *Tx) GrowUsage(bytes int64) {
-	if bytes == 0 {
-		return
-	}
-	// The lock is a statement of its own, so that the update sees a row that its last holder made.
+// shareUsageLock keeps a count from starting until the transaction ends. It is a statement
+// of its own, so that a later one sees a row that the lock's last holder made.
+func (tx *Tx) shareUsageLock() {
 	tx.queued.Queue(`SELECT pg_advisory_xact_lock_shared(hashtextextended($1, 0))`, tx.usageLock())
-	tx.queue(`UPDATE owner_usage SET bytes = bytes + $2 WHERE owner = $1`, bytes)
+}
+
+// GrowUsage adds to the owner's usage, if that is kept. It takes no round trip, and needs [Tx.LockAsset]
+// or [Tx.LockObject]. It must come after any [Tx.GrowStore], so that all writers take their locks in one order.
+func (tx *Tx) GrowUsage(bytes int64) {
+	if bytes != 0 {
+		tx.queue(`UPDATE owner_usage SET bytes = bytes + $2 WHERE owner = $1`, bytes)
+	}
 }
 
 // GrowCountedUsage is like [Tx.GrowUsage], and returns the new total. The owner's other writers wait
@@ -88,8 +91,8 @@ const selectUncounted = `
 	) - bytes)::bigint
 	FROM owner_usage WHERE owner = $1 AND NOT counted`
 
-// CountUsage starts to keep the owner's usage, unless it is kept already. It reads every
-// asset's row, though not its content, and holds up no writer meanwhile.
+// CountUsage starts to keep the owner's usage, unless it is kept already. It waits for the writes under
+// way. It then reads every asset's row, though not its content, and holds up no writer meanwhile.
 func (t Tree) CountUsage(ctx context.Context) error {
 	const op = "counting an owner's usage"
 	// Once this has committed, every write has either ended or will add its growth to the row.

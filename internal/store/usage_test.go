@@ -72,6 +72,8 @@ func TestACountIncludesAWriteThatBeganBeforeIt(t *testing.T) {
 		return len(counted) > 0 || err == nil && waits
 	}
 	require.NoError(t, tree.Transact(t.Context(), func(ctx context.Context, tx *Tx) error {
+		_, err := tx.LockAsset(ctx, asset.Path)
+		require.NoError(t, err)
 		tx.GrowUsage(growth)
 		tx.PutAsset(asset)
 		require.NoError(t, tx.flush(ctx))
