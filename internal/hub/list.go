@@ -15,8 +15,6 @@ const (
 	maxScans  = 10
 	// maxPlannedTime bounds it instead where a plan picks the assets: see [listing.readPlanned].
 	maxPlannedTime = 250 * time.Millisecond
-	// maxListedBytes ends a page of large control objects early.
-	maxListedBytes = 4 << 20
 )
 
 // listing is one page of a folder in the making.
@@ -57,7 +55,7 @@ func (h *Hub) List(ctx context.Context, call *Call, folder *Target, paging Pagin
 	return page, nil
 }
 
-func (l *listing) isFull() bool { return len(l.items) == l.limit || l.bytes > maxListedBytes }
+func (l *listing) isFull() bool { return len(l.items) == l.limit || l.bytes > store.MaxPageBytes }
 
 // read fills the page. It tries the next assets first: a plan costs as much as the
 // caller has specs, and one who may read most of the folder needs none.

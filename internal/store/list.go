@@ -140,7 +140,7 @@ func (l *list) shortestRoute(ctx context.Context, t Tree, op string, limit int) 
 
 // selectSuffices asks whether each stretch of a route ends, or fills a page, within budget rows.
 func (l *list) selectSuffices(r route, limit, budget int) (string, []any) {
-	args := arguments(slices.Clone(l.where.args))
+	args := slices.Clone(l.where.args)
 	tests := column(r, func(s stretch) string {
 		rows := l.selectStretch(s, "true", &args) + args.bind(" LIMIT ?", budget)
 		ends := args.bind("count(*) < ?", budget)
@@ -156,7 +156,7 @@ func (l *list) selectSuffices(r route, limit, budget int) (string, []any) {
 
 // selectPage lacks the LIMIT clause, which [page] adds.
 func (l *list) selectPage(r route, limit int) (string, []any) {
-	args := arguments(slices.Clone(l.where.args))
+	args := slices.Clone(l.where.args)
 	parts := column(r, func(s stretch) string {
 		sql := l.selectStretch(s, l.filter(), &args)
 		if !s.needsSorting() {
@@ -229,18 +229,6 @@ func (l *list) direction() string {
 		return " DESC"
 	}
 	return ""
-}
-
-// arguments are those of a statement, from $2 on.
-type arguments []any
-
-// bind adds values, and returns sql with each "?" standing for the next of them.
-func (a *arguments) bind(sql string, values ...any) string {
-	for _, value := range values {
-		*a = append(*a, value)
-		sql = strings.Replace(sql, "?", fmt.Sprintf("$%d", len(*a)+1), 1)
-	}
-	return sql
 }
 
 // cursor returns the place that a page starts after, or nil for a zero one.

@@ -115,8 +115,8 @@ func one[T any](ctx context.Context, t Tree, op string, scan pgx.RowToFunc[T], s
 	return items[0], nil
 }
 
-// maxPageBytes ends a page of large rows early.
-const maxPageBytes = 4 << 20
+// MaxPageBytes ends a page of large rows early.
+const MaxPageBytes = 4 << 20
 
 // Page is part of a list.
 type Page[T any] struct {
@@ -134,7 +134,7 @@ func page[T any](
 	var p Page[T]
 	bytes := 0
 	err := t.each(ctx, op, func(row pgx.CollectableRow) error {
-		if len(p.Items) == limit || bytes > maxPageBytes {
+		if len(p.Items) == limit || bytes > MaxPageBytes {
 			p.More = true
 			return errEnough
 		}
@@ -152,19 +152,26 @@ func page[T any](
 // that each combination gets a plan of its own.
 type conditions struct {
 	sql  string
-	args []any
+	args arguments
 }
 
 // add appends a condition if when is true. Each "?" in it stands for the next of args.
 func (c *conditions) add(when bool, condition string, args ...any) {
-	if !when {
-		return
+	if when {
+		c.sql += " AND (" + c.args.bind(condition, args...) + ")"
 	}
-	for _, arg := range args {
-		c.args = append(c.args, arg)
-		condition = strings.Replace(condition, "?", fmt.Sprintf("$%d", len(c.args)+1), 1)
+}
+
+// arguments are those of a statement, from $2 on.
+type arguments []any
+
+// bind adds values, and returns sql with each "?" standing for the next of them.
+func (a *arguments) bind(sql string, values ...any) string {
+	for _, value := range values {
+		*a = append(*a, value)
+		sql = strings.Replace(sql, "?", fmt.Sprintf("$%d", len(*a)+1), 1)
 	}
-	c.sql += " AND (" + condition + ")"
+	return sql
 }
 
 // below returns the bounds, in byte order, of the texts that start with prefix and a
