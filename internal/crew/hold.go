@@ -11,6 +11,7 @@ package crew
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/bluesky-social/indigo/atproto/syntax"
 
@@ -88,4 +89,14 @@ func (r Ref) Source(synced bool) string {
 		return "pds/" + source
 	}
 	return source
+}
+
+// HoldOfSource returns the name of the hold whose record has a [Ref.Source]. For any other source, ok is false.
+func HoldOfSource(source string) (name string, ok bool) {
+	rest, ok := strings.CutPrefix(strings.TrimPrefix(source, "pds/"), "holds/")
+	if !ok {
+		return "", false
+	}
+	name, _, _ = strings.Cut(rest, "/")
+	return name, true
 }

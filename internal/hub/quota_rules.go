@@ -3,10 +3,10 @@ package hub
 import (
 	"context"
 	"fmt"
-	"strings"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/crew"
 )
 
 // Beyond [Config.OwnerRules] lies a reserve, which only changes that take access away may use.
@@ -93,7 +93,7 @@ func (c *change) rank(ctx context.Context) (rank, error) {
 	case c.call.Caller.DID == c.call.Owner:
 		return ownerRank, nil
 	}
-	hold, isRecord := holdOf(c.put[0].Source)
+	hold, isRecord := crew.HoldOfSource(c.put[0].Source)
 	if !isRecord {
 		return adminRank, nil // Nobody else can store a deny, or change a spec.
 	}
@@ -112,11 +112,4 @@ func (c *change) rank(ctx context.Context) (rank, error) {
 		return holdOwnerRank, nil
 	}
 	return holdAdminRank, nil
-}
-
-// holdOf returns the name of the hold whose record a source is.
-func holdOf(source string) (name string, ok bool) {
-	rest, ok := strings.CutPrefix(strings.TrimPrefix(source, "pds/"), "holds/")
-	name, _, _ = strings.Cut(rest, "/")
-	return name, ok
 }
