@@ -33,7 +33,7 @@ type authorizer struct {
 
 	// tx is the open transaction, or nil.
 	tx *store.Tx
-	// postponed is a lookup that waits for the transaction to end: see [authorizer.transact].
+	// postponed is work that waits for the transaction to end: see [authorizer.withPostponed].
 	postponed func(context.Context) error
 }
 

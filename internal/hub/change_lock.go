@@ -42,7 +42,7 @@ func (h *Hub) changeRules(
 		}
 		return c.commit(ctx)
 	}
-	return az.withLookups(ctx, "changing the rules", func() error { return az.transactInQueue(ctx, underLock) })
+	return az.withPostponed(ctx, "changing the rules", func() error { return az.transactInQueue(ctx, underLock) })
 }
 
 // transactInQueue runs fn in a transaction, after this node's earlier changes of the owner's rules.

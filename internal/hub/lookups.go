@@ -3,48 +3,11 @@ package hub
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/identity"
-	"github.com/caphub/caphub/internal/store"
 )
-
-var errLookUpFirst = errors.New("a lookup must be made outside the transaction")
-
-// transact runs fn in a transaction, and says in its errors what was being done.
-func (az *authorizer) transact(ctx context.Context, doing string, fn func(context.Context, *store.Tx) error) error {
-	return az.withLookups(ctx, doing, func() error { return az.transactOnce(ctx, fn) })
-}
-
-func (az *authorizer) transactOnce(ctx context.Context, fn func(context.Context, *store.Tx) error) error {
-	defer func() { az.tx = nil }()
-	return az.tree().Transact(ctx, func(ctx context.Context, tx *store.Tx) error {
-		az.tx = tx
-		return fn(ctx, tx)
-	})
-}
-
-// withLookups runs attempt, which holds a transaction, and says in its errors what was being done.
-//
-// No lock may be held while someone else's server is asked about an account. So a
-// lookup that is not cached fails the attempt with [errLookUpFirst]. The transaction is
-// rolled back, the lookup is made, and the attempt runs again.
-func (az *authorizer) withLookups(ctx context.Context, doing string, attempt func() error) error {
-	for {
-		err := attempt()
-		if err == nil {
-			return nil
-		}
-		if !errors.Is(err, errLookUpFirst) {
-			return fmt.Errorf("%s: %w", doing, err)
-		}
-		if err := az.postponed(ctx); err != nil {
-			return fmt.Errorf("preparing for %s: %w", doing, err)
-		}
-	}
-}
 
 // withAccounts has ask put req to the evaluator. Ask returns the DIDs whose accounts
 // were missing. They are looked up and added to req, until none is missing.
@@ -70,8 +33,7 @@ func (az *authorizer) lookUp(ctx context.Context, dids []capspec.DID) error {
 	for _, did := range dids {
 		account, cached := az.hub.Accounts.Cached(did)
 		if !cached && az.tx != nil {
-			az.postponed = func(ctx context.Context) error { return az.lookUp(ctx, dids) }
-			return errLookUpFirst
+			return az.postpone(func(ctx context.Context) error { return az.lookUp(ctx, dids) })
 		}
 		if !cached {
 			account = az.hub.Accounts.Lookup(ctx, did)
@@ -119,11 +81,10 @@ func (az *authorizer) keysOf(ctx context.Context, did capspec.DID) (signingKeys,
 		return keys, nil
 	}
 	if az.tx != nil {
-		az.postponed = func(ctx context.Context) error {
+		return signingKeys{}, az.postpone(func(ctx context.Context) error {
 			_, err := az.keysOf(ctx, did)
 			return err
-		}
-		return signingKeys{}, errLookUpFirst
+		})
 	}
 	document, err := az.hub.Resolver.Resolve(ctx, did)
 	keys := signingKeys{unknown: err != nil && !errors.Is(err, identity.ErrNotFound)}

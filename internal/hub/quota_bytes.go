@@ -27,8 +27,7 @@ func (az *authorizer) growUsage(ctx context.Context, req *capspec.Request, growt
 		return err
 	}
 	if !counted {
-		az.postponed = az.countUsage
-		return errLookUpFirst
+		return az.postpone(az.countUsage)
 	}
 	if total <= limit {
 		return nil
