@@ -30,6 +30,9 @@ const (
 // enforceRulesQuota refuses a change that grows the owner's rules beyond their limit. It needs [change.cascade].
 func (c *change) enforceRulesQuota(ctx context.Context) error {
 	limit := c.hub.OwnerRules
+	if c.rules.FootprintBound(c.put) <= limit {
+		return nil
+	}
 	before := c.rules.Footprint()
 	after := c.footprintAfter()
 	if before <= limit && after <= limit {
