@@ -59,8 +59,9 @@ func TestAnOwnerOverItsBytesCanReadShrinkAndDelete(t *testing.T) {
 	owner = owner.At(unlimited.Another(ownerBytes(1 << 19)))
 
 	refusal := owner.Do("PUT", "profile", large+"x").Fails(403, "quota_exceeded")
-	require.Regexp(t, `take up 2 MiB, .* limit of 0.5 MiB \(--owner-bytes\): delete some`, refusal.Get("detail"))
-	owner.Anonymous().Do("PUT", "stores/a/c", "").Fails(403, "quota_exceeded")
+	require.Regexp(t, `^2 MiB are in use, .* limit of 0.5 MiB \(--owner-bytes\): delete some`, refusal.Get("detail"))
+	refusal = owner.Anonymous().Do("PUT", "stores/a/c", "").Fails(403, "quota_exceeded")
+	require.NotContains(t, refusal.Get("detail"), "2 MiB", "only the owner is told its total")
 	owner.Do("PUT", "profile", large, `Hub-Object: {"tag":"new"}`).Fails(403, "quota_exceeded")
 	require.Equal(t, large, string(owner.Do("GET", "profile", "").Is(200).Body))
 	owner.Anonymous().Do("PUT", "profile", large).Is(200)

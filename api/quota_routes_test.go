@@ -57,6 +57,7 @@ func TestASyncThatDoesNotFitStillTakesAccessAway(t *testing.T) {
 	pds.Put(crewType, "replaced", member(people["new"], "write"))
 	refusal := owner.Do("POST", "holds/team/sync", "").Fails(403, "quota_exceeded")
 	require.Contains(t, refusal.Get("detail"), "only removals and bars were synced")
+	require.NotContains(t, refusal.Get("detail"), "in use", "others can read the last error")
 	require.Contains(t, owner.Do("GET", "holds/team/sync", "").Is(200).Get("last_error"), "--owner-rules")
 
 	got := map[string]string{}

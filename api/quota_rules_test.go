@@ -47,13 +47,14 @@ func TestEveryWayToMakeSpecsCountsAgainstTheOwnersRules(t *testing.T) {
 	for _, at := range []*hubtest.Hub{h, h.Another()} {
 		owner, alice := owner.At(at), alice.At(at)
 		refusal := owner.Do("POST", "capabilities", larger).Fails(403, "quota_exceeded")
-		require.Regexp(t, `take up 0.25 MiB, .* limit of 0.25 MiB \(--owner-rules\) .*: delete some`,
+		require.Regexp(t, `^0.25 MiB are in use, .* limit of 0.25 MiB \(--owner-rules\) .*: delete some`,
 			refusal.Get("detail"))
 		owner.Do("PUT", "capabilities/"+plain, larger).Fails(403, "quota_exceeded")
 		owner.Do("PUT", "sources/file", "["+larger+"]").Fails(403, "quota_exceeded")
 		owner.Do("PUT", "holds/team/crew/alice", member(alice, "read")).Fails(403, "quota_exceeded")
 		owner.Do("POST", "requests/"+request+"/approve", "").Fails(403, "quota_exceeded")
-		alice.Do("POST", "capabilities", fmt.Sprintf(`{%s,"parent":%q}`, plainAllow, root)).Fails(403, "quota_exceeded")
+		refusal = alice.Do("POST", "capabilities", fmt.Sprintf(`{%s,"parent":%q}`, plainAllow, root))
+		require.NotContains(t, refusal.Fails(403, "quota_exceeded").Get("detail"), "in use")
 	}
 	require.Equal(t, before, owner.List("capabilities", "cap_id"))
 	require.Empty(t, owner.List("holds/team/crew", "rkey"))

@@ -2,6 +2,7 @@ package hub
 
 import (
 	"context"
+	"errors"
 	"math"
 	"strconv"
 
@@ -33,9 +34,18 @@ func (az *authorizer) growUsage(ctx context.Context, req *capspec.Request, growt
 		return nil
 	}
 	// The write's own growth is not told, since it includes fields that may be hidden.
-	return az.refuseForQuota(req, "the owner's assets and objects take up %s, and this write would take them past "+
+	return az.refuseForQuota(req, "%sthis write would take the owner's assets and objects past "+
 		"the hub's limit of %s (--owner-bytes): delete some, write less, or ask the hub's operator for more",
-		inMiB(total-growth), inMiB(limit))
+		az.totalForOwner(total-growth), inMiB(limit))
+}
+
+// totalForOwner returns the start of a refusal that tells the owner how much it uses. Others
+// are told nothing, since the total includes what they may not see.
+func (az *authorizer) totalForOwner(bytes int64) string {
+	if az.call.Caller.DID != az.call.Owner {
+		return ""
+	}
+	return inMiB(bytes) + " are in use, and "
 }
 
 // countUsage has the owner's usage counted. Calls share a count, which goes on if they give up.
@@ -56,8 +66,20 @@ func (az *authorizer) countUsage(ctx context.Context) error {
 // A caller without a token gets the same, since no token would help.
 func (az *authorizer) refuseForQuota(req *capspec.Request, format string, args ...any) error {
 	az.recordDecision(audit.Refused, req, &capspec.Decision{Reason: capspec.ReasonQuotaExceeded})
-	return problem.New(QuotaExceeded, format, args...)
+	return errOverLimit(format, args...)
 }
+
+// limitError is a refusal for one of an owner's limits. A spec's bounds on a store have the same code.
+type limitError struct{ error }
+
+func (e limitError) Unwrap() error { return e.error }
+
+func errOverLimit(format string, args ...any) error {
+	return limitError{problem.New(QuotaExceeded, format, args...)}
+}
+
+// IsOverLimit reports whether an error is a refusal for one of an owner's limits, which no grant would lift.
+func IsOverLimit(err error) bool { return errors.As(err, new(limitError)) }
 
 // inMiB writes a size to two decimal places at most.
 func inMiB[T int | int64](bytes T) string {

@@ -68,11 +68,15 @@ func (c *change) footprintAfter() int {
 // it may bring the use of the reserve up to used.
 func (c *change) permitReserve(ctx context.Context, before, after, used int) error {
 	limit := c.hub.OwnerRules
+	total := c.totalForOwner(int64(before))
+	if _, isRecord := crew.HoldOfSource(c.put[0].Source); isRecord {
+		total = "" // The error of a sync is kept, for all who may read the hold.
+	}
 	refuse := func(mend string) error {
 		return c.refuseForQuota(c.request(crudx.Create, capabilitiesPath),
-			"the owner's rules take up %s, and the hub's limit of %s (--owner-rules) has no room for the %d bytes "+
-				"that this change adds: %s, or ask the hub's operator for more",
-			inMiB(before), inMiB(limit), after-before, mend)
+			"%sthe hub's limit of %s (--owner-rules) has no room for the %d bytes that this change adds "+
+				"to the owner's rules: %s, or ask the hub's operator for more",
+			total, inMiB(limit), after-before, mend)
 	}
 	if !c.onlyRestricts() {
 		return refuse("delete some specs, or send what only takes access away by itself")

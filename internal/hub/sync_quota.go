@@ -31,7 +31,7 @@ func (h *Hub) syncRestrictions(ctx context.Context, call *Call, run *syncRun, re
 	}
 	run.number = begun.Number
 	why, _ := errors.AsType[*problem.Error](refusal)
-	return problem.New(QuotaExceeded, "only %s were synced: %s", synced, why.Detail)
+	return errOverLimit("only %s were synced: %s", synced, why.Detail)
 }
 
 // barChoice says whether a partial sync takes the bars that it has fetched, or keeps those that are stored.
