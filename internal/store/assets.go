@@ -144,7 +144,7 @@ func (tx *Tx) PutAssetOver(found LockedPath, a *Asset) {
 	switch {
 	case found.Version == 0:
 		terms := assetTerms(a)
-		tx.fileNew([]*Asset{a}, [][]term{terms})
+		tx.addEntries(a.Path.String(), terms)
 		tx.queueAsset(insertAsset, a, terms)
 	case found.filed && filedAlike(found.Asset, a):
 		tx.queue(updateContent, a.Path.String(), a.Version, a.ID, a.CreatedAt, a.UpdatedAt, a.Size, a.Opaque, a.Content)

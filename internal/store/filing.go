@@ -91,6 +91,11 @@ func (tx *Tx) file(table *keyedTable, path string, terms []term) {
 				SELECT string_to_array(terms, ' ') FROM `+table.name+` WHERE owner = $1 AND path = $2 FOR UPDATE
 			)::bigint[])`,
 		path, terms)
+	tx.addEntries(path, terms)
+}
+
+// addEntries adds those of a path's entries that control_keys lacks.
+func (tx *Tx) addEntries(path string, terms []term) {
 	if len(terms) > 0 {
 		tx.queue(`
 			INSERT INTO control_keys (owner, term, path) VALUES ($1, unnest($3::bigint[]), $2)
