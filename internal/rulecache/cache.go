@@ -65,8 +65,8 @@ type entry struct {
 
 	// grant is the present lease, or nil. The snapshot is no older than the read that it rests on.
 	grant atomic.Pointer[grant]
-	// renewing says that the lease is being renewed in the background.
-	renewing atomic.Bool
+	// renewal is closed when the lease has been renewed in the background. It is nil unless that is under way.
+	renewal atomic.Pointer[chan struct{}]
 	// newest is the last version that [Cache.Settle] has read, or nil.
 	newest atomic.Pointer[sighting]
 }

@@ -38,22 +38,47 @@ func (c *Cache) Leased(ctx context.Context, owner capspec.DID) (*Snapshot, error
 	if e == nil {
 		return c.takeLease(ctx, owner)
 	}
-	held := e.grant.Load()
 	now := time.Now()
-	if held == nil || held.forgotten || !lease.Within(length, held.began, now) {
-		return c.takeLease(ctx, owner)
+	if held := e.grant.Load(); held.lasts(length, now) {
+		// Only use renews a lease, so an idle owner costs no queries.
+		if now.Sub(held.began) > length/2 {
+			c.renewLease(owner, e)
+		}
+		return e.snapshot.Load(), nil
 	}
-	// Only use renews a lease, so an idle owner costs no queries.
-	isHalfUsed := now.Sub(held.began) > length/2
-	if isHalfUsed && !e.renewing.Load() && e.renewing.CompareAndSwap(false, true) {
-		go c.renewLease(owner, e)
+	// On a busy node a renewal may be late. To wait for it takes less than a read of one's own after it.
+	if renewed := e.renewal.Load(); renewed != nil {
+		select {
+		case <-*renewed:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+		if e.grant.Load().lasts(length, now) {
+			return e.snapshot.Load(), nil
+		}
 	}
-	return e.snapshot.Load(), nil
+	return c.takeLease(ctx, owner)
 }
 
+// lasts reports whether a lease of the given length, which may be nil, covers a request that had arrived by now.
+func (g *grant) lasts(length time.Duration, now time.Time) bool {
+	return g != nil && !g.forgotten && lease.Within(length, g.began, now)
+}
+
+// renewLease takes a new lease in the background, unless that is under way.
 func (c *Cache) renewLease(owner capspec.DID, e *entry) {
-	defer e.renewing.Store(false)
-	_, _ = c.takeLease(context.Background(), owner) // After an error the lease runs out, and a request meets it.
+	if e.renewal.Load() != nil {
+		return
+	}
+	renewed := make(chan struct{})
+	if !e.renewal.CompareAndSwap(nil, &renewed) {
+		return
+	}
+	go func() {
+		defer close(renewed)
+		defer e.renewal.Store(nil)
+		_, _ = c.takeLease(context.Background(), owner) // After an error the lease runs out, and a request meets it.
+	}()
 }
 
 // takeLease returns fresh rules, and leases them if this node's announcement covers that.

@@ -59,6 +59,32 @@ func TestALeaseInUseIsRenewedInTheBackground(t *testing.T) {
 	require.Eventually(t, renewed, time.Minute, time.Millisecond)
 }
 
+func TestARequestWaitsForALateRenewalAndUsesOnlyOneThatHasSucceeded(t *testing.T) {
+	t.Parallel()
+	for _, succeeds := range []bool{true, false} {
+		f, c, specs := leasingNode(t)
+		c.ageLease(longLease)
+		e := c.find(alice)
+		renewed := make(chan struct{})
+		e.renewal.Store(&renewed)
+		impatient, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
+		_, err := c.Leased(impatient, alice)
+		cancel()
+		require.ErrorIs(t, err, context.DeadlineExceeded)
+
+		time.AfterFunc(20*time.Millisecond, func() {
+			if succeeds {
+				e.setGrant(&grant{began: time.Now()})
+			}
+			close(renewed)
+		})
+		if succeeds {
+			specs = specs[:1] // A read of its own would have found the second.
+		}
+		requireRules(t, f.leased(c), specs...)
+	}
+}
+
 func TestAForgottenLeaseIsNotBroughtBackByAnEarlierRead(t *testing.T) {
 	t.Parallel()
 	f, c, specs := leasingNode(t)
