@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"strings"
@@ -87,7 +88,7 @@ func NewVerifier(config VerifierConfig) *Verifier {
 // Work is limited by remote, the client's address. A token that has been verified
 // before is never limited, and usually costs no allocation.
 func (v *Verifier) Verify(ctx context.Context, token string, remote netip.Addr) (capspec.Caller, error) {
-	cached, known := v.verified.GetIfPresent(token)
+	cached, known := v.cached(token)
 	if known && v.stillValid(cached) {
 		return cached.caller, nil
 	}
@@ -114,6 +115,18 @@ func (v *Verifier) Verify(ctx context.Context, token string, remote netip.Addr) 
 	}
 	v.verified.Set(strings.Clone(token), verified)
 	return verified.caller, nil
+}
+
+// countedUses is one in how many uses of a token the cache is told of. That keeps the tokens in
+// much use from being evicted, and to be told of each costs more than the lookup does.
+const countedUses = 16
+
+func (v *Verifier) cached(token string) (t *verifiedToken, known bool) {
+	if rand.IntN(countedUses) == 0 {
+		return v.verified.GetIfPresent(token)
+	}
+	entry, known := v.verified.GetEntryQuietly(token)
+	return entry.Value, known
 }
 
 // stillValid reports whether t is unexpired and was checked against the very keys that

@@ -3,9 +3,11 @@
 package metrics
 
 import (
+	"maps"
 	"net/http"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -34,27 +36,28 @@ type route struct {
 	status          int
 }
 
-// series finds a labelled series without the allocations of the library's own lookup.
+// series finds a labelled series without the allocations and the lock of the library's own lookup.
 type series[K comparable, V any] struct {
 	create func(K) V
-	mu     sync.RWMutex
-	known  map[K]V
+	// known is never written to. It is replaced by a copy, under mu.
+	known atomic.Pointer[map[K]V]
+	mu    sync.Mutex
 }
 
 func (s *series[K, V]) get(key K) V {
-	s.mu.RLock()
-	found, ok := s.known[key]
-	s.mu.RUnlock()
-	if !ok {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if s.known == nil {
-			s.known = map[K]V{}
+	if known := s.known.Load(); known != nil {
+		if found, ok := (*known)[key]; ok {
+			return found
 		}
-		found = s.create(key)
-		s.known[key] = found
 	}
-	return found
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	next := map[K]V{key: s.create(key)}
+	if known := s.known.Load(); known != nil {
+		maps.Copy(next, *known)
+	}
+	s.known.Store(&next)
+	return next[key]
 }
 
 // New returns metrics with a registry of their own.
