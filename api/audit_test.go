@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
@@ -76,17 +77,29 @@ func TestTheTrailIsFollowedWithoutGapsWhileItGrows(t *testing.T) {
 
 func TestAFloodOfDecisionsIsBoundedAndCounted(t *testing.T) {
 	t.Parallel()
-	h := hubtest.Start(t, func(c *node.Config) { c.AuditDecisions = true })
+	metrics, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	h := hubtest.Start(t, func(c *node.Config) { c.AuditDecisions, c.Metrics = true, metrics })
 	owner := h.NewOwner()
 	alice := owner.NewCaller()
-	const flood = 50_000
-	for range flood / 1000 {
-		_, err := alice.CheckAll(t.Context(), slices.Repeat([]capspec.Envelope{{Operation: crudx.Read, Path: path(t, "a")}}, 1000)...)
-		require.NoError(t, err)
+	// How much it takes to outrun the trail's writer depends on the machine.
+	batch := slices.Repeat([]capspec.Envelope{{Operation: crudx.Read, Path: path(t, strings.Repeat("a", 200))}}, 1000)
+	flood := 0
+	for strings.Contains(scrape(t, metrics), "\ncaphub_audit_dropped_total 0\n") {
+		require.Less(t, flood, 900_000, "the trail keeps up with any flood")
+		var senders errgroup.Group
+		for range 16 {
+			senders.Go(func() error {
+				_, err := alice.CheckAll(t.Context(), batch...)
+				return err
+			})
+			flood += len(batch)
+		}
+		require.NoError(t, senders.Wait())
 	}
 	owner.Do("PUT", "profile", "x").Is(201)
 	h.Stop()
-	owner = owner.At(h.Another(func(c *node.Config) { c.AuditDecisions = false }))
+	owner = owner.At(h.Another(func(c *node.Config) { c.AuditDecisions, c.Metrics = false, nil }))
 
 	counts := map[string]int{}
 	for entry, err := range owner.Audit(t.Context(), client.AuditFilter{}) {
@@ -113,16 +126,22 @@ func TestMetrics(t *testing.T) {
 	require.Equal(t, "mine", owner.Do("GET", "/readyz", "", "X-Request-ID: mine").Is(200).Header.Get("X-Request-ID"))
 	owner.Do("GET", "/metrics", "").Is(404)
 
-	resp, err := http.Get("http://" + listener.Addr().String() + "/metrics")
-	require.NoError(t, err)
-	defer resp.Body.Close()
-	text, err := io.ReadAll(resp.Body)
-	require.NoError(t, err)
+	text := scrape(t, listener)
 	for _, line := range []string{
 		`caphub_decisions_total{reason="granted"} 1`, "caphub_rules_owners 1",
 		`caphub_request_duration_seconds_count{method="POST",route="/.identity/:did/capabilities",status="201"} 1`,
 	} {
-		require.Contains(t, strings.Split(string(text), "\n"), line)
+		require.Contains(t, strings.Split(text, "\n"), line)
 	}
-	require.NotContains(t, string(text), "did:key")
+	require.NotContains(t, text, "did:key")
+}
+
+// scrape returns the metrics of a node.
+func scrape(t *testing.T, metrics net.Listener) string {
+	resp, err := http.Get("http://" + metrics.Addr().String() + "/metrics")
+	require.NoError(t, err)
+	defer resp.Body.Close()
+	text, err := io.ReadAll(resp.Body)
+	require.NoError(t, err)
+	return string(text)
 }

@@ -264,16 +264,12 @@ func TestMetricsGiveTheBacklogAndItsAge(t *testing.T) {
 	owner.Store("%s", pullSubscription(owner, "collections/*"))
 	write(owner, 3)
 
-	response, err := http.Get("http://" + listener.Addr().String() + "/metrics")
-	require.NoError(t, err)
-	defer response.Body.Close()
-	text, err := io.ReadAll(response.Body)
-	require.NoError(t, err)
+	text := scrape(t, listener)
 	for _, line := range []string{
 		`pending\{kind="pull"\} 3`, `pending\{kind="webhook"\} 0`,
 		`oldest_pending_seconds\{kind="pull"\} \d+\.\d+`, `oldest_pending_seconds\{kind="webhook"\} 0`,
 	} {
-		require.Regexp(t, "(?m)^caphub_deliveries_"+line+"$", string(text))
+		require.Regexp(t, "(?m)^caphub_deliveries_"+line+"$", text)
 	}
 }
 
