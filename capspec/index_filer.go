@@ -115,10 +115,7 @@ func (f *filer) branches(old []branch, changes []change, depth int) []branch {
 	branches := slices.Clone(old)
 	for len(changes) > 0 {
 		s := changes[0].shape
-		n := 1
-		for n < len(changes) && changes[n].shape == s {
-			n++
-		}
+		n := countOfFirstShape(changes)
 		at, exists := slices.BinarySearchFunc(branches, s, func(b branch, s shape) int {
 			return compareShapes(b.shape, s)
 		})

@@ -2,69 +2,73 @@ package capspec
 
 import (
 	"cmp"
-	"maps"
-	"math/bits"
 	"slices"
 )
 
-// sortChanges sorts by shape and key. Keys are hashes, so many changes of one shape are
-// first dealt out by the top bits of theirs, which is several times faster than comparing.
+// sortChanges sorts by shape and key.
 func sortChanges(changes []change) {
-	const many = 512
-	switch {
-	case len(changes) < many:
-		slices.SortFunc(changes, compareChanges)
-		return
-	case slices.IsSortedFunc(changes, compareChanges):
-		return
+	if slices.ContainsFunc(changes, func(c change) bool { return c.shape != changes[0].shape }) {
+		slices.SortFunc(changes, func(a, b change) int { return compareShapes(a.shape, b.shape) })
 	}
-	topBits := bits.Len(uint(len(changes))) - 3
-	ends := make([]int32, 1<<topBits+1)
-	for i := range changes {
-		ends[changes[i].key>>(64-topBits)+1]++
+	for len(changes) > 0 {
+		n := countOfFirstShape(changes)
+		sortByKey(changes[:n], 0)
+		changes = changes[n:]
 	}
-	for i := range ends[1:] {
-		ends[i+1] += ends[i]
-	}
-	dealt := make([]change, len(changes))
-	for _, c := range changes {
-		end := &ends[c.key>>(64-topBits)]
-		dealt[*end] = c
-		*end++
-	}
-	start := int32(0)
-	for _, end := range ends {
-		slices.SortFunc(dealt[start:end], compareChanges)
-		start = end
-	}
-	gatherByShape(changes, dealt)
 }
 
-// gatherByShape copies changes in the order of their shapes, and keeps the order within each.
-func gatherByShape(to, from []change) {
-	if !slices.ContainsFunc(from, func(c change) bool { return c.shape != from[0].shape }) {
-		copy(to, from)
+// countOfFirstShape returns how many changes in a row have the shape of the first.
+func countOfFirstShape(changes []change) int {
+	n := 1
+	for n < len(changes) && changes[n].shape == changes[0].shape {
+		n++
+	}
+	return n
+}
+
+const (
+	digitBits = 8
+	digits    = 1 << digitBits
+)
+
+// sortByKey sorts changes whose keys agree in their first shift bits. Keys are hashes,
+// so a radix sort is several times faster than comparing. It needs no second slice.
+func sortByKey(changes []change, shift uint) {
+	const many = 48
+	if len(changes) < many {
+		slices.SortFunc(changes, func(a, b change) int { return cmp.Compare(a.key, b.key) })
 		return
 	}
-	places := map[uint64]int{}
-	for i := range from {
-		places[from[i].order()]++
+	if !slices.ContainsFunc(changes, func(c change) bool { return c.key != changes[0].key }) {
+		return
 	}
 	start := 0
-	for _, order := range slices.Sorted(maps.Keys(places)) {
-		count := places[order]
-		places[order] = start
-		start += count
-	}
-	for _, c := range from {
-		to[places[c.order()]] = c
-		places[c.order()]++
+	for _, end := range groupByDigit(changes, shift) {
+		if end-start > 1 {
+			sortByKey(changes[start:end], shift+digitBits)
+		}
+		start = end
 	}
 }
 
-func compareChanges(a, b change) int {
-	if a.shape != b.shape {
-		return compareShapes(a.shape, b.shape)
+// groupByDigit sorts by the digit of the keys that follows shift bits, and returns where each digit's changes end.
+func groupByDigit(changes []change, shift uint) (ends [digits]int) {
+	digitOf := func(c *change) uint8 { return uint8(c.key << shift >> (64 - digitBits)) }
+	for i := range changes {
+		ends[digitOf(&changes[i])]++
 	}
-	return cmp.Compare(a.key, b.key)
+	var next [digits]int // the first place of each digit that is not settled
+	for digit := 1; digit < digits; digit++ {
+		next[digit] = ends[digit-1]
+		ends[digit] += ends[digit-1]
+	}
+	for digit, end := range ends {
+		for next[digit] < end {
+			c := &changes[next[digit]]
+			home := &next[digitOf(c)]
+			*c, changes[*home] = changes[*home], *c
+			*home++
+		}
+	}
+	return ends
 }
