@@ -29,6 +29,9 @@ func Read(data []byte) (Value, error) { return readUnique(data, MaxDepth) }
 func ReadWrapper(data []byte) (Value, error) { return readUnique(data, MaxDepth+wrapperDepth) }
 
 func readUnique(data []byte, maxDepth int) (Value, error) {
+	if isPlainObject(data) {
+		return data, nil
+	}
 	text, repeated, err := read(data, maxDepth, strictly)
 	if err != nil {
 		return nil, err
