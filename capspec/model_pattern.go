@@ -14,15 +14,13 @@ type Pattern struct {
 	wildcards
 	text  string // as it was written, without the field
 	field Field
-	// trailingSlash says that it was typed with a slash at its end, which is dropped.
-	trailingSlash bool
 }
 
 // ParsePattern reads a pattern of the given owner. Below a base that is not the
 // root, s is relative to it even if it starts with a DID, and "." is the base.
 func ParsePattern(owner DID, base Path, s string) (Pattern, error) {
 	text, fragment, hasField := cutField(s)
-	p := Pattern{trailingSlash: strings.HasSuffix(text, "/")}
+	var p Pattern
 	var err error
 	if hasField {
 		if p.field, err = parseField(fragment); err != nil {
@@ -43,6 +41,7 @@ func ParsePattern(owner DID, base Path, s string) (Pattern, error) {
 	if p.wildcards, err = compileWildcards(p.text, "/"); err != nil {
 		return Pattern{}, err
 	}
+	p.trailingSlash = strings.HasSuffix(text, "/")
 	// With its escapes taken out, the first segment may turn out to be a DID.
 	if _, err := dropOwner("", p.lead); err != nil {
 		return Pattern{}, err

@@ -20,6 +20,9 @@ type wildcards struct {
 	lead string    // the leading literal segments, joined
 	rest []segment // the segments from the first wildcard on
 	deep bool      // a last "*" follows them
+	// trailingSlash says that a [Pattern] was typed with a slash at its end, which is dropped.
+	// Here it takes no room, which keeps a [Spec] in a smaller size class of the allocator.
+	trailingSlash bool
 }
 
 type segment struct {
