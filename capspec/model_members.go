@@ -1,6 +1,10 @@
 package capspec
 
 import (
+	"time"
+
+	"github.com/google/uuid"
+
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/jsondoc"
 )
@@ -35,7 +39,7 @@ type specMember struct {
 var specMembers = []specMember{
 	{
 		name: "cap_id", bookkeeping: true,
-		read:  func(s *Spec, v jsondoc.Value) error { return readText(&s.ID, v, parseSpecID) },
+		read:  func(s *Spec, v jsondoc.Value) error { return peekText(&s.ID, v, parseSpecID) },
 		write: func(s *Spec, _ Path) jsondoc.Value { return quoteIfAny(formatID(s.ID)) },
 	},
 	{
@@ -72,7 +76,7 @@ var specMembers = []specMember{
 	},
 	{
 		name: "expires_at", restricts: true, salvaged: true,
-		read:  func(s *Spec, v jsondoc.Value) error { return readText(&s.ExpiresAt, v, ParseTime) },
+		read:  func(s *Spec, v jsondoc.Value) error { return peekText(&s.ExpiresAt, v, ParseTime) },
 		write: func(s *Spec, _ Path) jsondoc.Value { return quoteIfAny(formatTime(s.ExpiresAt)) },
 	},
 	{
@@ -82,17 +86,17 @@ var specMembers = []specMember{
 	},
 	{
 		name: "parent", salvaged: true,
-		read:  func(s *Spec, v jsondoc.Value) error { return readText(&s.Parent, v, parseSpecID) },
+		read:  func(s *Spec, v jsondoc.Value) error { return peekText(&s.Parent, v, parseSpecID) },
 		write: func(s *Spec, _ Path) jsondoc.Value { return quoteIfAny(formatID(s.Parent)) },
 	},
 	{
 		name: "created_at", salvaged: true, bookkeeping: true, setByHub: true, ignoredOnInput: true,
-		read:  func(s *Spec, v jsondoc.Value) error { return readText(&s.CreatedAt, v, ParseTime) },
+		read:  func(s *Spec, v jsondoc.Value) error { return peekText(&s.CreatedAt, v, ParseTime) },
 		write: func(s *Spec, _ Path) jsondoc.Value { return quoteIfAny(formatTime(s.CreatedAt)) },
 	},
 	{
 		name: "issuer", salvaged: true, bookkeeping: true, setByHub: true, ignoredOnInput: true,
-		read:  func(s *Spec, v jsondoc.Value) error { return set(&s.Issuer, v.Text()) },
+		read:  func(s *Spec, v jsondoc.Value) error { return set(&s.Issuer, v.SharedText()) },
 		write: func(s *Spec, _ Path) jsondoc.Value { return quoteIfAny(s.Issuer) },
 	},
 	{
@@ -144,6 +148,13 @@ func readText[T any](field *T, v jsondoc.Value, parse func(string) (T, error)) (
 	return err
 }
 
+// peekText is [readText] for a field that holds no text. See [jsondoc.Peek].
+func peekText[T uuid.UUID | time.Time | crudx.Set](field *T, v jsondoc.Value, parse func(string) (T, error)) error {
+	value, err := jsondoc.Peek(v, parse)
+	*field = value
+	return err
+}
+
 // set reads a member that cannot be wrong.
 func set[T any](field *T, value T) error {
 	*field = value
@@ -153,7 +164,7 @@ func set[T any](field *T, value T) error {
 // readLevels spares a string, which is known to be valid, the way through encoding/json.
 func readLevels(levels *crudx.Set, v jsondoc.Value) error {
 	if v.Kind() == jsondoc.String {
-		return readText(levels, v, crudx.Parse)
+		return peekText(levels, v, crudx.Parse)
 	}
 	return levels.UnmarshalJSON(v)
 }

@@ -90,10 +90,13 @@ func trimPath(s string) (string, error) {
 	if len(s) > 3*maxPathBytes+maxDIDBytes {
 		return "", errPathTooLong
 	}
-	if err := checkText(s); err != nil {
-		return "", err
+	if !isPrintableASCII(s) {
+		if err := checkText(s); err != nil {
+			return "", err
+		}
+		s = norm.NFC.String(s)
 	}
-	s, dotted := strings.CutPrefix(norm.NFC.String(s), "./")
+	s, dotted := strings.CutPrefix(s, "./")
 	if !dotted {
 		s = strings.TrimPrefix(s, "/")
 	}
@@ -101,6 +104,15 @@ func trimPath(s string) (string, error) {
 		return "", errors.New(`the path is empty: name something below the root, or write "*" in a spec for everything`)
 	}
 	return strings.TrimSuffix(s, "/"), nil
+}
+
+func isPrintableASCII(s string) bool {
+	for i := range len(s) {
+		if s[i] < ' ' || s[i] > '~' {
+			return false
+		}
+	}
+	return true
 }
 
 func checkText(s string) error {

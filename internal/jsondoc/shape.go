@@ -40,6 +40,16 @@ func Parse[T any](v Value, parse func(string) (T, error)) (T, error) {
 	return parse(v.Text())
 }
 
+// Peek is like [Parse], but only lends the content to parse, which saves a copy.
+// Neither the result nor the error may keep any part of that string.
+func Peek[T any](v Value, parse func(string) (T, error)) (T, error) {
+	if err := v.Expect(String); err != nil {
+		var zero T
+		return zero, err
+	}
+	return parse(v.lentText())
+}
+
 // Optional parses the string member name of an object into dst, if it is there.
 func Optional[T any](object Value, name string, dst *T, parse func(string) (T, error)) (err error) {
 	member := object.Member(name)

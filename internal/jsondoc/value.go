@@ -3,6 +3,8 @@ package jsondoc
 import (
 	"bytes"
 	"iter"
+	"unique"
+	"unsafe"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -51,6 +53,15 @@ func (v Value) Kind() Kind {
 
 // Text returns the content of a string, and any other value as it is written.
 func (v Value) Text() string { return string(v.unquoted()) }
+
+// SharedText is [Value.Text] for a text that very many documents have. They share one copy of it.
+func (v Value) SharedText() string { return unique.Make(v.lentText()).Value() }
+
+// lentText is [Value.Text] without a copy. It must not be kept, since it changes when v does.
+func (v Value) lentText() string {
+	text := v.unquoted()
+	return unsafe.String(unsafe.SliceData(text), len(text))
+}
 
 // unquoted is [Value.Text] as bytes. They are a part of v, unless the string has escapes.
 func (v Value) unquoted() []byte {

@@ -80,7 +80,6 @@ func (b documentBatch) parse(into []*capspec.Spec) {
 		into[i] = capspec.ReadStored(row.id, b.text[start:row.end:row.end])
 		start = row.end
 		if i > 0 {
-			shareText(&into[i].Issuer, into[i-1].Issuer)
 			shareText(&into[i].Source, into[i-1].Source)
 		}
 	}
