@@ -12,6 +12,8 @@ import (
 const (
 	// A load is large if so many like it would fill the cache. The main pool runs about as many at once.
 	smallLoadsPerCache = 16
+	// maxSmallLoad bounds a small load however large the cache is, and so the specs that are counted before a load.
+	maxSmallLoad = 64 << 20
 	// maxTurnWait is how long a large load waits for those before it.
 	maxTurnWait = 30 * time.Second
 
@@ -26,7 +28,7 @@ func (c *Cache) loadInTurn(ctx context.Context, owner capspec.DID, e *entry) (*S
 	defer e.loading.Unlock()
 	tree := c.store.Tree(owner)
 	from := later(e.snapshot.Load(), c.takeEvicted(owner))
-	large := c.maxBytes / smallLoadsPerCache
+	large := min(c.maxBytes/smallLoadsPerCache, maxSmallLoad)
 	size, err := tree.SizeOfChanges(ctx, from.Version, large/specBytes+1)
 	if err != nil {
 		return nil, err
