@@ -13,20 +13,29 @@ import (
 // inEverySession runs a statement in each of the pooler's three sessions, as other clients could.
 func (b *pgbouncer) inEverySession(sql string) {
 	b.t.Helper()
+	release := b.holdEverySession(sql)
+	release()
+}
+
+// holdEverySession runs a statement in each of the pooler's three sessions, and commits only on release.
+func (b *pgbouncer) holdEverySession(sql string) (release func()) {
+	b.t.Helper()
 	ctx := b.t.Context()
 	var open []pgx.Tx
 	for range 3 {
 		conn, err := pgx.Connect(ctx, databaseURL(b.address))
 		require.NoError(b.t, err)
-		defer conn.Close(ctx)
+		b.t.Cleanup(func() { conn.Close(ctx) })
 		tx, err := conn.Begin(ctx)
 		require.NoError(b.t, err)
 		_, err = tx.Exec(ctx, sql)
 		require.NoError(b.t, err)
 		open = append(open, tx)
 	}
-	for _, tx := range open {
-		require.NoError(b.t, tx.Commit(ctx))
+	return func() {
+		for _, tx := range open {
+			require.NoError(b.t, tx.Commit(ctx))
+		}
 	}
 }
 

@@ -69,6 +69,7 @@ func examine(ctx context.Context, url string, log *slog.Logger) (*target, error)
 	if t.pooled { // A statement's name would last only as long as its transaction has the session.
 		conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 		conn.DescriptionCacheCapacity = 2 * maxDescribed
+		sparePooler(&conn.Config)
 	} else {
 		conn.DefaultQueryExecMode = queryMode(conn)
 		// A pooler would refuse these.

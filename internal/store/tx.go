@@ -133,10 +133,10 @@ func (tx *Tx) isOpen() bool {
 	return inTransaction(tx.conn.Conn())
 }
 
-func inTransaction(conn *pgx.Conn) bool {
-	const idle = 'I'
-	return conn.PgConn().TxStatus() != idle
-}
+// idleStatus is the status of a session that is in no transaction.
+const idleStatus = 'I'
+
+func inTransaction(conn *pgx.Conn) bool { return conn.PgConn().TxStatus() != idleStatus }
 
 // release rolls back what was not committed. If that fails, the pool closes the connection.
 func (tx *Tx) release(ctx context.Context) {
