@@ -2,7 +2,7 @@
 //
 // The loops poll while the node is awake. Every few seconds it asks when there is work next, and rests
 // until then. A node that stores work wakes all nodes, so that they take it over if that node dies.
-// A node that cannot hear the others, as behind a pooler, never rests.
+// A node that cannot hear the others, as behind a pooler, never rests. It still wakes them.
 package idle
 
 import (

@@ -14,12 +14,9 @@ const workChannel = "caphub_work"
 // ErrCannotListen says that the sessions are a pooler's, which passes on no notifications.
 var ErrCannotListen = errors.New("a pooler passes on no notifications")
 
-// NotifyOfWork is heard by every [Store.ListenForWork] on the database. A notification takes a
-// lock on the whole server while it commits, so this is not for every write.
+// NotifyOfWork is heard by every [Store.ListenForWork] on the database, even if it is sent through a
+// pooler. A notification takes a lock on the whole server while it commits, so this is not for every write.
 func (s *Store) NotifyOfWork(ctx context.Context) error {
-	if s.target.pooled {
-		return nil
-	}
 	ctx, cancel := context.WithTimeout(ctx, quickTimeout)
 	defer cancel()
 	_, err := s.outbox.Exec(ctx, `NOTIFY `+workChannel)
