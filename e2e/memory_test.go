@@ -15,31 +15,70 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/pgtest"
 )
 
-// The server's peak of resident memory stands in for a cap, which a test may not have the right to set.
-func TestFiftyLargeRequestsAtOnceStayUnder512MiB(t *testing.T) {
+// cappedServer is a server that takes itself to have 512 MiB. Its peak of resident memory stands in
+// for a cap, which a test may not have the right to set.
+type cappedServer struct {
+	*server
+	owner capspec.DID
+	token string
+}
+
+func startCapped(t *testing.T) *cappedServer {
 	s := newServer(t, "--database-url", pgtest.URL(t))
 	s.env = append(s.env, "GOMEMLIMIT=384MiB") // what the server makes of such a cap
 	start(s)
 	owner := s.localOwner()
 	token, err := owner.Tokens.Token(t.Context(), s.url())
 	require.NoError(t, err)
-	send := func(route string, body io.Reader) int {
-		method, path, _ := strings.Cut(route, " ")
-		req, err := http.NewRequestWithContext(t.Context(), method, s.url()+"/.identity/"+string(owner.Owner)+path, body)
-		require.NoError(t, err)
-		req.Header.Set("Authorization", "Bearer "+token)
-		resp, err := s.http.Do(req)
-		if err != nil { // the server may hang up on a sender whom it has refused
-			return http.StatusServiceUnavailable
-		}
-		defer resp.Body.Close()
-		_, _ = io.Copy(io.Discard, resp.Body)
-		return resp.StatusCode
-	}
+	return &cappedServer{server: s, owner: owner.Owner, token: token}
+}
 
+// send makes a request as the owner, and returns its status. A route is a method and a path below the owner.
+func (s *cappedServer) send(route string, body io.Reader) int {
+	method, path, _ := strings.Cut(route, " ")
+	req, err := http.NewRequestWithContext(s.t.Context(), method, s.url()+"/.identity/"+string(s.owner)+path, body)
+	require.NoError(s.t, err)
+	req.Header.Set("Authorization", "Bearer "+s.token)
+	resp, err := s.http.Do(req)
+	if err != nil { // the server may hang up on a sender whom it has refused
+		return http.StatusServiceUnavailable
+	}
+	defer resp.Body.Close()
+	_, _ = io.Copy(io.Discard, resp.Body)
+	return resp.StatusCode
+}
+
+func (s *cappedServer) peakMiB() int {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.cmd.Process.Pid))
+	require.NoError(s.t, err)
+	kib, err := strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]))
+	require.NoError(s.t, err)
+	return kib >> 10
+}
+
+func (s *cappedServer) requireWithinCap() {
+	s.t.Helper()
+	require.Less(s.t, s.peakMiB(), 512)
+	require.Equal(s.t, http.StatusOK, s.readiness())
+}
+
+// sendAtOnce makes a request n times at once, and returns the statuses.
+func sendAtOnce(n int, send func() int) []int {
+	statuses := make([]int, n)
+	var senders sync.WaitGroup
+	for i := range statuses {
+		senders.Go(func() { statuses[i] = send() })
+	}
+	senders.Wait()
+	return statuses
+}
+
+func TestFiftyLargeRequestsAtOnceStayUnder512MiB(t *testing.T) {
+	s := startCapped(t)
 	const limit = 16 << 20
 	repeated := func(item string, n int) string { return "[" + strings.Repeat(item+",", n-1) + item + "]" }
 	members := func(size int) string {
@@ -69,30 +108,15 @@ func TestFiftyLargeRequestsAtOnceStayUnder512MiB(t *testing.T) {
 		{"POST /check", repeated(`{"operation":"R","path":"a"}`, 1001), false, []int{413}},
 		{"POST /check", `{"operation":"R","path":"a","object":` + members(1<<20-100) + "}", false, []int{200, 413}},
 	} {
-		body := func() io.Reader {
+		send := func() int {
 			if c.chunked {
-				return io.MultiReader(strings.NewReader(c.body))
+				return s.send(c.route, io.MultiReader(strings.NewReader(c.body)))
 			}
-			return strings.NewReader(c.body)
+			return s.send(c.route, strings.NewReader(c.body))
 		}
-		require.Contains(t, c.want, send(c.route, body()), "%s alone", c.route)
-		statuses := make([]int, 50)
-		var senders sync.WaitGroup
-		for i := range statuses {
-			senders.Go(func() { statuses[i] = send(c.route, body()) })
-		}
-		senders.Wait()
-		require.Subset(t, append(c.want, http.StatusServiceUnavailable), statuses, c.route)
-		t.Logf("%s, %.40s: the peak so far is %d MiB", c.route, c.body, peakMiB(t, s))
+		require.Contains(t, c.want, send(), "%s alone", c.route)
+		require.Subset(t, append(c.want, http.StatusServiceUnavailable), sendAtOnce(50, send), c.route)
+		t.Logf("%s, %.40s: the peak so far is %d MiB", c.route, c.body, s.peakMiB())
 	}
-	require.Less(t, peakMiB(t, s), 512)
-	require.Equal(t, http.StatusOK, s.readiness())
-}
-
-func peakMiB(t *testing.T, s *server) int {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.cmd.Process.Pid))
-	require.NoError(t, err)
-	kib, err := strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]))
-	require.NoError(t, err)
-	return kib >> 10
+	s.requireWithinCap()
 }
