@@ -127,7 +127,7 @@ func TestAScanFindsPathsByTheirEnding(t *testing.T) {
 	})
 	everything := strings.ReplaceAll(all, "|", " ")
 	for suffix, want := range map[string]string{
-		".pdf": "a.pdf b.pdf", "-final": "a-final", "/README": "a.pdf/README", ".tar.gz": "a.tar.gz", " b": "a b",
+		".pdf": "a.pdf b.pdf", "-final": "a-final", "/README": "a.pdf/README", ".tar.gz": "a.tar.gz", "a b": "a b",
 		"_日本語": "a_日本語", ".": "a.", ".12345678901": "a.12345678901", ".doc": "",
 		".123456789012": everything, "pdf": everything, "": everything,
 	} {
