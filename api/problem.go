@@ -100,7 +100,7 @@ func (r *request) fail(err error) {
 		}
 		r.gin.Writer.Header().Add("Www-Authenticate", challenge)
 	case http.StatusForbidden:
-		if body.Code != problem.OriginNotAllowed { // No grant would help.
+		if body.Code != problem.OriginNotAllowed && !hub.IsOverLimit(err) { // No grant would help.
 			body.RequestAccess = r.urlOf("requests")
 		}
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:

@@ -62,6 +62,7 @@ func TestAnOwnerOverItsBytesCanReadShrinkAndDelete(t *testing.T) {
 	require.Regexp(t, `^2 MiB are in use, .* limit of 0.5 MiB \(--owner-bytes\): delete some`, refusal.Get("detail"))
 	refusal = owner.Anonymous().Do("PUT", "stores/a/c", "").Fails(403, "quota_exceeded")
 	require.NotContains(t, refusal.Get("detail"), "2 MiB", "only the owner is told its total")
+	require.Nil(t, refusal.Body.Member("request_access"), "no grant would help")
 	owner.Do("PUT", "profile", large, `Hub-Object: {"tag":"new"}`).Fails(403, "quota_exceeded")
 	require.Equal(t, large, string(owner.Do("GET", "profile", "").Is(200).Body))
 	owner.Anonymous().Do("PUT", "profile", large).Is(200)
