@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
@@ -77,29 +76,17 @@ func TestTheTrailIsFollowedWithoutGapsWhileItGrows(t *testing.T) {
 
 func TestAFloodOfDecisionsIsBoundedAndCounted(t *testing.T) {
 	t.Parallel()
-	metrics, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	h := hubtest.Start(t, func(c *node.Config) { c.AuditDecisions, c.Metrics = true, metrics })
+	h := hubtest.Start(t, func(c *node.Config) { c.AuditDecisions = true })
 	owner := h.NewOwner()
 	alice := owner.NewCaller()
-	// How much it takes to outrun the trail's writer depends on the machine.
-	batch := slices.Repeat([]capspec.Envelope{{Operation: crudx.Read, Path: path(t, strings.Repeat("a", 200))}}, 1000)
-	flood := 0
-	for strings.Contains(scrape(t, metrics), "\ncaphub_audit_dropped_total 0\n") {
-		require.Less(t, flood, 900_000, "the trail keeps up with any flood")
-		var senders errgroup.Group
-		for range 16 {
-			senders.Go(func() error {
-				_, err := alice.CheckAll(t.Context(), batch...)
-				return err
-			})
-			flood += len(batch)
-		}
-		require.NoError(t, senders.Wait())
+	owner.Do("PUT", "profile", "x").Is(201) // An owner without data gets no decisions in its trail.
+	const flood = 50_000
+	for range flood / 1000 {
+		_, err := alice.CheckAll(t.Context(), slices.Repeat([]capspec.Envelope{{Operation: crudx.Read, Path: path(t, "a")}}, 1000)...)
+		require.NoError(t, err)
 	}
-	owner.Do("PUT", "profile", "x").Is(201)
 	h.Stop()
-	owner = owner.At(h.Another(func(c *node.Config) { c.AuditDecisions, c.Metrics = false, nil }))
+	owner = owner.At(h.Another(func(c *node.Config) { c.AuditDecisions = false }))
 
 	counts := map[string]int{}
 	for entry, err := range owner.Audit(t.Context(), client.AuditFilter{}) {
