@@ -65,8 +65,8 @@ type entry struct {
 
 	// grant is the present lease, or nil. The snapshot is no older than the read that it rests on.
 	grant atomic.Pointer[grant]
-	// renewal is closed when the lease has been renewed in the background. It is nil unless that is under way.
-	renewal atomic.Pointer[chan struct{}]
+	// renewal is nil unless one is under way.
+	renewal atomic.Pointer[renewal]
 	// newest is the last version that [Cache.Settle] has read, or nil.
 	newest atomic.Pointer[sighting]
 }

@@ -47,11 +47,14 @@ func (c *Cache) Leased(ctx context.Context, owner capspec.DID) (*Snapshot, error
 		return e.snapshot.Load(), nil
 	}
 	// On a busy node a renewal may be late. To wait for it takes less than a read of one's own after it.
-	if renewed := e.renewal.Load(); renewed != nil {
+	if r := e.renewal.Load(); r != nil {
 		select {
-		case <-*renewed:
+		case <-r.done:
 		case <-ctx.Done():
 			return nil, ctx.Err()
+		}
+		if r.err != nil {
+			return nil, r.err // Another try would double the wait for a 503.
 		}
 		if e.grant.Load().lasts(length, now) {
 			return e.snapshot.Load(), nil
@@ -65,19 +68,26 @@ func (g *grant) lasts(length time.Duration, now time.Time) bool {
 	return g != nil && !g.forgotten && lease.Within(length, g.began, now)
 }
 
-// renewLease takes a new lease in the background, unless that is under way.
+// renewal is a lease that is being taken in the background.
+type renewal struct {
+	done chan struct{}
+	// err is set before done is closed.
+	err error
+}
+
+// renewLease starts a renewal, unless one is under way.
 func (c *Cache) renewLease(owner capspec.DID, e *entry) {
 	if e.renewal.Load() != nil {
 		return
 	}
-	renewed := make(chan struct{})
-	if !e.renewal.CompareAndSwap(nil, &renewed) {
+	r := &renewal{done: make(chan struct{})}
+	if !e.renewal.CompareAndSwap(nil, r) {
 		return
 	}
 	go func() {
-		defer close(renewed)
+		defer close(r.done)
 		defer e.renewal.Store(nil)
-		_, _ = c.takeLease(context.Background(), owner) // After an error the lease runs out, and a request meets it.
+		_, r.err = c.takeLease(context.Background(), owner)
 	}()
 }
 

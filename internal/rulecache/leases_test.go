@@ -2,6 +2,7 @@ package rulecache
 
 import (
 	"context"
+	"io"
 	"log/slog"
 	"testing"
 	"time"
@@ -65,8 +66,8 @@ func TestARequestWaitsForALateRenewalAndUsesOnlyOneThatHasSucceeded(t *testing.T
 		f, c, specs := leasingNode(t)
 		c.ageLease(longLease)
 		e := c.find(alice)
-		renewed := make(chan struct{})
-		e.renewal.Store(&renewed)
+		late := &renewal{done: make(chan struct{})}
+		e.renewal.Store(late)
 		impatient, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
 		_, err := c.Leased(impatient, alice)
 		cancel()
@@ -76,13 +77,24 @@ func TestARequestWaitsForALateRenewalAndUsesOnlyOneThatHasSucceeded(t *testing.T
 			if succeeds {
 				e.setGrant(&grant{began: time.Now()})
 			}
-			close(renewed)
+			close(late.done)
 		})
 		if succeeds {
 			specs = specs[:1] // A read of its own would have found the second.
 		}
 		requireRules(t, f.leased(c), specs...)
 	}
+}
+
+func TestThoseWhoWaitedForARenewalGetItsError(t *testing.T) {
+	t.Parallel()
+	_, c, _ := leasingNode(t)
+	c.ageLease(longLease)
+	failed := &renewal{done: make(chan struct{}), err: io.ErrUnexpectedEOF}
+	close(failed.done)
+	c.find(alice).renewal.Store(failed)
+	_, err := c.Leased(t.Context(), alice)
+	require.ErrorIs(t, err, io.ErrUnexpectedEOF)
 }
 
 func TestAForgottenLeaseIsNotBroughtBackByAnEarlierRead(t *testing.T) {
