@@ -9,6 +9,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/stretchr/testify/require"
+
+	"github.com/caphub/caphub/client"
 )
 
 // serverConnectionLost is what PgBouncer logs when a client's leaving costs it a server connection.
@@ -56,4 +58,29 @@ func TestAnAbandonedTransactionCostsAPoolerNoServerConnection(t *testing.T) {
 	require.NoError(t, owner.Revoke(t.Context(), spec.ID), "the first revocation was rolled back")
 	s.stopCleanly()
 	require.NotContains(t, pooler.output(), serverConnectionLost)
+}
+
+func TestAWriteThatTimedOutInAPoolersQueueDoesNotCommitLater(t *testing.T) {
+	t.Parallel()
+	pooler := startPgBouncer(t, startPostgres(t, "").address)
+	key := newKey(t)
+	// With a lease, the write is the first thing that the node sends for it.
+	s := newServer(t, "--owners", string(key.DID()), "--database-url", databaseURL(pooler.address), "--lease", "1s")
+	start(s)
+	owner := s.client(key.DID(), key)
+	grant(t, owner, anyoneReadsProfile)
+	folder := client.Target{Path: pathOf("collections", "notes")}
+	post := func() error {
+		_, err := owner.Add(t.Context(), folder, client.Content{Bytes: []byte("x")})
+		return err
+	}
+	require.NoError(t, post())
+
+	release := pooler.holdEverySession("SELECT")
+	require.Equal(t, http.StatusServiceUnavailable, statusOf(post()))
+	release()
+	require.NoError(t, post())
+	stored, err := client.Collect(owner.List(t.Context(), folder))
+	require.NoError(t, err)
+	require.Len(t, stored, 2)
 }

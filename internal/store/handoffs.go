@@ -16,7 +16,7 @@ func (t Tree) PutHandoff(ctx context.Context, id []byte, sealed string, life tim
 
 // TakeHandoff returns a sealed token once, and "" after that or when it is too late.
 func (t Tree) TakeHandoff(ctx context.Context, id []byte) (string, error) {
-	return one(ctx, t, "taking a handoff", pgx.RowTo[string],
+	return oneWritten(ctx, t, "taking a handoff", pgx.RowTo[string],
 		`DELETE FROM handoffs WHERE owner = $1 AND id = $2 AND expires_at > now() RETURNING sealed`, id)
 }
 

@@ -32,7 +32,7 @@ func newSecret() []byte {
 // may then have another grantee than the one that was authorized.
 func (t Tree) SpecSecrets(ctx context.Context, id uuid.UUID, revision int64, rotate bool) (Secrets, error) {
 	if rotate {
-		return one(ctx, t, "rotating a spec's secret", scanSecrets, `
+		return oneWritten(ctx, t, "rotating a spec's secret", scanSecrets, `
 			UPDATE specs AS old SET old_secret = old.secret, old_secret_until = `+endOfOverlap+`, secret = $3
 			WHERE owner = $1 AND cap_id = $2 AND document IS NOT NULL AND revision <= $4
 			RETURNING secret, old_secret`, id, newSecret(), revision)
@@ -45,7 +45,7 @@ func (t Tree) SpecSecrets(ctx context.Context, id uuid.UUID, revision int64, rot
 // if asked. The first call makes one.
 func (t Tree) ExtensionSecrets(ctx context.Context, path capspec.Path, rotate bool) (Secrets, error) {
 	if rotate {
-		return one(ctx, t, "rotating an extension's secret", scanSecrets, `
+		return oneWritten(ctx, t, "rotating an extension's secret", scanSecrets, `
 			INSERT INTO extension_secrets AS old (owner, path, secret, old_secret_until)
 			VALUES ($1, $2, $3, `+endOfOverlap+`)
 			ON CONFLICT (owner, path) DO UPDATE

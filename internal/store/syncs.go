@@ -19,7 +19,7 @@ type BegunSync struct {
 
 // BeginSync numbers a new sync of a hold.
 func (t Tree) BeginSync(ctx context.Context, hold string) (BegunSync, error) {
-	return one(ctx, t, "beginning a sync", pgx.RowToStructByPos[BegunSync], `
+	return oneWritten(ctx, t, "beginning a sync", pgx.RowToStructByPos[BegunSync], `
 		INSERT INTO hold_syncs AS old (owner, hold, did, begun) VALUES ($1, $2, $3, 1)
 		ON CONFLICT (owner, hold) DO UPDATE SET begun = old.begun + 1
 		RETURNING begun, coalesce(repository, '')`, hold, t.did)

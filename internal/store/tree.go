@@ -55,12 +55,33 @@ func (s *Store) Tree(owner capspec.DID) Tree {
 func (t Tree) exec(ctx context.Context, op, sql string, args ...any) (int64, error) {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	var affected int64
-	err := t.InTurn(ctx, func() (err error) {
-		affected, err = t.db.execute(ctx, sql, append([]any{t.key}, args...))
-		return err
+	affected, err := writing(ctx, t, func(ctx context.Context, t Tree) (affected int64, err error) {
+		err = t.InTurn(ctx, func() (err error) {
+			affected, err = t.db.execute(ctx, sql, append([]any{t.key}, args...))
+			return err
+		})
+		return affected, err
 	})
 	return affected, wrap(op, err)
+}
+
+// writing runs a statement that changes something. Behind a pooler it must not commit by itself: see [Tx.commit].
+func writing[T any](ctx context.Context, t Tree, write func(context.Context, Tree) (T, error)) (result T, err error) {
+	if _, commitsByItself := t.db.(autocommit); !commitsByItself || !t.store.target.pooled {
+		return write(ctx, t)
+	}
+	err = t.Transact(ctx, func(ctx context.Context, tx *Tx) (err error) {
+		result, err = write(ctx, tx.Tree)
+		return err
+	})
+	return result, err
+}
+
+// oneWritten is like [one] for a statement that changes something.
+func oneWritten[T any](
+	ctx context.Context, t Tree, op string, scan pgx.RowToFunc[T], sql string, args ...any,
+) (T, error) {
+	return writing(ctx, t, func(ctx context.Context, t Tree) (T, error) { return one(ctx, t, op, scan, sql, args...) })
 }
 
 // scanFunc reads one row. It returns errEnough to end the query early, without an error.

@@ -136,6 +136,12 @@ func (tx *Tx) isOpen() bool {
 // idleStatus is the status of a session that is in no transaction.
 const idleStatus = 'I'
 
+func (tx *Tx) hasBegun() bool {
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	return tx.isOpen()
+}
+
 func inTransaction(conn *pgx.Conn) bool { return conn.PgConn().TxStatus() != idleStatus }
 
 // release rolls back what was not committed. If that fails, the pool closes the connection.
@@ -152,6 +158,13 @@ func (tx *Tx) release(ctx context.Context) {
 
 func (tx *Tx) commit(ctx context.Context) error {
 	tx.queueDeliveries()
+	// A pooler may hold a transaction's first statements back for minutes, and pass them on after
+	// the caller has been told of a failure. With a COMMIT among them they would then take effect.
+	if tx.store.target.pooled && !tx.hasBegun() {
+		if err := tx.flush(ctx); err != nil {
+			return err
+		}
+	}
 	tx.queued.Queue(`COMMIT`).Exec(func(tag pgconn.CommandTag) error {
 		if tag.String() == "ROLLBACK" { // an earlier statement failed
 			return pgx.ErrTxCommitRollback
