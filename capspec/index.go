@@ -18,7 +18,7 @@ type Index struct {
 	offered *int
 	len     int
 	bytes   int
-	buckets [bucketCount]trie
+	buckets [bucketCount]trie[entry]
 
 	// subjectFilters counts the filters on arguments that look like a subject. It is
 	// shared with the index before, until a change makes it this one's own.
@@ -53,7 +53,7 @@ func (ix *Index) Get(id uuid.UUID) (found *Spec) {
 // All yields every spec, in no particular order.
 func (ix *Index) All() iter.Seq[*Spec] {
 	return func(yield func(*Spec) bool) {
-		ix.buckets[idBucket].each(func(spec *Spec) bool { return ix.offer(spec, yield) })
+		eachSpec(&ix.buckets[idBucket], func(spec *Spec) bool { return ix.offer(spec, yield) })
 	}
 }
 

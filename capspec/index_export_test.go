@@ -9,16 +9,16 @@ func (ix *Index) Flat() *Index {
 	return &flat
 }
 
-func flatten(t trie) trie {
-	if t.group != nil {
-		all := &group{size: t.size()}
-		t.entry.each(func(spec *Spec) bool {
+func flatten(t trie[entry]) trie[entry] {
+	if t.value.group != nil {
+		all := &group{size: t.value.size()}
+		t.value.each(func(spec *Spec) bool {
 			all.few = append(all.few, spec)
 			return true
 		})
-		return trie{key: t.key, entry: entry{group: all}}
+		return trie[entry]{key: t.key, value: entry{group: all}}
 	}
-	flat := trie{key: t.key, entry: t.entry}
+	flat := trie[entry]{key: t.key, value: t.value}
 	for _, child := range t.below {
 		flat.below = append(flat.below, flatten(child))
 	}

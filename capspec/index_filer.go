@@ -20,7 +20,7 @@ func (f *filer) fileSorted(changes []change) {
 }
 
 // trie applies changes to the specs that agree in as many terms as depth says.
-func (f *filer) trie(old trie, changes []change, depth int) trie {
+func (f *filer) trie(old trie[entry], changes []change, depth int) trie[entry] {
 	return old.with(changes, 0, func(old entry, changes []change) entry { return f.entry(old, changes, depth) })
 }
 

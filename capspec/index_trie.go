@@ -2,46 +2,51 @@ package capspec
 
 import "math/bits"
 
-// trie is a persistent map from a hash to specs: a hash array mapped trie. A change
-// copies only the arrays on its way, so older versions stay valid for their readers.
+// trie is a persistent map from a hash to a value that is not zero: a hash array mapped trie.
+// A change copies only the arrays on its way, so older versions stay valid for their readers.
 //
 // It is empty, a leaf, or a fork. They share a struct so that each level of a lookup
 // costs one cache miss, which is most of what a decision among many specs costs.
-type trie struct {
+type trie[V comparable] struct {
 	// key is a leaf's hash. In a fork it has a bit for each of the 64 children that exists.
 	key uint64
-	// entry is set in a leaf, and below in a fork.
-	entry
-	below []trie
+	// value is set in a leaf, and below in a fork.
+	value V
+	below []trie[V]
 }
 
 const forkBits = 6
 
-func (t *trie) isEmpty() bool { return t.below == nil && t.entry == entry{} }
+func (t *trie[V]) isEmpty() bool { return t.below == nil && isZero(t.value) }
+
+func isZero[V comparable](value V) bool {
+	var zero V
+	return value == zero
+}
 
 // childBit returns the bit of the child that a key belongs to, in a fork that comes after shift bits.
 func childBit(key uint64, shift uint) uint64 { return 1 << (key << shift >> (64 - forkBits)) }
 
-func (t *trie) child(bit uint64) *trie { return &t.below[bits.OnesCount64(t.key&(bit-1))] }
+func (t *trie[V]) child(bit uint64) *trie[V] { return &t.below[bits.OnesCount64(t.key&(bit-1))] }
 
-// find returns the specs under key.
-func (t *trie) find(key uint64) entry {
+// find returns the value under key.
+func (t *trie[V]) find(key uint64) (none V) {
 	for rest := key; t.below != nil; rest <<= forkBits {
 		bit := childBit(rest, 0)
 		if t.key&bit == 0 {
-			return entry{}
+			return none
 		}
 		t = t.child(bit)
 	}
 	if t.key != key {
-		return entry{}
+		return none
 	}
-	return t.entry
+	return t.value
 }
 
 // with returns the trie after some changes, which are sorted by key. Apply makes the
-// new entry of one key, and may overwrite that key's changes.
-func (t trie) with(changes []change, shift uint, apply func(entry, []change) entry) trie {
+// new value of one key, and may overwrite that key's changes.
+func (t trie[V]) with(changes []change, shift uint, apply func(V, []change) V) trie[V] {
 	if len(changes) == 0 {
 		return t
 	}
@@ -50,26 +55,26 @@ func (t trie) with(changes []change, shift uint, apply func(entry, []change) ent
 	switch {
 	case t.below != nil:
 	case oneKey && (t.isEmpty() || t.key == key):
-		if next := apply(t.entry, changes); next != (entry{}) {
-			return trie{key: key, entry: next}
+		if next := apply(t.value, changes); !isZero(next) {
+			return trie[V]{key: key, value: next}
 		}
-		return trie{}
+		return trie[V]{}
 	case !t.isEmpty():
-		t = trie{key: childBit(t.key, shift), below: []trie{t}}
+		t = trie[V]{key: childBit(t.key, shift), below: []trie[V]{t}}
 	}
 	return t.forkWith(changes, shift, apply)
 }
 
 // forkWith is [trie.with] for a trie that is a fork or empty.
-func (t trie) forkWith(changes []change, shift uint, apply func(entry, []change) entry) trie {
+func (t trie[V]) forkWith(changes []change, shift uint, apply func(V, []change) V) trie[V] {
 	children := t.key
 	for i := range changes {
 		children |= childBit(changes[i].key, shift)
 	}
-	next := trie{below: make([]trie, 0, bits.OnesCount64(children))}
+	next := trie[V]{below: make([]trie[V], 0, bits.OnesCount64(children))}
 	for ; children != 0; children &= children - 1 {
 		bit := children & -children
-		var child trie
+		var child trie[V]
 		if t.key&bit != 0 {
 			child = *t.child(bit)
 		}
@@ -86,18 +91,18 @@ func (t trie) forkWith(changes []change, shift uint, apply func(entry, []change)
 	}
 	switch {
 	case len(next.below) == 0:
-		return trie{}
+		return trie[V]{}
 	case len(next.below) == 1 && next.below[0].below == nil:
 		return next.below[0]
 	}
 	return next
 }
 
-// leaves visits each key and its specs. Like every walk of the index, it stops when
+// leaves visits each key and its value. Like every walk of the index, it stops when
 // visit returns false, and reports whether it came to the end.
-func (t *trie) leaves(visit func(uint64, entry) bool) bool {
+func (t *trie[V]) leaves(visit func(uint64, V) bool) bool {
 	if t.below == nil {
-		return t.isEmpty() || visit(t.key, t.entry)
+		return t.isEmpty() || visit(t.key, t.value)
 	}
 	for i := range t.below {
 		if !t.below[i].leaves(visit) {
@@ -107,8 +112,8 @@ func (t *trie) leaves(visit func(uint64, entry) bool) bool {
 	return true
 }
 
-// each visits every spec.
-func (t *trie) each(visit func(*Spec) bool) bool {
+// eachSpec visits every spec of a trie.
+func eachSpec(t *trie[entry], visit func(*Spec) bool) bool {
 	return t.leaves(func(_ uint64, e entry) bool { return e.each(visit) })
 }
 
@@ -134,7 +139,7 @@ type branch struct {
 	shape
 	size int32
 	// next has them by that term's key. It is empty if they have no term left.
-	next trie
+	next trie[entry]
 	// pile has them if they have no term left, and once more if the term is a [firstObjectFilter].
 	pile *pile
 }
@@ -171,5 +176,5 @@ func (b *branch) each(visit func(*Spec) bool) bool {
 	if b.kind == noTerm {
 		return b.pile.each(visit)
 	}
-	return b.next.each(visit)
+	return eachSpec(&b.next, visit)
 }
