@@ -15,6 +15,7 @@
 //	handle:*.example.com      a verified atproto handle; "*" spans dots
 //	pds:https://pds.example   accounts whose DID document names that PDS
 //	user:SUB, group:NAME      the subject or a group of an OIDC token
+//	team:NAME                 each current member of one of the owner's teams
 //
 // In a pattern, "*" is any run of characters and "?" is one character, both
 // within a segment, and "\" escapes. A last segment of just "*" is everything
@@ -52,6 +53,7 @@
 //	index*.go    finds the few specs that may apply. It decides nothing. A spec is filed in
 //	             buckets by its grantee, and there by its terms: index_term.go. Specs that no
 //	             term tells apart lie in a pile. index_search.go reads, index_change.go writes.
+//	             index_roster.go has the members of teams.
 //	query_*.go   questions about the rules, such as who may do this, and why not.
 //	             They find candidates, and leave each decision to the evaluator.
 //

@@ -90,7 +90,7 @@ func (e *evaluation) considerIfHeld(caller *principal, spec *Spec, found *allows
 	// The tests that read only the spec come first: its cache lines are then
 	// fetched together, and not one after each string.
 	if e.isLive(spec) && caller.matchesAllow(&spec.Grantee) {
-		e.consider(spec, found)
+		e.consider(caller, spec, found)
 	}
 	return true
 }
@@ -133,7 +133,7 @@ func (e *evaluation) findNamedAllow(caller *principal, found *allows) Reason {
 	if !e.invokes(spec) {
 		return ReasonExceedsCapability
 	}
-	e.consider(spec, found)
+	e.consider(caller, spec, found)
 	return ""
 }
 
@@ -148,7 +148,7 @@ func (e *evaluation) invokes(spec *Spec) bool {
 }
 
 // consider tests one of the caller's specs, and adds the outcome to found.
-func (e *evaluation) consider(spec *Spec, found *allows) {
+func (e *evaluation) consider(caller *principal, spec *Spec, found *allows) {
 	allowsBefore := e.testChain(spec, e.req.Object) == ""
 	allowsAfter := allowsBefore
 	if e.req.Updated != nil {
@@ -170,7 +170,7 @@ func (e *evaluation) consider(spec *Spec, found *allows) {
 	}
 	found.matched = true
 	deny := issuers.deny
-	if deny == nil && spec.Grantee.kind != granteeDID {
+	if deny == nil && found.possibleDeny != nil && !caller.isNamedByDID(&spec.Grantee) {
 		deny = found.possibleDeny
 	}
 	if deny != nil {
@@ -197,7 +197,7 @@ func (ix *Index) MayAllow(req *Request) bool {
 		return true
 	}
 	e := newEvaluation(ix, req)
-	caller := newPrincipal(&req.Caller, req.Accounts)
+	caller := ix.principal(&req.Caller, req)
 	found := e.lookupCouldAllow(&caller)
 	s := search{ix: ix, req: req, open: noObject | anyParent}
 	untilFound := func(spec *Spec) bool {

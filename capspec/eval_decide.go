@@ -12,7 +12,7 @@ func (ix *Index) Decide(req *Request) Decision {
 		return Decision{Allowed: true, Reason: ReasonOwner}
 	}
 	e := newEvaluation(ix, req)
-	caller := newPrincipal(&req.Caller, req.Accounts)
+	caller := ix.principal(&req.Caller, req)
 	d := e.decide(&caller)
 	d.Missing = e.missing
 	return d

@@ -139,7 +139,7 @@ func (e *evaluation) issuerDenials(spec *Spec) denials {
 		return all
 	}
 	for caller := range e.ix.Issuers(spec) {
-		issuer := newPrincipal(&caller, e.req.Accounts)
+		issuer := e.ix.principal(&caller, e.req)
 		d := e.exactDenials(&issuer)
 		all.unconditional = preferred(all.unconditional, d.unconditional)
 		all.deny = cmp.Or(all.unconditional, preferred(all.deny, d.deny))

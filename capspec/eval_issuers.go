@@ -67,7 +67,7 @@ func (g *Grantee) mayBeIssuer() bool {
 	case granteeUser, granteeGroup, granteeNone:
 		return false
 	case granteeDID, granteeDIDPattern, granteeAuthenticated, granteeAnyone, granteeDocument,
-		granteeHandle, granteeHandlePattern, granteePDS:
+		granteeHandle, granteeHandlePattern, granteePDS, granteeTeam:
 	}
 	return true
 }

@@ -1,6 +1,9 @@
 package capspec
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // principal is someone whom specs are matched against: the caller, the issuer of a
 // delegation or a subscriber, with what is known of its account.
@@ -9,16 +12,25 @@ type principal struct {
 	account Account
 	// needsLookup says that the account is unknown because nobody has looked it up.
 	needsLookup bool
+	// ix has its teams, as they stand at the time now. With nil it is in none.
+	ix  *Index
+	now time.Time
 }
 
-func newPrincipal(caller *Caller, accounts map[DID]Account) (p principal) {
+// newPrincipal returns a caller of whom nothing more is known.
+func newPrincipal(caller *Caller) principal { return (*Index)(nil).principal(caller, &anyone) }
+
+// principal returns a caller with its account and its teams, as they are for a request.
+func (ix *Index) principal(caller *Caller, req *Request) (p principal) {
 	p.Caller = *caller
+	p.ix = ix
+	p.now = req.Now
 	if p.standIn != nil && p.standIn.kind == granteePDS {
 		p.account.PDS = p.standIn.name()
 	}
 	mayHaveAccount := p.DID != "" && !p.DID.isKey() && p.standIn == nil
 	if mayHaveAccount {
-		if account, lookedUp := accounts[p.DID]; lookedUp {
+		if account, lookedUp := req.Accounts[p.DID]; lookedUp {
 			p.account = account
 		} else {
 			p.account.HandleUnknown = true
@@ -70,6 +82,8 @@ func (p *principal) matchesAllow(g *Grantee) bool {
 		return p.User == g.name()
 	case granteeGroup:
 		return slices.Contains(p.Groups, g.name())
+	case granteeTeam:
+		return p.isInTeam(g.Team(), allowing)
 	case granteeHandle, granteeHandlePattern:
 		return g.hasHandle(p.account.Handle)
 	case granteePDS:
@@ -95,6 +109,8 @@ func (p *principal) matchesDeny(g *Grantee) bool {
 		return slices.ContainsFunc(p.account.Claimed, g.hasHandle)
 	case granteePDS:
 		return p.account.PDS == g.name()
+	case granteeTeam:
+		return p.isInTeam(g.Team(), denying)
 	case granteeNone, granteeAnyone, granteeDIDPattern, granteeDocument, granteeUser, granteeGroup:
 		// A deny for these reaches no further than an allow.
 	}

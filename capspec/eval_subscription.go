@@ -27,7 +27,7 @@ func (ix *Index) Subscriptions(event *Request) []*Spec {
 // fires returns why a spec has no callback for the event, or "".
 func (e *evaluation) fires(spec *Spec) Reason {
 	switch {
-	case spec == nil || spec.inert != nil:
+	case spec == nil || spec.inert != nil || e.ix.isForNobody(spec, e.req.Now):
 		return ReasonUnknownCapability
 	case spec.Expired(e.req.Now):
 		return ReasonExpired
@@ -43,6 +43,7 @@ func (e *evaluation) fires(spec *Spec) Reason {
 // spec must still subscribe to it, and no deny of R may cover the grantee. The
 // denies are judged on the event's Object, and on the asset's current one too.
 // That may be nil, and the decision then says whether a deny would have read it.
+// A team may hear what one of its members may.
 func (ix *Index) DecideDelivery(id uuid.UUID, event *Request, current *Object) Decision {
 	return ix.decideDelivery(id, event, current)
 }
@@ -67,26 +68,87 @@ func (ix *Index) decideDelivery(id uuid.UUID, event *Request, current *Object, a
 	read.Action = ""
 	read.Updated = nil
 	e.req = &read
-	objects := []*Object{event.Object}
-	if current != nil {
-		objects = append(objects, current)
+	n := notification{evaluation: &e, event: event.Object, current: current}
+	denied := n.denialsOfAll(append(spec.Grantee.Callers(), also...))
+	if team := spec.Grantee.Team(); team != "" && denied.deny == nil {
+		members := n.denialsOfBestMembers(team, denied.fields)
+		denied.deny = members.deny
+		denied.fields = append(denied.fields, members.fields...)
 	}
-	var fields []FieldDeny
-	for _, caller := range append(spec.Grantee.Callers(), also...) {
-		subscriber := newPrincipal(&caller, event.Accounts)
-		if current == nil {
-			// Without an object, this notes in e.missing whether a deny would read the current one.
-			read.Object = nil
-			e.denials(&subscriber)
+	if denied.deny != nil {
+		return Decision{Reason: ReasonDenied, CapID: denied.deny.ID, Missing: e.missing}
+	}
+	fields := mergeFields(denied.fields)
+	return Decision{Allowed: true, Reason: ReasonGranted, CapID: id, Fields: fields, Missing: e.missing}
+}
+
+// notification is the evaluation of a read of what an event is about.
+type notification struct {
+	*evaluation
+	// event and current are the asset's control objects, then and now. The latter may be nil.
+	event, current *Object
+}
+
+// denialsOfAll returns what is denied to any of the callers, on either object.
+func (n *notification) denialsOfAll(callers []Caller) (all denials) {
+	objects := []*Object{n.event}
+	if n.current != nil {
+		objects = append(objects, n.current)
+	}
+	for _, caller := range callers {
+		subscriber := n.ix.principal(&caller, n.req)
+		if n.current == nil {
+			// Without an object, this notes in n.missing whether a deny would read the current one.
+			n.req.Object = nil
+			n.denials(&subscriber)
 		}
 		for _, object := range objects {
-			read.Object = object
-			denied := e.exactDenials(&subscriber)
+			n.req.Object = object
+			denied := n.exactDenials(&subscriber)
 			if denied.deny != nil {
-				return Decision{Reason: ReasonDenied, CapID: denied.deny.ID, Missing: e.missing}
+				return denials{deny: denied.deny}
 			}
-			fields = append(fields, denied.fields...)
+			all.fields = append(all.fields, denied.fields...)
 		}
 	}
-	return Decision{Allowed: true, Reason: ReasonGranted, CapID: id, Fields: mergeFields(fields), Missing: e.missing}
+	return all
+}
+
+const (
+	// maxMembersTried bounds the work for one notification of a team.
+	maxMembersTried = 1000
+	// maxMembersLookedUp is how many accounts of members are asked for at a time.
+	maxMembersLookedUp = 8
+)
+
+// denialsOfBestMembers returns a deny if every member of a team has one, and else the fields that
+// are denied to all the others. It stops once those are no more than anyway, which binds each of them.
+func (n *notification) denialsOfBestMembers(team Team, anyway []FieldDeny) (best denials) {
+	anyway = mergeFields(anyway)
+	isHeard := false
+	tried := 0
+	for m := range n.ix.Members(team) {
+		if m.Expired(n.req.Now) {
+			continue
+		}
+		if n.ix.isOwner(m.Member.DID()) {
+			return denials{}
+		}
+		denied := n.denialsOfAll(m.Member.Callers())
+		switch {
+		case denied.deny == nil && isHeard:
+			best.fields = commonFields([][]FieldDeny{best.fields, mergeFields(denied.fields)}, crudx.Read)
+		case denied.deny == nil:
+			best = denials{fields: mergeFields(denied.fields)}
+			isHeard = true
+		case !isHeard:
+			best.deny = preferred(best.deny, denied.deny)
+		}
+		tried++
+		isBest := isHeard && slices.Equal(mergeFields(anyway, best.fields), anyway)
+		if isBest || tried == maxMembersTried || len(n.missing.Accounts) >= maxMembersLookedUp {
+			break
+		}
+	}
+	return best
 }

@@ -7,8 +7,8 @@ import (
 	"github.com/google/uuid"
 )
 
-// Index holds the specs of one owner, filed by grantee, path and filters. It is
-// immutable and safe for concurrent use.
+// Index holds the specs of one owner, filed by grantee, path and filters, and the
+// members of its teams. It is immutable and safe for concurrent use.
 type Index struct {
 	owner            DID
 	seed, secondSeed maphash.Seed
@@ -19,6 +19,7 @@ type Index struct {
 	len     int
 	bytes   int
 	buckets [bucketCount]trie[entry]
+	roster  roster
 
 	// subjectFilters counts the filters on arguments that look like a subject. It is
 	// shared with the index before, until a change makes it this one's own.

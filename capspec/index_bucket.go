@@ -30,6 +30,7 @@ const (
 	byKey
 	byUser
 	byGroup
+	byTeam
 	byHandle
 	byPDS
 	byDIDPattern
@@ -50,8 +51,8 @@ const (
 	allowBucket                                                         // allows
 	askingDenyBucket                                                    // denies that can report a fact as [Missing]
 	plainDenyBucket                                                     // the other denies
-	groupDenyBucket                                                     // denies for a group
-	keyDenyBucket                                                       // denies for a key
+	groupDenyBucket                                                     // denies for a group or a team
+	keyDenyBucket                                                       // denies for a key or a team
 	parentBucket                                                        // delegations, under their parent's id
 	idBucket                                                            // all specs, under their id
 	bucketCount
@@ -103,10 +104,11 @@ func (s *Spec) buckets(file func(in bucket, name string)) {
 	} else {
 		file(plainDenyBucket, "")
 	}
-	if s.Grantee.goesWithAnyCaller() {
+	isForTeam := s.Grantee.kind == granteeTeam // Its members change while it stays filed.
+	if s.Grantee.goesWithAnyCaller() || isForTeam {
 		file(groupDenyBucket, "")
 	}
-	if len(s.Grantee.Keys()) > 0 {
+	if len(s.Grantee.Keys()) > 0 || isForTeam {
 		file(keyDenyBucket, "")
 	}
 }
@@ -138,6 +140,8 @@ func (g *Grantee) buckets(e effect, file func(in bucket, name string)) {
 		file(bucketOf(e, byUser), g.name())
 	case granteeGroup:
 		file(bucketOf(e, byGroup), g.name())
+	case granteeTeam:
+		file(bucketOf(e, byTeam), g.name())
 	case granteeHandle:
 		file(bucketOf(e, byHandle), g.name())
 	case granteeHandlePattern:
@@ -156,7 +160,7 @@ func (g *Grantee) accountSelector() (by selector, needsAccount bool) {
 	case granteePDS:
 		return anyPDS, true
 	case granteeNone, granteeDID, granteeDIDPattern, granteeAuthenticated, granteeAnyone, granteeDocument,
-		granteeUser, granteeGroup:
+		granteeUser, granteeGroup, granteeTeam:
 	}
 	return 0, false
 }
@@ -197,6 +201,12 @@ func (s *search) aboutBy(selectors uint64, p *principal, e effect, v *visitor) {
 			for _, group := range p.Groups {
 				s.named(in, group, v)
 			}
+		case byTeam:
+			s.named(in, string(p.standsInFor()), v)
+			p.memberships("", e, func(m *Membership) bool {
+				s.named(in, string(m.Team), v)
+				return true
+			})
 		case byPDS:
 			s.named(in, p.account.PDS, v)
 		case byHandle, byHandlePattern:

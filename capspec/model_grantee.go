@@ -28,6 +28,7 @@ const (
 	granteePDS
 	granteeUser
 	granteeGroup
+	granteeTeam
 	granteeKindCount
 )
 
@@ -37,6 +38,7 @@ const (
 	pdsPrefix    = "pds:"
 	userPrefix   = "user:"
 	groupPrefix  = "group:"
+	teamPrefix   = "team:"
 )
 
 const maxNameBytes = 1024
@@ -87,8 +89,11 @@ func parseStoredGrantee(s string) (Grantee, error) {
 		return Grantee{kind: granteeUser, text: s}, checkName(name)
 	case prefix == groupPrefix:
 		return Grantee{kind: granteeGroup, text: s}, checkName(name)
+	case prefix == teamPrefix:
+		team, err := ParseTeam(name)
+		return team.Grantee(), err
 	}
-	return Grantee{}, fmt.Errorf(`%.100q is not a grantee: use a DID, a DID pattern, "*", "anyone", a DID document, or handle:, pds:, user: or group: with a name`, s)
+	return Grantee{}, fmt.Errorf(`%.100q is not a grantee: use a DID, a DID pattern, "*", "anyone", a DID document, or handle:, pds:, user:, group: or team: with a name`, s)
 }
 
 // Authenticated returns the grantee "*".
@@ -207,21 +212,21 @@ func (g Grantee) Keys() []DID {
 }
 
 // Names reports whether the grantee is exactly the caller: its DID, its OIDC user
-// or a document with its key, rather than a pattern, a group or everyone.
+// or a document with its key, rather than a pattern, a group, a team or everyone.
 func (g Grantee) Names(caller Caller) bool {
 	switch g.kind {
 	case granteeDID, granteeDocument, granteeUser:
 		return g.Covers(caller)
 	case granteeNone, granteeDIDPattern, granteeAuthenticated, granteeAnyone,
-		granteeHandle, granteeHandlePattern, granteePDS, granteeGroup:
+		granteeHandle, granteeHandlePattern, granteePDS, granteeGroup, granteeTeam:
 	}
 	return false
 }
 
 // Covers reports whether an allow for the grantee is one for the caller, as far
-// as can be told without looking up its account.
+// as can be told without looking up its account or its teams.
 func (g Grantee) Covers(caller Caller) bool {
-	p := newPrincipal(&caller, nil)
+	p := newPrincipal(&caller)
 	return p.matchesAllow(&g)
 }
 

@@ -29,12 +29,14 @@ func TestEveryKindOfGranteeIsFoundInAllowsAndDenies(t *testing.T) {
 		granteePDS:           "pds:https://pds.example.test",
 		granteeUser:          "user:kim",
 		granteeGroup:         "group:staff",
+		granteeTeam:          "team:eng",
 	}
 	member := Request{ // of every one of them
 		Caller:    Caller{DID: kim, Key: "did:key:" + multibase, User: "kim", Groups: []string{"staff"}},
 		Accounts:  map[DID]Account{kim: {Handle: "kim.example.test", PDS: "https://pds.example.test"}},
 		Operation: crudx.Read, Path: Path{"a"},
 	}
+	eng := []*Membership{{Team: "eng", Member: DID(kim).Grantee()}}
 	for kind := granteeNone + 1; kind < granteeKindCount; kind++ {
 		require.Contains(t, samples, kind, "add a sample of the new kind")
 		grantee, err := ParseGrantee(samples[kind])
@@ -42,6 +44,8 @@ func TestEveryKindOfGranteeIsFoundInAllowsAndDenies(t *testing.T) {
 		require.Equal(t, kind, grantee.kind, samples[kind])
 		allow := NewIndex("", &Spec{ID: uuid.New(), Grantee: grantee, Path: Path{}.Below(), Allow: crudx.Read})
 		deny := NewIndex("", &Spec{ID: uuid.New(), Grantee: grantee, Path: Path{}.Below(), Deny: crudx.Read})
+		allow = allow.WithMembers(eng, nil)
+		deny = deny.WithMembers(eng, nil)
 
 		assert.Equal(t, ReasonGranted, allow.Decide(&member).Reason, samples[kind])
 		assert.Equal(t, ReasonDenied, deny.Decide(&member).Reason, samples[kind])

@@ -78,12 +78,10 @@ func (s *Spec) Expired(now time.Time) bool {
 }
 
 // Outlasts reports whether the spec is in force for as long as the other one is.
-func (s *Spec) Outlasts(other *Spec) bool {
-	if s.ExpiresAt.IsZero() {
-		return true
-	}
-	return !other.ExpiresAt.IsZero() && !other.ExpiresAt.After(s.ExpiresAt)
-}
+func (s *Spec) Outlasts(other *Spec) bool { return outlasts(s.ExpiresAt, other.ExpiresAt) }
+
+// outlasts reports whether one end is no earlier than another. Zero is never.
+func outlasts(end, other time.Time) bool { return end.IsZero() || !other.IsZero() && !other.After(end) }
 
 func (s *Spec) isDelegation() bool { return s.Parent != uuid.Nil }
 

@@ -30,7 +30,7 @@ func (s *Spec) Warnings(now time.Time) (warnings []Warning) {
 		}
 	}
 	if s.Expired(now) {
-		add("expired", fmt.Sprintf("expired on %s, so it does nothing", s.ExpiresAt.UTC().Format(time.DateOnly)))
+		add("expired", expiryWarning(s.ExpiresAt))
 	}
 	add("folder", s.Path.folderWarning())
 	add("path", s.Path.textWarning(), s.Path.adminWarning())
@@ -47,8 +47,12 @@ func (s *Spec) Warnings(now time.Time) (warnings []Warning) {
 	return warnings
 }
 
+func expiryWarning(end time.Time) string {
+	return fmt.Sprintf("expired on %s, so it does nothing", end.UTC().Format(time.DateOnly))
+}
+
 // bareFolders are the paths at which there is never anything but what lies below.
-var bareFolders = []string{"collections", "stores", "extensions", hubFolder, hubFolder + "/holds"}
+var bareFolders = []string{"collections", "stores", "extensions", hubFolder, hubFolder + "/holds", hubFolder + "/teams"}
 
 func (p Pattern) folderWarning() string {
 	if p.deep || !p.trailingSlash && !slices.Contains(bareFolders, p.text) {
@@ -139,7 +143,7 @@ func (s *Spec) fieldWarning() string {
 	return ""
 }
 
-var anotherGrantee = regexp.MustCompile(`[,;| ]\s*(user|group|did|handle|pds):`)
+var anotherGrantee = regexp.MustCompile(`[,;| ]\s*(user|group|team|did|handle|pds):`)
 
 func (g Grantee) warning() string {
 	if g.kind == granteeDID && g.DID().Method() == "web" {
@@ -158,7 +162,7 @@ func (g Grantee) warning() string {
 		return fmt.Sprintf("is for exactly the name %+q, with a space at its end or an invisible character: remove that", name)
 	case anotherGrantee.MatchString(name), strings.Contains(name, ",") && !strings.Contains(name, "="):
 		return fmt.Sprintf("is for one name, %q: write one spec for each user or group", name)
-	case strings.HasPrefix(name, "user:"), strings.HasPrefix(name, "group:"):
+	case strings.HasPrefix(name, "user:"), strings.HasPrefix(name, "group:"), strings.HasPrefix(name, "team:"):
 		return fmt.Sprintf("is for exactly the name %q: write the kind of grantee once", name)
 	case strings.Contains(name, "*"):
 		return fmt.Sprintf("is for exactly the name %q, since users and groups take no pattern: name a group instead", name)

@@ -23,10 +23,11 @@ func (ix *Index) Covering(req *Request, wanted *Spec) Decision {
 		}
 	}
 	var found *Spec
-	caller := newPrincipal(&req.Caller, req.Accounts)
+	caller := ix.principal(&req.Caller, req)
 	s := search{ix: ix, req: &sample}
 	s.about(&caller, allowing, &visitor{spec: func(spec *Spec) bool {
-		if caller.matchesAllow(&spec.Grantee) && spec.holdsAllOf(wanted) && !spec.Expired(req.Now) {
+		isHeld := caller.matchesAllow(&spec.Grantee) && !spec.Expired(req.Now)
+		if isHeld && caller.forAsLongAsHeld(spec, allowing).holdsAllOf(wanted) {
 			found = preferred(found, spec)
 		}
 		return true

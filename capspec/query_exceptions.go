@@ -19,6 +19,9 @@ func (ix *Index) Restricting(req *Request) (denies []*Spec) {
 
 // restricts reports whether a deny is one of [Index.Restricting].
 func (ix *Index) restricts(deny *Spec, req *Request) bool {
+	if ix.isForNobody(deny, req.Now) {
+		return false
+	}
 	trial := *req
 	e := newEvaluation(ix, &trial)
 	matches := func() bool {
@@ -63,10 +66,10 @@ type Exception struct {
 // could with other arguments, with another object, or for another member of the grantee.
 // The trial is Stored if the hub holds the asset.
 func (ix *Index) Exceptions(denies []*Spec, spec *Spec, grantee Grantee, trial *Request) (exceptions []Exception) {
-	caller := newPrincipal(&trial.Caller, trial.Accounts)
+	caller := ix.principal(&trial.Caller, trial)
 	var issuers []principal
 	for issuer := range ix.Issuers(spec) {
-		issuers = append(issuers, newPrincipal(&issuer, trial.Accounts))
+		issuers = append(issuers, ix.principal(&issuer, trial))
 	}
 	for _, deny := range denies {
 		possible, open := argumentsLeaveOpen(deny, trial)
@@ -103,7 +106,7 @@ func (ix *Index) ExceptionsTo(asked *Request, spec *Spec, grantee Grantee, trial
 	add := candidates.visitor()
 	if grantee.isOne() {
 		// These are the ways in which Exceptions and mayAlsoBe tie a deny to one caller.
-		caller := newPrincipal(&trial.Caller, trial.Accounts)
+		caller := ix.principal(&trial.Caller, trial)
 		s.about(&caller, denying, add)
 		s.perhapsAbout(&caller, denying, add)
 		s.in(groupDenyBucket, "", add)
@@ -111,7 +114,7 @@ func (ix *Index) ExceptionsTo(asked *Request, spec *Spec, grantee Grantee, trial
 			s.in(keyDenyBucket, "", add)
 		}
 		for name := range ix.Issuers(spec) {
-			issuer := newPrincipal(&name, trial.Accounts)
+			issuer := ix.principal(&name, trial)
 			s.aboutNames(&issuer, denying, add)
 			s.perhapsAbout(&issuer, denying, add)
 		}
@@ -144,7 +147,7 @@ func (g *Grantee) isOne() bool {
 	case granteeDID, granteeUser:
 		return true
 	case granteeNone, granteeDIDPattern, granteeAuthenticated, granteeAnyone, granteeDocument,
-		granteeHandle, granteeHandlePattern, granteePDS, granteeGroup:
+		granteeHandle, granteeHandlePattern, granteePDS, granteeGroup, granteeTeam:
 	}
 	return false
 }
@@ -152,10 +155,11 @@ func (g *Grantee) isOne() bool {
 // mayAlsoBe reports whether some caller could be both g and another grantee, although
 // member, who is g or stands for its members, is not known to be.
 func (g *Grantee) mayAlsoBe(member *principal, other *Grantee) bool {
-	if other.goesWithAnyCaller() {
+	ix := member.ix
+	if ix.mayGoWithAnyCaller(other) {
 		return true
 	}
-	hasKeys := len(other.Keys()) > 0
+	hasKeys := ix.namesKeys(other)
 	switch g.kind {
 	case granteeUser:
 		return false
@@ -165,10 +169,20 @@ func (g *Grantee) mayAlsoBe(member *principal, other *Grantee) bool {
 		if other.kind == granteeDID && !hasKeys {
 			return g.Covers(Caller{DID: other.DID()})
 		}
+	case granteeTeam:
+		if other.isOne() && !ix.mayGoWithAnyCaller(g) {
+			one := ix.principal(&other.Callers()[0], &Request{Now: member.now})
+			return one.isInTeam(g.Team(), denying) || hasKeys && ix.lineup(g.Team()).documented > 0
+		}
 	case granteeNone, granteeAuthenticated, granteeAnyone, granteeDocument,
 		granteeHandle, granteeHandlePattern, granteePDS, granteeGroup:
 	}
 	return true
+}
+
+// mayGoWithAnyCaller is [Grantee.goesWithAnyCaller], also for a team with such a member.
+func (ix *Index) mayGoWithAnyCaller(g *Grantee) bool {
+	return g.goesWithAnyCaller() || g.kind == granteeTeam && ix.lineup(g.Team()).groups > 0
 }
 
 // goesWithAnyCaller reports whether any token or subject can bring the grantee beside its own name.
@@ -177,7 +191,7 @@ func (g *Grantee) goesWithAnyCaller() bool {
 	case granteeGroup:
 		return true
 	case granteeNone, granteeDID, granteeDIDPattern, granteeAuthenticated, granteeAnyone, granteeDocument,
-		granteeHandle, granteeHandlePattern, granteePDS, granteeUser:
+		granteeHandle, granteeHandlePattern, granteePDS, granteeUser, granteeTeam:
 	}
 	return false
 }

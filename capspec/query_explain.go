@@ -3,6 +3,7 @@ package capspec
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/caphub/caphub/crudx"
 )
@@ -32,6 +33,8 @@ type Step struct {
 
 	distance int
 	issuer   DID // set if a deny applies through this one, who delegated to the caller
+	// leftTeamAt is when the caller's place in the spec's team expired, if it has.
+	leftTeamAt time.Time
 }
 
 // nearness ranks the tests: a spec that gets further is nearer.
@@ -46,17 +49,17 @@ func (ix *Index) Explain(req *Request) Explanation {
 	x := Explanation{Decision: ix.Decide(req), index: ix, request: req}
 	x.decider = ix.Get(x.CapID)
 	e := newEvaluation(ix, req)
-	caller := newPrincipal(&req.Caller, req.Accounts)
+	caller := ix.principal(&req.Caller, req)
 	possibleDeny := e.denials(&caller).possible
 	near := ix.specsAbout(&caller)
 	issuers := e.issuersOf(&caller, near, x.Decision)
 	e.addNear(near, &caller)
 	for spec := range near {
 		if spec.Allow != crudx.None {
-			failed := e.traceAllow(spec, possibleDeny)
+			failed := e.traceAllow(&caller, spec, possibleDeny)
 			step := Step{Spec: spec, Failed: failed}
 			if !caller.matchesAllow(&spec.Grantee) {
-				step.Failed = TestGrantee
+				step.failGrantee(&caller)
 			}
 			x.add(step, failed)
 		}
@@ -91,9 +94,17 @@ func (e *evaluation) denyStep(spec *Spec, failed Test, caller *principal, issuer
 	case through >= 0 && failed == "":
 		step.issuer = issuers[through].DID
 	default:
-		step.Failed = TestGrantee
+		step.failGrantee(caller)
 	}
 	return step
+}
+
+// failGrantee marks the step's spec as someone else's.
+func (s *Step) failGrantee(caller *principal) {
+	s.Failed = TestGrantee
+	if team := s.Spec.Grantee.Team(); team != "" {
+		s.leftTeamAt = caller.leftTeamAt(team)
+	}
 }
 
 // add keeps a step if it is near the request. Someone else's spec is near only if
@@ -116,7 +127,7 @@ func (x *Explanation) add(step Step, failedAnyway Test) {
 func (e *evaluation) issuersOf(caller *principal, held specSet, d Decision) (issuers []principal) {
 	add := func(spec *Spec) {
 		for issuer := range e.ix.Issuers(spec) {
-			issuers = append(issuers, newPrincipal(&issuer, e.req.Accounts))
+			issuers = append(issuers, e.ix.principal(&issuer, e.req))
 		}
 	}
 	switch d.Reason {
@@ -136,7 +147,7 @@ func (e *evaluation) issuersOf(caller *principal, held specSet, d Decision) (iss
 }
 
 // traceAllow names the test at which [evaluation.consider] would give a spec up, or returns "".
-func (e *evaluation) traceAllow(spec, possibleDeny *Spec) Test {
+func (e *evaluation) traceAllow(caller *principal, spec, possibleDeny *Spec) Test {
 	for _, object := range []*Object{e.req.Object, cmp.Or(e.req.Updated, e.req.Object)} {
 		if failed := e.testChain(spec, object); failed != "" {
 			return failed
@@ -148,7 +159,7 @@ func (e *evaluation) traceAllow(spec, possibleDeny *Spec) Test {
 		return TestCapability
 	case e.issuerDenials(spec).deny != nil:
 		return TestIssuer
-	case possibleDeny != nil && spec.Grantee.kind != granteeDID:
+	case possibleDeny != nil && !caller.isNamedByDID(&spec.Grantee):
 		return TestHandle
 	}
 	return ""

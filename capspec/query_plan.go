@@ -121,7 +121,7 @@ func (p *planner) specsOf(who *principal) []*Spec {
 
 // allowed follows [evaluation.decide] and [evaluation.consider].
 func (p *planner) allowed() *Condition {
-	caller := newPrincipal(&p.e.req.Caller, p.e.req.Accounts)
+	caller := p.e.ix.principal(&p.e.req.Caller, p.e.req)
 	specs := p.specsOf(&caller)
 	denied := p.denials(&caller, specs)
 	if capability := p.e.req.Capability; capability.named {
@@ -137,7 +137,7 @@ func (p *planner) allowed() *Condition {
 		case passes == never:
 		case caller.matchesAllow(&spec.Grantee):
 			allows := p.and(passes, p.sparesIssuers(spec))
-			if spec.Grantee.kind == granteeDID {
+			if caller.isNamedByDID(&spec.Grantee) {
 				forDID = append(forDID, allows)
 			} else {
 				forOthers = append(forOthers, allows)
@@ -272,7 +272,7 @@ func (p *planner) issuerDenials(spec *Spec) (all []plannedDenials) {
 		identity := issuerIdentity{caller.DID, caller.Key}
 		denied, known := p.issuers[identity]
 		if !known {
-			issuer := newPrincipal(&caller, p.e.req.Accounts)
+			issuer := p.e.ix.principal(&caller, p.e.req)
 			denied = p.denials(&issuer, p.specsOf(&issuer))
 			if issuer.needsLookup {
 				denied.refused = p.or(denied.refused, denied.possible)

@@ -61,11 +61,7 @@ func (s Step) Why(req *Request) string {
 	}
 	switch s.Failed {
 	case TestGrantee:
-		caller := newPrincipal(&req.Caller, nil)
-		if s.Deny && len(spec.Grantee.Keys()) > 0 && caller.maySignWithAnotherKey() {
-			return "it is for a key, so it applies only if the caller signs with that one"
-		}
-		return "it is for someone else"
+		return s.whyNotTheCallers(req)
 	case TestPath:
 		return fmt.Sprintf("its path does not match %s", req.Path)
 	case TestExpiry:
@@ -102,4 +98,18 @@ func (s Step) Why(req *Request) string {
 		why += ", through " + string(s.issuer) + ", who delegated to the caller"
 	}
 	return why
+}
+
+func (s Step) whyNotTheCallers(req *Request) string {
+	caller := newPrincipal(&req.Caller)
+	team := s.Spec.Grantee.Team()
+	switch {
+	case !s.leftTeamAt.IsZero():
+		return fmt.Sprintf("the caller's place in the team %s expired at %s", team, formatTime(s.leftTeamAt))
+	case team != "":
+		return fmt.Sprintf("the caller is not in the team %s", team)
+	case s.Deny && len(s.Spec.Grantee.Keys()) > 0 && caller.maySignWithAnotherKey():
+		return "it is for a key, so it applies only if the caller signs with that one"
+	}
+	return "it is for someone else"
 }

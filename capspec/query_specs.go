@@ -12,7 +12,7 @@ import (
 // patterns too, sorted by id. Unsure are those for which its handle or PDS would
 // have to be known. Only Caller, Accounts and Now of the request count.
 func (ix *Index) Held(req *Request) (held, unsure []*Spec) {
-	caller := newPrincipal(&req.Caller, req.Accounts)
+	caller := ix.principal(&req.Caller, req)
 	candidates := ix.specsAbout(&caller)
 	s := ix.everything()
 	s.perhapsAbout(&caller, allowing, candidates.visitor())
@@ -58,7 +58,7 @@ func (ix *Index) Reaching(req *Request) (allows, denies []*Spec) {
 	s.denies(candidates.visitor())
 	denies = candidates.sorted(func(spec *Spec) bool {
 		deniesWhole := spec.Deny.Has(req.Operation) && spec.Path.field == ""
-		return deniesWhole && spec.Path.matchInDeny(req.Path) && ix.inForce(spec, req)
+		return deniesWhole && spec.Path.matchInDeny(req.Path) && ix.inForce(spec, req) && !ix.isForNobody(spec, req.Now)
 	})
 	return ix.Allowing(&Request{Operation: req.Operation, Path: req.Path, Now: req.Now}), denies
 }
@@ -82,7 +82,7 @@ func (ix *Index) Allowing(req *Request) []*Spec {
 				return false
 			}
 		}
-		return true
+		return !ix.isForNobody(spec, req.Now)
 	})
 }
 

@@ -3,7 +3,7 @@ package capspec
 import "strings"
 
 // Callers returns a caller for each identity that the grantee names. A pattern, a
-// PDS or "*" has members that cannot be listed, and gets a stand-in instead: a
+// PDS, a team or "*" does not list its members itself, and gets a stand-in instead: a
 // made-up member that only specs for all such members match. The stand-in of
 // "handle:*.example.com" is matched by "*", and not by "handle:kim.example.com".
 func (g Grantee) Callers() []Caller {
@@ -32,7 +32,7 @@ func (g Grantee) Callers() []Caller {
 			callers = append(callers, Caller{DID: DID(anonymize(g.text + ":*")), standIn: &g})
 		}
 		return callers
-	case granteeNone, granteeAuthenticated, granteePDS:
+	case granteeNone, granteeAuthenticated, granteePDS, granteeTeam:
 	}
 	return []Caller{{standIn: &g}}
 }

@@ -10,7 +10,7 @@ import (
 type Standing struct {
 	// Specs are sorted by id. Each is cut down to what it means for the caller.
 	Specs []*Spec
-	// KeyDenies are the further denies that cover the caller if it can sign with one of their keys.
+	// KeyDenies are the further denies that cover the caller if it can sign with a key that they follow.
 	KeyDenies []*Spec
 	// Unsure says that some spec turns on the caller's handle or PDS, which is unknown.
 	Unsure  bool
@@ -21,7 +21,7 @@ type Standing struct {
 // caller, and the denies that reach it through those who delegated to it. Only
 // Caller, Accounts and Now of the request count.
 func (ix *Index) Standing(req *Request) (s Standing) {
-	caller := newPrincipal(&req.Caller, req.Accounts)
+	caller := ix.principal(&req.Caller, req)
 	counts := func(spec *Spec) bool {
 		return ix.inForce(spec, req) && (spec.Unreadable() == "" || spec.Deny != crudx.None)
 	}
@@ -31,14 +31,14 @@ func (ix *Index) Standing(req *Request) (s Standing) {
 		case !counts(spec):
 		case caller.matchesAllow(&spec.Grantee):
 			if effective := ix.Effective(spec); effective != nil {
-				s.Specs = append(s.Specs, effective)
+				s.Specs = append(s.Specs, caller.forAsLongAsHeld(effective, allowing))
 				for issuer := range ix.Issuers(spec) {
 					name := issuerName{issuer.DID, issuer.Key}
 					delegated[name] = append(delegated[name], effective.Path)
 				}
 			}
 		case spec.Deny != crudx.None && caller.matchesDeny(&spec.Grantee):
-			s.Specs = append(s.Specs, spec.onlyDeny())
+			s.Specs = append(s.Specs, caller.forAsLongAsHeld(spec, denying).onlyDeny())
 		}
 	}
 
@@ -58,13 +58,13 @@ func (ix *Index) Standing(req *Request) (s Standing) {
 	isOthers := func(deny *Spec) bool {
 		return !caller.matchesDeny(&deny.Grantee) && !caller.mayMatch(&deny.Grantee) && counts(deny)
 	}
-	reaching := ix.deniesOfIssuers(delegated, req.Accounts, isOthers, &s.Missing)
+	reaching := ix.deniesOfIssuers(delegated, req, isOthers, &s.Missing)
 	for deny := range reaching {
 		s.Specs = append(s.Specs, deny.onlyDeny())
 	}
 	if caller.maySignWithAnotherKey() {
 		all.in(keyDenyBucket, "", &visitor{spec: func(deny *Spec) bool {
-			if _, reaches := reaching[deny]; !reaches && isOthers(deny) {
+			if _, reaches := reaching[deny]; !reaches && ix.namesKeys(&deny.Grantee) && isOthers(deny) {
 				s.KeyDenies = append(s.KeyDenies, deny.onlyDeny())
 			}
 			return true
@@ -78,12 +78,12 @@ type issuerName struct{ did, key DID }
 
 // deniesOfIssuers returns the wanted denies that may cover an issuer on one of the paths that it has passed on.
 func (ix *Index) deniesOfIssuers(
-	delegated map[issuerName][]Pattern, accounts map[DID]Account, wanted func(*Spec) bool, missing *Missing,
+	delegated map[issuerName][]Pattern, req *Request, wanted func(*Spec) bool, missing *Missing,
 ) specSet {
 	reaching := specSet{}
 	all := ix.everything()
 	for name, paths := range delegated {
-		issuer := newPrincipal(&Caller{DID: name.did, Key: name.key}, accounts)
+		issuer := ix.principal(&Caller{DID: name.did, Key: name.key}, req)
 		add := visitor{spec: func(deny *Spec) bool {
 			unsure := issuer.mayMatch(&deny.Grantee)
 			if !unsure && !issuer.matchesDeny(&deny.Grantee) || !wanted(deny) {
