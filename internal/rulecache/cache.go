@@ -197,5 +197,6 @@ func (c *Cache) advance(ctx context.Context, tree store.Tree, from *Snapshot) (*
 	if changes.Version == from.Version {
 		return from, nil
 	}
-	return &Snapshot{Index: from.With(changes.Put, changes.Remove), Version: changes.Version}, nil
+	index := from.With(changes.Put, changes.Remove).WithMembers(changes.PutMembers, changes.RemoveMembers)
+	return &Snapshot{Index: index, Version: changes.Version}, nil
 }

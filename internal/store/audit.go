@@ -36,6 +36,9 @@ type AuditEntry struct {
 	RequestID uuid.UUID      `json:"request_id,omitzero"`
 	Before    jsondoc.Value  `json:"before,omitzero"`
 	After     jsondoc.Value  `json:"after,omitzero"`
+	// Team and ExpiresAt are those of a membership, whose member is the Subject.
+	Team      capspec.Team `json:"team,omitzero"`
+	ExpiresAt time.Time    `json:"expires_at,omitzero"`
 	// Count is how many decisions were not recorded.
 	Count int `json:"count,omitzero"`
 }

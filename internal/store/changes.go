@@ -15,26 +15,33 @@ import (
 type Changes struct {
 	Version Version
 	// Whole says that the earlier version is too old or was undone by a restore,
-	// and that Put holds every spec.
-	Whole  bool
-	Put    []*capspec.Spec
-	Remove []uuid.UUID
+	// and that Put and PutMembers hold all rules.
+	Whole                     bool
+	Put                       []*capspec.Spec
+	Remove                    []uuid.UUID
+	PutMembers, RemoveMembers []*capspec.Membership
 }
 
 var errSilent = errors.New("the database stopped answering while rules were loaded")
 
 // selectChanges is one statement, so that it sees one state of the database. It has
-// one row for the owner, which alone has a revision, and one for each changed spec.
+// one row for the owner, which alone has a revision, one for each changed spec, and one for
+// each changed membership. The fifth column is a spec's document or a membership's source, and NULL once
+// either is gone.
 const selectChanges = `
 	WITH head AS (
 		SELECT revision, revision_stamp AS stamp, pg_is_in_recovery() AS standby,
 			NOT EXISTS (SELECT FROM revisions WHERE owner = $1 AND revision = $2 AND stamp = $3) AS whole
 		FROM owners WHERE owner = $1)
-	SELECT revision, whole, standby, stamp, NULL FROM head
+	SELECT revision, whole, standby, stamp, NULL, NULL, NULL, NULL::timestamptz FROM head
 	UNION ALL
-	SELECT NULL, NULL, NULL, cap_id, document FROM specs
+	SELECT NULL, NULL, NULL, cap_id, document, NULL, NULL, NULL FROM specs
 	WHERE owner = $1 AND revision > (SELECT CASE WHEN whole THEN 0 ELSE $2 END FROM head)
-		AND (document IS NOT NULL OR NOT (SELECT whole FROM head))`
+		AND (document IS NOT NULL OR NOT (SELECT whole FROM head))
+	UNION ALL
+	SELECT NULL, NULL, NULL, NULL, CASE WHEN NOT removed THEN source END, team, member, expires_at FROM team_members
+	WHERE owner = $1 AND revision > (SELECT CASE WHEN whole THEN 0 ELSE $2 END FROM head)
+		AND (NOT removed OR NOT (SELECT whole FROM head))`
 
 // Changes returns what has happened to the rules since a version.
 func (t Tree) Changes(ctx context.Context, since Version) (Changes, error) {
@@ -51,8 +58,12 @@ func (t Tree) Changes(ctx context.Context, since Version) (Changes, error) {
 	var specs specReader
 	err := t.db.query(ctx, func(row pgx.CollectableRow) error {
 		silence.Reset(t.store.loadSilence)
-		if revision := row.RawValues()[0]; revision != nil {
+		columns := row.RawValues()
+		if revision := columns[0]; revision != nil {
 			return c.scanOwner(row)
+		}
+		if team := columns[5]; team != nil {
+			return c.scanMembership(row)
 		}
 		return c.scanSpec(row, &specs)
 	}, selectChanges, []any{t.key, since.Revision, since.Stamp})
@@ -65,7 +76,7 @@ func (t Tree) Changes(ctx context.Context, since Version) (Changes, error) {
 
 func (c *Changes) scanOwner(row pgx.CollectableRow) error {
 	var standby bool
-	if err := row.Scan(&c.Version.Revision, &c.Whole, &standby, &c.Version.Stamp, nil); err != nil {
+	if err := row.Scan(&c.Version.Revision, &c.Whole, &standby, &c.Version.Stamp, nil, nil, nil, nil); err != nil {
 		return err
 	}
 	if standby {
@@ -86,5 +97,20 @@ func (c *Changes) scanSpec(row pgx.CollectableRow, specs *specReader) error {
 	} else {
 		c.Remove = append(c.Remove, id)
 	}
+	return nil
+}
+
+func (c *Changes) scanMembership(row pgx.CollectableRow) error {
+	var stored storedMembership
+	var source *string
+	if err := row.Scan(nil, nil, nil, nil, &source, &stored.Team, &stored.Member, &stored.ExpiresAt); err != nil {
+		return err
+	}
+	if source == nil {
+		c.RemoveMembers = append(c.RemoveMembers, stored.read())
+		return nil
+	}
+	stored.Source = *source
+	c.PutMembers = append(c.PutMembers, stored.read())
 	return nil
 }

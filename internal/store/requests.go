@@ -34,18 +34,20 @@ type AccessRequest struct {
 	DecidedBy, Reason string
 	// CapID is the spec that an approval made.
 	CapID *uuid.UUID
+	// Team is the one that an approval added the requester to instead.
+	Team capspec.Team
 }
 
 const (
 	requestStatus  = `CASE WHEN status = 'pending' AND expires_at <= now() THEN 'expired' ELSE status END`
 	requestColumns = `spec, id, message, created_at, expires_at, ` + requestStatus + `,
-		decided_at, decided_by, reason, cap_id`
+		decided_at, decided_by, reason, cap_id, team`
 )
 
 func scanRequest(row pgx.CollectableRow) (r *AccessRequest, err error) {
 	r = &AccessRequest{Spec: capspec.ReadStored(uuid.Nil, row.RawValues()[0])}
 	err = row.Scan(nil, &r.ID, &r.Message, &r.CreatedAt, &r.ExpiresAt,
-		&r.Status, &r.DecidedAt, &r.DecidedBy, &r.Reason, &r.CapID)
+		&r.Status, &r.DecidedAt, &r.DecidedBy, &r.Reason, &r.CapID, &r.Team)
 	return r, err
 }
 
@@ -112,8 +114,9 @@ func (tx *Tx) AddRequest(ctx context.Context, r *AccessRequest, network string) 
 // DecideRequest stores the decision on a request. It needs [Tx.LockRules], which lets the first decision win.
 func (tx *Tx) DecideRequest(ctx context.Context, r *AccessRequest) error {
 	_, err := tx.exec(ctx, "deciding an access request", `
-		UPDATE requests SET status = $3, decided_at = $4, decided_by = $5, reason = $6, cap_id = $7, network = ''
+		UPDATE requests SET status = $3, decided_at = $4, decided_by = $5, reason = $6, cap_id = $7, team = $8,
+			network = ''
 		WHERE owner = $1 AND id = $2`,
-		r.ID, r.Status, r.DecidedAt, r.DecidedBy, r.Reason, r.CapID)
+		r.ID, r.Status, r.DecidedAt, r.DecidedBy, r.Reason, r.CapID, r.Team)
 	return err
 }

@@ -159,6 +159,7 @@ func (tx *Tx) raiseRevision(ctx context.Context, specs int) (revision, firstPosi
 	tx.queue(`INSERT INTO revisions VALUES ($1, $2, $3)`, revision, stamp)
 	if revision > keptRevisions {
 		tx.queue(`DELETE FROM revisions WHERE owner = $1 AND revision = $2`, revision-keptRevisions)
+		tx.queue(`DELETE FROM team_members WHERE owner = $1 AND revision = $2 AND removed`, revision-keptRevisions)
 	}
 	return revision, firstPosition, nil
 }

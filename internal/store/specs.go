@@ -188,10 +188,10 @@ func (t Tree) DerivedIDs(ctx context.Context, sources ...string) ([]uuid.UUID, e
 	})
 }
 
-// Source is a source of specs, with their number.
+// Source is a source of specs and of teams' members, with their numbers.
 type Source struct {
-	Name  string
-	Specs int
+	Name           string
+	Specs, Members int
 }
 
 // Sources returns a page of the sources below a folder, by their names there.
@@ -199,9 +199,15 @@ func (t Tree) Sources(ctx context.Context, folder, after string, limit int) (Pag
 	from, to := below(folder)
 	return inIndexOrder(ctx, t, func(ctx context.Context, t Tree) (Page[Source], error) {
 		return page(ctx, t, "listing sources", limit, pgx.RowToStructByPos[Source], `
-			SELECT substr(source, $4::int), count(*) FROM specs
-			WHERE owner = $1 AND source > $2 AND source < $3 GROUP BY source ORDER BY source`,
-			from+after, to, len(from)+1)
+			SELECT substr(source, $4::int), sum(specs)::bigint, sum(members)::bigint FROM (
+				(SELECT source, count(*) AS specs, 0 AS members FROM specs
+					WHERE owner = $1 AND source > $2 AND source < $3 GROUP BY source ORDER BY source LIMIT $5)
+				UNION ALL
+				(SELECT source, 0, count(*) FROM team_members
+					WHERE owner = $1 AND source <> '' AND source > $2 AND source < $3
+					GROUP BY source ORDER BY source LIMIT $5)) AS counts
+			GROUP BY source ORDER BY source`,
+			from+after, to, len(from)+1, limit+1)
 	})
 }
 
