@@ -22,6 +22,7 @@ import (
 // call is one request below the owner.
 type call struct {
 	method, path string
+	name         string // is one more segment after path, and may hold a slash
 	query        url.Values
 	rawQuery     string // goes after query as it is
 	header       http.Header
@@ -52,6 +53,9 @@ func (c *Client) send(ctx context.Context, call call) ([]byte, http.Header, erro
 		for segment := range strings.SplitSeq(call.path, "/") {
 			target += "/" + urlpath.EncodeSegment(segment)
 		}
+	}
+	if call.name != "" {
+		target += "/" + urlpath.EncodeSegment(call.name)
 	}
 	if query := strings.Trim(call.query.Encode()+"&"+call.rawQuery, "&"); query != "" {
 		target += "?" + query

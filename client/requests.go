@@ -44,6 +44,8 @@ type AccessRequest struct {
 	Reason string `json:"reason,omitempty"`
 	// CapID is the spec that grants it.
 	CapID uuid.UUID `json:"cap_id,omitzero"`
+	// Team is the one that the requester was added to instead.
+	Team capspec.Team `json:"team,omitempty"`
 }
 
 // requestBody returns the body of an access request or of an approval: the members
@@ -133,14 +135,34 @@ func (c *Client) Approve(ctx context.Context, id uuid.UUID, instead *capspec.Spe
 
 // bulkDecision is the body that approves or rejects several requests.
 type bulkDecision struct {
-	IDs    []uuid.UUID `json:"ids"`
-	Reason string      `json:"reason,omitempty"`
+	IDs    []uuid.UUID  `json:"ids"`
+	Reason string       `json:"reason,omitempty"`
+	Team   capspec.Team `json:"team,omitempty"`
 }
 
 // ApproveAll grants requests as they were asked, all or none.
 func (c *Client) ApproveAll(ctx context.Context, ids ...uuid.UUID) ([]AccessRequest, error) {
 	approve := call{method: http.MethodPost, path: "requests/approve"}
 	return exchange[[]AccessRequest](ctx, c, approve, bulkDecision{IDs: ids})
+}
+
+// ApproveIntoTeam approves a request by adding the requester to a team, and makes no spec.
+// The place ends at expiresAt or, if that is zero, when what was asked for would.
+func (c *Client) ApproveIntoTeam(
+	ctx context.Context, id uuid.UUID, team capspec.Team, expiresAt time.Time,
+) (AccessRequest, error) {
+	var body jsondoc.Builder
+	body.Add("team", jsondoc.Quote(string(team)))
+	body.AddText("expires_at", timeIfAny(expiresAt))
+	approve := call{method: http.MethodPost, path: "requests/" + id.String() + "/approve", body: body.Value()}
+	return receive[AccessRequest](ctx, c, approve)
+}
+
+// ApproveAllIntoTeam is like [Client.ApproveIntoTeam] for several requests, all or none.
+func (c *Client) ApproveAllIntoTeam(ctx context.Context, team capspec.Team, ids ...uuid.UUID) ([]AccessRequest, error) {
+	approve := call{method: http.MethodPost, path: "requests/approve"}
+	_, approve.err = capspec.ParseTeam(string(team)) // An empty one would be left out, and specs made.
+	return exchange[[]AccessRequest](ctx, c, approve, bulkDecision{IDs: ids, Team: team})
 }
 
 // Reject rejects requests, all or none. The requesters can read the reason.

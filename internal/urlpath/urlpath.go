@@ -22,20 +22,22 @@ func IsRawDID(raw string) bool {
 
 // DecodeSegment decodes one segment of a URL's path, once.
 func DecodeSegment(raw string) (string, error) {
-	if !strings.Contains(raw, "%") {
-		return raw, nil
-	}
-	segment, err := url.PathUnescape(raw)
-	switch {
-	case strings.Contains(segment, "/"):
+	if strings.Contains(raw, "%2F") || strings.Contains(raw, "%2f") {
 		return "", errors.New("it holds an encoded slash, which no segment may")
-	case IsRawDID(raw):
-		return raw, nil
 	}
-	return segment, err
+	return DecodeName(raw)
 }
 
-// EncodeSegment is the inverse of [DecodeSegment].
+// DecodeName is like [DecodeSegment] for a segment that is no part of a path, such as a
+// group's name. That may hold a slash.
+func DecodeName(raw string) (string, error) {
+	if !strings.Contains(raw, "%") || IsRawDID(raw) {
+		return raw, nil
+	}
+	return url.PathUnescape(raw)
+}
+
+// EncodeSegment is the inverse of [DecodeSegment] and of [DecodeName].
 func EncodeSegment(segment string) string {
 	raw := url.PathEscape(segment)
 	if raw != segment && IsRawDID(raw) { // It would keep the escapes that were just added.
