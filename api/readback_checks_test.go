@@ -103,7 +103,7 @@ func (tn *tenant) requireSpecs() {
 	}
 	require.Equal(tn.t, tn.sources, sources)
 
-	export, err := rulesfile.Export("", specs, false)
+	export, err := rulesfile.Export("", specs, nil, false)
 	require.NoError(tn.t, err)
 	file, err := rulesfile.Parse("export.json", export, tn.owner.DID)
 	require.NoError(tn.t, err)

@@ -115,7 +115,7 @@ func TestAnExportGivesTheSameDecisionsElsewhere(t *testing.T) {
 	specs, err := client.Collect(owner.Specs(t.Context(), client.SpecFilter{}))
 	require.NoError(t, err)
 	for _, asTOML := range []bool{false, true} {
-		text, err := rulesfile.Export("", specs, asTOML)
+		text, err := rulesfile.Export("", specs, nil, asTOML)
 		require.NoError(t, err)
 		file, err := rulesfile.Parse("-", text, owner.DID)
 		require.NoError(t, err)

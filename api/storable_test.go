@@ -65,7 +65,7 @@ func TestASpecAtALimitCanBeExportedAndSentAgain(t *testing.T) {
 
 		specs, err := client.Collect(owner.Specs(t.Context(), client.SpecFilter{}))
 		require.NoError(t, err, name)
-		export, err := rulesfile.Export("", specs, false)
+		export, err := rulesfile.Export("", specs, nil, false)
 		require.NoError(t, err, name)
 		file, err := rulesfile.Parse("export.json", export, owner.DID)
 		require.NoError(t, err, name)
@@ -73,7 +73,7 @@ func TestASpecAtALimitCanBeExportedAndSentAgain(t *testing.T) {
 		require.NoError(t, err, name)
 		_, err = h.NewOwner().Grant(t.Context(), file.Specs...)
 		require.NoError(t, err, name)
-		_, err = rulesfile.Export("", specs, true)
+		_, err = rulesfile.Export("", specs, nil, true)
 		require.NoError(t, err, name)
 	}
 }

@@ -23,8 +23,8 @@ func (a *app) applyCommand() *cobra.Command {
 	var dryRun, allowEmpty, strict bool
 	cmd := a.hubCommand("apply FILE", `Make the hub match a rules file, in TOML or JSON
 
-It replaces the specs of one named source in one transaction, and touches no
-others. Specs that do not change keep their cap_id.`, func(ctx context.Context, hub *client.Client, args []string) error {
+It replaces the specs and the team members of one named source in one transaction,
+and touches no others. Specs that do not change keep their cap_id.`, func(ctx context.Context, hub *client.Client, args []string) error {
 		file, err := readRules(args[0], hub.Owner)
 		if err != nil {
 			return err
@@ -36,22 +36,23 @@ others. Specs that do not change keep their cap_id.`, func(ctx context.Context, 
 			return errors.New(`rules from standard input need a name: give --source`)
 		case file.RulesFile != "":
 			return fmt.Errorf("%s holds only tests: apply %s", args[0], file.RulesFile)
-		case len(file.Specs) == 0 && !allowEmpty:
+		case file.IsEmpty() && !allowEmpty:
 			return fmt.Errorf("%s holds no rules, so it would remove every spec of the source %q: give --allow-empty if you mean that", args[0], source)
 		}
-		if ctx, err = warnOfSpecs(ctx, file.Specs, strict, atLines(args[0], file)); err != nil {
+		if ctx, err = warnOfFile(ctx, args[0], file, strict); err != nil {
 			return err
 		}
-		apply := hub.Apply
+		rules := client.Rules{Specs: file.Specs, Members: file.Members}
+		apply := hub.ApplyRules
 		if dryRun {
-			apply = hub.Preview
+			apply = hub.PreviewRules
 		}
-		if !named && len(file.Specs) > 0 {
-			if err := refuseNameClash(ctx, hub, source, file.Specs); err != nil {
+		if !named && !file.IsEmpty() {
+			if err := refuseNameClash(ctx, hub, source, rules); err != nil {
 				return withLine(err, file)
 			}
 		}
-		diff, err := apply(ctx, source, file.Specs)
+		diff, err := apply(ctx, source, rules)
 		if err != nil {
 			return withLine(err, file)
 		}
@@ -79,12 +80,12 @@ func withLine(err error, file *rulesfile.File) error {
 
 // refuseNameClash stops a file that would replace all of a source with which it
 // shares only its name. That source most likely comes from a file in another folder.
-func refuseNameClash(ctx context.Context, hub *client.Client, source string, specs []*capspec.Spec) error {
-	diff, err := hub.Preview(client.WithWarnings(ctx, nil), source, specs)
+func refuseNameClash(ctx context.Context, hub *client.Client, source string, rules client.Rules) error {
+	diff, err := hub.PreviewRules(client.WithWarnings(ctx, nil), source, rules)
 	if err != nil {
 		return err
 	}
-	if diff.Unchanged > 0 {
+	if diff.Unchanged+diff.Members.Unchanged > 0 {
 		return nil
 	}
 	// An edited spec is both removed and added. It is recognized by its id, or else
@@ -103,11 +104,21 @@ func refuseNameClash(ctx context.Context, hub *client.Client, source string, spe
 	}
 	lost := slices.DeleteFunc(diff.Removed, func(s *capspec.Spec) bool { return s.Source != "sources/"+source })
 	isDropped := func(s *capspec.Spec) bool { return !ids[s.ID] && !subjects[about(s)] }
-	if !slices.ContainsFunc(lost, isDropped) {
+	// An edited team keeps its name.
+	teams := map[capspec.Team]bool{}
+	for _, m := range diff.Members.Added {
+		teams[m.Team] = true
+	}
+	isOfDroppedTeam := func(m *capspec.Membership) bool { return !teams[m.Team] }
+	if !slices.ContainsFunc(lost, isDropped) && !slices.ContainsFunc(diff.Members.Removed, isOfDroppedTeam) {
 		return nil
 	}
-	return fmt.Errorf(`nothing was applied: the source %[1]q would lose all of its specs (%[2]d), which may come from another file of that name.
-To replace them, give --source %[1]s. To keep both, name this file's source with --source NAME, or with source = "NAME" in the file`, source, len(lost))
+	held := fmt.Sprintf("specs (%d)", len(lost))
+	if len(diff.Members.Removed) > 0 {
+		held += fmt.Sprintf(" and members (%d)", len(diff.Members.Removed))
+	}
+	return fmt.Errorf(`nothing was applied: the source %[1]q would lose all of its %[2]s, which may come from another file of that name.
+To replace them, give --source %[1]s. To keep both, name this file's source with --source NAME, or with source = "NAME" in the file`, source, held)
 }
 
 func (a *app) describeDifference(source string, diff client.Difference, dryRun bool) (lines []string) {
@@ -119,10 +130,24 @@ func (a *app) describeDifference(source string, diff client.Difference, dryRun b
 			lines = append(lines, sign+" "+summarize(&bare, name))
 		}
 	}
+	describeMembers := func(sign string, memberships []*capspec.Membership) {
+		for _, m := range memberships {
+			bare := *m
+			bare.Source = ""
+			lines = append(lines, sign+" "+summarizeMembership(&bare, name))
+		}
+	}
+	members := diff.Members
 	describe("-", diff.Removed)
 	describe("+", diff.Added)
+	describeMembers("-", members.Removed)
+	describeMembers("+", members.Added)
 	lines = append(lines, diff.Notes...)
 	total := fmt.Sprintf("%s: %d added, %d removed, %d unchanged", source, len(diff.Added), len(diff.Removed), diff.Unchanged)
+	if len(members.Added)+len(members.Removed)+members.Unchanged > 0 {
+		total += fmt.Sprintf("; members: %d added, %d removed, %d unchanged",
+			len(members.Added), len(members.Removed), members.Unchanged)
+	}
 	if dryRun {
 		total += " (a dry run: nothing was changed)"
 	}

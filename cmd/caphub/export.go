@@ -16,7 +16,7 @@ import (
 func (a *app) exportCommand() *cobra.Command {
 	var source string
 	var asTOML bool
-	cmd := a.hubCommand("export", `Print the specs as a rules file, in JSON unless --toml is given
+	cmd := a.hubCommand("export", `Print the specs and the teams as a rules file, in JSON unless --toml is given
 
 The file holds callback headers, which may be credentials.`, func(ctx context.Context, hub *client.Client, _ []string) error {
 		specs, err := client.Collect(hub.Specs(ctx, client.SpecFilter{IssuerKeys: true}))
@@ -26,7 +26,14 @@ The file holds callback headers, which may be credentials.`, func(ctx context.Co
 		if source != "" {
 			specs = slices.DeleteFunc(specs, func(s *capspec.Spec) bool { return s.Source != "sources/"+source })
 		}
-		text, err := rulesfile.Export(source, specs, asTOML)
+		members, err := hubMembers(ctx, hub, specs)
+		if err != nil {
+			return err
+		}
+		if source != "" {
+			members = slices.DeleteFunc(members, func(m *capspec.Membership) bool { return m.Source != "sources/"+source })
+		}
+		text, err := rulesfile.Export(source, specs, members, asTOML)
 		if err != nil {
 			return err
 		}
@@ -39,7 +46,7 @@ The file holds callback headers, which may be credentials.`, func(ctx context.Co
 		}
 		return printContent(text)
 	})
-	cmd.Flags().StringVar(&source, "source", "", "only the specs of the source with this `name`")
+	cmd.Flags().StringVar(&source, "source", "", "only the rules of the source with this `name`")
 	cmd.Flags().BoolVar(&asTOML, "toml", false, "print TOML")
 	return cmd
 }

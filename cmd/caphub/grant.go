@@ -20,13 +20,13 @@ func (a *app) grantCommand() *cobra.Command {
 	cmd := a.hubCommand("grant [GRANTEE] [PATH] [LEVELS]", `Store a spec and print its cap_id
 
 GRANTEE is a DID or a local key's name, a DID pattern, '*' for any authenticated
-caller, anyone, or handle:, pds:, user: or group: with a name. LEVELS are letters
-out of CRUDX, such as CR.`, func(ctx context.Context, hub *client.Client, args []string) error {
+caller, anyone, or handle:, pds:, user:, group: or team: with a name. LEVELS are
+letters out of CRUDX, such as CR.`, func(ctx context.Context, hub *client.Client, args []string) error {
 		specs, err := a.specsToGrant(hub.Owner, &f, file, args)
 		if err != nil {
 			return err
 		}
-		if ctx, err = warnOfSpecs(ctx, specs, strict, noLocation); err != nil {
+		if ctx, err = warnOfSpecs(ctx, specs, strict); err != nil {
 			return err
 		}
 		if specs, err = hub.Grant(ctx, specs...); err != nil {

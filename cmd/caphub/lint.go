@@ -16,7 +16,7 @@ func (a *app) lintCommand() *cobra.Command {
 	var strict bool
 	cmd := command("lint [FILE]", `Find specs that are expired, shadowed, duplicated or open to everyone
 
-It looks at a rules file, with no hub, or else at the hub's specs. The exit status
+It looks at a rules file, with no hub, or else at the hub's rules. The exit status
 is 1 if it finds any. It also prints the warnings that storing the specs would get.`, func(ctx context.Context, args []string) error {
 		findings, err := a.lint(ctx, optional(args, 0))
 		if err != nil {
@@ -26,6 +26,9 @@ is 1 if it finds any. It also prints the warnings that storing the specs would g
 		failed := false
 		for i, f := range findings {
 			where := f.CapID.String()
+			if f.Team != "" {
+				where = f.Team.Grantee().String()
+			}
 			if len(args) > 0 {
 				where = fmt.Sprintf("%s:%d", args[0], f.Line)
 			}
@@ -46,6 +49,7 @@ is 1 if it finds any. It also prints the warnings that storing the specs would g
 
 // lint looks at the rules file with the given name, or with "" at the hub's specs.
 func (a *app) lint(ctx context.Context, name string) ([]rulesfile.Finding, error) {
+	now := time.Now()
 	if name == "" {
 		hub, err := a.client()
 		if err != nil {
@@ -55,7 +59,12 @@ func (a *app) lint(ctx context.Context, name string) ([]rulesfile.Finding, error
 		if err != nil {
 			return nil, err
 		}
-		return rulesfile.Lint(capspec.NewIndex(hub.Owner, specs...), nil, time.Now()), nil
+		members, err := hubMembers(ctx, hub, specs)
+		if err != nil {
+			return nil, err
+		}
+		index := capspec.NewIndex(hub.Owner, specs...).WithMembers(members, nil)
+		return append(rulesfile.Lint(index, nil, now), rulesfile.LintTeams(index, nil, nil, now)...), nil
 	}
 	owner, err := a.offlineOwner()
 	if err != nil {
@@ -66,5 +75,5 @@ func (a *app) lint(ctx context.Context, name string) ([]rulesfile.Finding, error
 		return nil, err
 	}
 	index, lines := file.Index()
-	return rulesfile.Lint(index, lines, time.Now()), nil
+	return append(rulesfile.Lint(index, lines, now), rulesfile.LintTeams(index, lines, file.MemberLines(), now)...), nil
 }

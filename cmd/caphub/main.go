@@ -98,7 +98,7 @@ Each global flag can also be set as CAPHUB_NAME in the environment.`,
 	group("Running a hub", a.serveCommand(), a.backupCommand(), a.restoreCommand(),
 		a.rotateKeysCommand(), a.distributeCommand(), a.versionCommand())
 	group("Identities", a.keyCommand(), a.tokenCommand())
-	group("Rules", a.grantCommand(), a.listCommand(), a.revokeCommand(), a.checkCommand())
+	group("Rules", a.grantCommand(), a.listCommand(), a.revokeCommand(), a.teamCommand(), a.checkCommand())
 	group("Rules as files", a.applyCommand(), a.sourcesCommand(), a.exportCommand(), a.testCommand(), a.lintCommand())
 	group("Asking for access", a.requestCommand(), a.requestsCommand())
 	group("Seeing and proving", a.whoCommand(), a.whatCommand(), a.planCommand(),

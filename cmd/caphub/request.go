@@ -24,7 +24,7 @@ exit status is 0 once it is approved, and 1 if it is rejected or expires.`, func
 		if err != nil {
 			return err
 		}
-		if ctx, err = warnOfSpecs(ctx, []*capspec.Spec{spec}, false, noLocation); err != nil {
+		if ctx, err = warnOfSpecs(ctx, []*capspec.Spec{spec}, false); err != nil {
 			return err
 		}
 		r, err := hub.Ask(ctx, spec, message)
@@ -62,6 +62,9 @@ func describeOutcome(r client.AccessRequest) string {
 	line := string(r.Status)
 	if id := cmp.Or(r.CapID, r.ID); id != uuid.Nil {
 		line += " " + id.String()
+	}
+	if r.Team != "" {
+		line += " into " + r.Team.Grantee().String()
 	}
 	if r.Reason != "" {
 		line += ": " + r.Reason

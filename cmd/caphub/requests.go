@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 	"github.com/spf13/cobra"
@@ -72,14 +73,19 @@ func (a *app) approveCommand() *cobra.Command {
 	var instead capspec.Spec
 	var objects, arguments valuesFlag
 	var path string
+	var team capspec.Team
 	var yes bool
 	cmd := a.hubCommand("approve ID...", `Approve requests, all or none, and print their new cap_ids
 
-The flags replace what one request asked for. A request that reaches .hub or
-holds a callback needs --yes.`, func(ctx context.Context, hub *client.Client, args []string) error {
+The flags replace what one request asked for. With --team the requesters join
+that team, and no spec is made. Otherwise a request that reaches .hub or holds a
+callback needs --yes.`, func(ctx context.Context, hub *client.Client, args []string) error {
 		ids, err := parseIDs(args)
 		if err != nil {
 			return err
+		}
+		if team != "" {
+			return a.approveIntoTeam(ctx, hub, ids, team, instead.ExpiresAt)
 		}
 		instead.ObjectFilters = objects.Values
 		instead.ArgumentFilters = arguments.Values
@@ -96,7 +102,7 @@ holds a callback needs --yes.`, func(ctx context.Context, hub *client.Client, ar
 		case instead.SameRule(&capspec.Spec{}): // No flag replaces anything.
 			return a.printDecided(hub.ApproveAll(ctx, ids...))
 		case len(ids) > 1:
-			return errors.New("what was asked can be replaced for only one request at a time")
+			return errOneAtATime
 		}
 		r, err := hub.Approve(ctx, ids[0], &instead)
 		return a.printDecided([]client.AccessRequest{r}, err)
@@ -113,8 +119,27 @@ holds a callback needs --yes.`, func(ctx context.Context, hub *client.Client, ar
 	cmd.Flags().Var(&objects, "object", "filter on the control object so instead: "+valuesHelp)
 	cmd.Flags().Var(&arguments, "arg", "filter on the arguments so instead: "+valuesHelp)
 	cmd.Flags().Var(parsed(&instead.ExpiresAt, timeFromNow(1)), "expires", "end it at this `time` instead: RFC 3339, or a span such as 7d")
+	cmd.Flags().Var(parsed(&team, parseTeam), "team", "add the requesters to this `team` instead")
+	for _, ofASpec := range []string{"path", "allow", "object", "arg"} {
+		cmd.MarkFlagsMutuallyExclusive("team", ofASpec)
+	}
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "approve in spite of warnings")
 	return cmd
+}
+
+var errOneAtATime = errors.New("what was asked can be replaced for only one request at a time")
+
+func (a *app) approveIntoTeam(
+	ctx context.Context, hub *client.Client, ids []uuid.UUID, team capspec.Team, expires time.Time,
+) error {
+	switch {
+	case expires.IsZero():
+		return a.printDecided(hub.ApproveAllIntoTeam(ctx, team, ids...))
+	case len(ids) > 1:
+		return errOneAtATime
+	}
+	r, err := hub.ApproveIntoTeam(ctx, ids[0], team, expires)
+	return a.printDecided([]client.AccessRequest{r}, err)
 }
 
 // warnOfRequests shows the warnings of requests, and stops at any unless they are accepted.

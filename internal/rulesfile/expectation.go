@@ -73,7 +73,7 @@ func parseExpectation(s string) (string, error) {
 	return s, nil
 }
 
-// Index returns the file's specs as rules, with the line that each id stands for.
+// Index returns the file's rules, with the line that each id stands for.
 // Specs without an id get one.
 func (f *File) Index() (index *capspec.Index, lines map[uuid.UUID]int) {
 	specs := make([]*capspec.Spec, len(f.Specs))
@@ -84,7 +84,7 @@ func (f *File) Index() (index *capspec.Index, lines map[uuid.UUID]int) {
 		specs[i] = &spec
 		lines[spec.ID] = line
 	}
-	return capspec.NewIndex(f.owner, specs...), lines
+	return capspec.NewIndex(f.owner, specs...).WithMembers(f.Members, nil), lines
 }
 
 // Outcome is how a test went.

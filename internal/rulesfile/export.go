@@ -16,9 +16,9 @@ import (
 	"github.com/caphub/caphub/internal/jsondoc"
 )
 
-// Export writes specs, oldest first, as a file that [Parse] reads. They keep their
-// ids, so that capabilities and delegations work wherever the file is applied.
-func Export(source string, specs []*capspec.Spec, asTOML bool) ([]byte, error) {
+// Export writes specs, oldest first, and teams as a file that [Parse] reads. Specs keep
+// their ids, so that capabilities and delegations work wherever the file is applied.
+func Export(source string, specs []*capspec.Spec, members []*capspec.Membership, asTOML bool) ([]byte, error) {
 	allowed := map[uuid.UUID]crudx.Set{}
 	portable := make([]*capspec.Spec, len(specs))
 	for i, stored := range specs {
@@ -39,9 +39,9 @@ func Export(source string, specs []*capspec.Spec, asTOML bool) ([]byte, error) {
 		portable[i] = &spec
 	}
 	if !asTOML {
-		return exportJSON(source, portable), nil
+		return exportJSON(source, portable, members), nil
 	}
-	text := exportTOML(source, portable)
+	text := exportTOML(source, portable, members)
 	again, err := Parse("export.toml", text, "")
 	if err != nil || !slices.EqualFunc(again.Specs, portable, (*capspec.Spec).SameRule) {
 		return nil, errors.New("a spec holds a null or a number that TOML cannot keep exactly: export JSON instead")
@@ -49,11 +49,14 @@ func Export(source string, specs []*capspec.Spec, asTOML bool) ([]byte, error) {
 	return text, nil
 }
 
-// exportJSON gives each spec a line, so that two exports compare well.
-func exportJSON(source string, specs []*capspec.Spec) []byte {
+// exportJSON gives each spec and each member a line, so that two exports compare well.
+func exportJSON(source string, specs []*capspec.Spec, members []*capspec.Membership) []byte {
 	out := []byte("{\n")
 	if source != "" {
 		out = fmt.Appendf(out, "  \"source\": %s,\n", jsondoc.Quote(source))
+	}
+	if len(members) > 0 {
+		out = appendJSONTeams(out, members)
 	}
 	out = append(out, `  "specs": [`...)
 	for _, spec := range specs {
@@ -62,9 +65,36 @@ func exportJSON(source string, specs []*capspec.Spec) []byte {
 	return append(bytes.TrimSuffix(out, []byte(",")), "\n  ]\n}\n"...)
 }
 
-func exportTOML(source string, specs []*capspec.Spec) (out []byte) {
+func appendJSONTeams(out []byte, members []*capspec.Membership) []byte {
+	out = append(out, `  "teams": {`...)
+	for team, list := range jsondoc.Value(capspec.MarshalTeams(members)).Members() {
+		out = fmt.Appendf(out, "\n    %s: [", jsondoc.Quote(string(team)))
+		for _, member := range list.Elements() {
+			out = fmt.Appendf(out, "\n      %s,", member)
+		}
+		out = append(bytes.TrimSuffix(out, []byte(",")), "\n    ],"...)
+	}
+	return append(bytes.TrimSuffix(out, []byte(",")), "\n  },\n"...)
+}
+
+func appendTOMLTeams(out []byte, members []*capspec.Membership) []byte {
+	out = append(out, "\n[teams]\n"...)
+	for team, list := range jsondoc.Value(capspec.MarshalTeams(members)).Members() {
+		out = fmt.Appendf(out, "%s = [\n", tomlKey(string(team)))
+		for _, member := range list.Elements() {
+			out = fmt.Appendf(out, "  %s,\n", tomlValue(member))
+		}
+		out = append(out, "]\n"...)
+	}
+	return out
+}
+
+func exportTOML(source string, specs []*capspec.Spec, members []*capspec.Membership) (out []byte) {
 	if source != "" {
 		out = fmt.Appendf(out, "source = %s\n", tomlValue(jsondoc.Quote(source)))
+	}
+	if len(members) > 0 {
+		out = appendTOMLTeams(out, members)
 	}
 	for _, spec := range specs {
 		out = fmt.Appendf(out, "\n[[specs]]\n%s\n", strings.Join(tomlPairs(spec.MarshalUnder(capspec.Path{})), "\n"))
@@ -74,13 +104,16 @@ func exportTOML(source string, specs []*capspec.Spec) (out []byte) {
 
 var bareKey = regexp.MustCompile(`^[A-Za-z0-9_-]+$`)
 
+func tomlKey(name string) string {
+	if bareKey.MatchString(name) {
+		return name
+	}
+	return tomlValue(jsondoc.Quote(name))
+}
+
 func tomlPairs(object jsondoc.Value) (pairs []string) {
 	for name, value := range object.Members() {
-		key := string(name)
-		if !bareKey.MatchString(key) {
-			key = tomlValue(jsondoc.Quote(key))
-		}
-		pairs = append(pairs, key+" = "+tomlValue(value))
+		pairs = append(pairs, tomlKey(string(name))+" = "+tomlValue(value))
 	}
 	return pairs
 }

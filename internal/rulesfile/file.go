@@ -1,5 +1,5 @@
 // Package rulesfile reads and writes rules files, in TOML or JSON. A file holds plain
-// specs, rules in the manner of Bindle, which become specs, and expected decisions.
+// specs, rules in the manner of Bindle, which become specs, teams, and expected decisions.
 package rulesfile
 
 import (
@@ -20,6 +20,8 @@ type File struct {
 	// Source is the name that the file gives its specs' source, or "".
 	Source string
 	Specs  []*capspec.Spec
+	// Members are those of its teams.
+	Members []*capspec.Membership
 	// RulesFile, in a file of tests alone, names the file with the rules.
 	RulesFile string
 	Tests     []Test
@@ -49,7 +51,7 @@ func (f *File) read(v jsondoc.Value) error {
 	}
 	parseBase := func(s string) (capspec.Path, error) { return capspec.ParseBase(f.owner, s) }
 	if err := cmp.Or(
-		v.Only("source", "base", "anonymous_read", "specs", "rules", "tests", "rules_file"),
+		v.Only("source", "base", "anonymous_read", "specs", "rules", "teams", "tests", "rules_file"),
 		jsondoc.Optional(v, "source", &f.Source, jsondoc.AnyText),
 		jsondoc.Optional(v, "rules_file", &f.RulesFile, jsondoc.AnyText),
 		jsondoc.Optional(v, "base", &f.base, parseBase),
@@ -70,13 +72,42 @@ func (f *File) read(v jsondoc.Value) error {
 	if err := f.each("/rules", v.Member("rules"), f.readRule); err != nil {
 		return err
 	}
+	if err := f.readTeams(v.Member("teams")); err != nil {
+		return err
+	}
 	if err := f.each("/tests", v.Member("tests"), f.readTest); err != nil {
 		return err
 	}
-	if f.RulesFile != "" && len(f.Specs) > 0 {
+	if f.RulesFile != "" && !f.IsEmpty() {
 		return problem.Invalidf("/rules_file", "a file that names its rules file holds only tests: move its own rules there")
 	}
 	return nil
+}
+
+// IsEmpty reports whether the file has no rules.
+func (f *File) IsEmpty() bool { return len(f.Specs) == 0 && len(f.Members) == 0 }
+
+func (f *File) readTeams(teams jsondoc.Value) (err error) {
+	if teams == nil {
+		return nil
+	}
+	f.Members, err = capspec.ParseTeams(teams)
+	return problem.At("/teams", err)
+}
+
+// MemberLines returns the line that each membership comes from.
+func (f *File) MemberLines() map[*capspec.Membership]int {
+	numbers := make(map[*capspec.Membership]int, len(f.Members))
+	if len(f.Members) == 0 {
+		return numbers
+	}
+	lines := f.document.lines()
+	listed := map[capspec.Team]int{}
+	for _, m := range f.Members {
+		numbers[m] = lines[fmt.Sprintf("/teams/%s/%d", m.Team, listed[m.Team])]
+		listed[m.Team]++
+	}
+	return numbers
 }
 
 // each reads the elements of a list, which may be absent.
@@ -119,9 +150,13 @@ func (f *File) Lines() []int {
 	return numbers
 }
 
-// Locate returns an error with the line of a pointer into the list of specs, such
-// as a hub answers with. It is nil if the pointer leads to no spec.
+// Locate returns an error with the line of a pointer into the specs or the teams, such
+// as a hub answers with. It is nil if the pointer leads to neither.
 func (f *File) Locate(pointer, detail string) error {
+	if strings.HasPrefix(pointer, "/teams/") {
+		return f.document.locate(problem.Invalidf(pointer, "%s", detail))
+	}
+	pointer = strings.TrimPrefix(pointer, "/specs")
 	index, rest, _ := strings.Cut(strings.TrimPrefix(pointer, "/"), "/")
 	if i, err := strconv.Atoi(index); err == nil && i >= 0 && i < len(f.origins) {
 		inFile := strings.TrimSuffix(f.origins[i]+"/"+rest, "/")

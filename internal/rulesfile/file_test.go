@@ -109,14 +109,14 @@ did = "did:example:kim"
 path = "a"
 ext = {"odd key" = "\u007f\"\n😀", callbacks = [{events = "C", uri = "https://a.test", headers = {N = 1.5}}]}`)
 	for _, asTOML := range []bool{false, true} {
-		text, err := rulesfile.Export("team", file.Specs, asTOML)
+		text, err := rulesfile.Export("team", file.Specs, nil, asTOML)
 		require.NoError(t, err)
 		again := parse(t, "-", string(text))
 		require.Equal(t, rendered(file), rendered(again))
 		require.Equal(t, "team", again.Source)
 	}
 	for _, value := range []string{"null", "0.12345678901234567890123", "12345678901234567890123"} {
-		_, err := rulesfile.Export("", parse(t, "-", `[{"did":"*","path":"a","allow":1,"object_filters":{"n":`+value+`}}]`).Specs, true)
+		_, err := rulesfile.Export("", parse(t, "-", `[{"did":"*","path":"a","allow":1,"object_filters":{"n":`+value+`}}]`).Specs, nil, true)
 		require.ErrorContains(t, err, "export JSON instead")
 	}
 }
@@ -178,7 +178,7 @@ func FuzzParse(f *testing.F) {
 			require.Contains(t, err.Error(), "-: ")
 			return
 		}
-		exported, err := rulesfile.Export("", file.Specs, false)
+		exported, err := rulesfile.Export("", file.Specs, nil, false)
 		require.NoError(t, err)
 		require.Equal(t, rendered(file), rendered(parse(t, "-", string(exported))))
 		require.NotContains(t, file.Lines(), 0)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"fmt"
+	"iter"
 	"regexp"
 	"slices"
 	"time"
@@ -14,11 +15,13 @@ import (
 	"github.com/caphub/caphub/crudx"
 )
 
-// Finding is something about a spec that its owner probably does not mean.
+// Finding is something about a spec or a team that its owner probably does not mean.
 type Finding struct {
-	CapID uuid.UUID `json:"cap_id,omitzero"`
-	Line  int       `json:"line,omitzero"`
-	// Kind is unreadable, expired, shadowed, duplicate, open_write or open_admin, or that of a warning.
+	CapID uuid.UUID    `json:"cap_id,omitzero"`
+	Team  capspec.Team `json:"team,omitzero"`
+	Line  int          `json:"line,omitzero"`
+	// Kind is unreadable, expired, shadowed, duplicate, open_write, open_admin, empty_team or
+	// unused_team, or that of a warning.
 	Kind   string `json:"kind"`
 	Detail string `json:"detail"`
 	// Warning says that the spec may well be as it is meant.
@@ -37,21 +40,14 @@ func Lint(index *capspec.Index, lines map[uuid.UUID]int, now time.Time) (finding
 		}
 		return "the spec " + id.String()
 	}
-	byLineThenAge := func(a, b *capspec.Spec) int {
-		return cmp.Or(lines[a.ID]-lines[b.ID], a.CreatedAt.Compare(b.CreatedAt), slices.Compare(a.ID[:], b.ID[:]))
-	}
 	type rule struct {
 		grantee string
 		digest  [sha256.Size]byte
 	}
 	first := map[rule]uuid.UUID{}
-	for _, spec := range slices.SortedFunc(index.All(), byLineThenAge) {
+	for _, spec := range sortedSpecs(index, lines) {
 		report := func(kind, format string, args ...any) {
-			f := Finding{Line: lines[spec.ID], Kind: kind, Detail: about(spec, fmt.Sprintf(format, args...))}
-			if lines == nil {
-				f.CapID = spec.ID
-			}
-			findings = append(findings, f)
+			findings = append(findings, findingAbout(spec, lines, kind, fmt.Sprintf(format, args...)))
 		}
 		if cause := spec.Unreadable(); cause != "" {
 			report("unreadable", "stands in for a spec that cannot be read (%s): revoke it", cause)
@@ -88,6 +84,21 @@ func Lint(index *capspec.Index, lines map[uuid.UUID]int, now time.Time) (finding
 	return findings
 }
 
+// sortedSpecs returns the specs of an index by line, and then oldest first.
+func sortedSpecs(index *capspec.Index, lines map[uuid.UUID]int) []*capspec.Spec {
+	return slices.SortedFunc(index.All(), func(a, b *capspec.Spec) int {
+		return cmp.Or(lines[a.ID]-lines[b.ID], a.CreatedAt.Compare(b.CreatedAt), slices.Compare(a.ID[:], b.ID[:]))
+	})
+}
+
+func findingAbout(spec *capspec.Spec, lines map[uuid.UUID]int, kind, remark string) Finding {
+	f := Finding{Line: lines[spec.ID], Kind: kind, Detail: about(spec, remark)}
+	if lines == nil {
+		f.CapID = spec.ID
+	}
+	return f
+}
+
 // about starts a remark on a spec with what the spec is about.
 func about(spec *capspec.Spec, remark string) string {
 	return fmt.Sprintf("%.120s on %s %s", cmp.Or(spec.Grantee.String(), "the spec"), spec.Path, remark)
@@ -106,7 +117,7 @@ func Warnings(spec *capspec.Spec, now time.Time) (warnings []string) {
 // example of what the spec allows, for each level and each kind of caller.
 func shadow(index *capspec.Index, spec *capspec.Spec, now time.Time) (id uuid.UUID, ok bool) {
 	for level := range spec.Allow.Levels() {
-		for _, caller := range spec.Grantee.Callers() {
+		for caller := range callersOf(index, spec.Grantee, now) {
 			req := capspec.Request{
 				Caller: caller, Operation: level, Path: spec.Path.Example(), Now: now,
 				Object:    &capspec.Object{Control: spec.ObjectFilters},
@@ -120,7 +131,7 @@ func shadow(index *capspec.Index, spec *capspec.Spec, now time.Time) (id uuid.UU
 			// The example stands for the whole only if the deny is no narrower, in path or in time.
 			deny := index.Get(d.CapID)
 			covers := deny.Path.String() == "*" || deny.Path.Contains(spec.Path)
-			if !deny.Outlasts(spec) || !covers {
+			if !covers || !index.AsHeldBy(deny, &req).Outlasts(index.AsHeldBy(spec, &req)) {
 				return id, false
 			}
 			id = deny.ID
@@ -128,4 +139,18 @@ func shadow(index *capspec.Index, spec *capspec.Spec, now time.Time) (id uuid.UU
 		}
 	}
 	return id, ok
+}
+
+// callersOf is [capspec.Grantee.Callers], and for a team with members yields those.
+func callersOf(index *capspec.Index, grantee capspec.Grantee, now time.Time) iter.Seq[capspec.Caller] {
+	if !index.HasMembers(grantee.Team(), now) {
+		return slices.Values(grantee.Callers())
+	}
+	return func(yield func(capspec.Caller) bool) {
+		for _, m := range slices.SortedFunc(index.Members(grantee.Team()), capspec.CompareMemberships) {
+			if !m.Expired(now) && !yield(m.Member.Callers()[0]) {
+				return
+			}
+		}
+	}
 }

@@ -22,7 +22,7 @@ func TestAnExportKeepsEveryMember(t *testing.T) {
 	for format, asTOML := range map[string]bool{"JSON": false, "TOML": true} {
 		t.Run(format, func(t *testing.T) {
 			spectest.Check(t, mend, leftOut, func(m spectest.Member) bool {
-				text, err := rulesfile.Export("", []*capspec.Spec{m.With}, asTOML)
+				text, err := rulesfile.Export("", []*capspec.Spec{m.With}, nil, asTOML)
 				if err != nil {
 					return false
 				}
