@@ -53,6 +53,10 @@ func accessTable() []accessRow {
 		{"POST check", "", `{"operation":"R","path":"a","subject":{}}`, admins, 200},
 		{"POST check", "check?explain=true", `{"operation":"R","path":"a"}`, admins, 200},
 		{"GET grants", "", "", authenticated, 200},
+		{"GET teams", "", "", admins, 200},
+		{"GET teams/:team/members", "", "", admins, 200},
+		{"PUT teams/:team/members/:member", "", "", admins, 200},
+		{"DELETE teams/:team/members/:member", "", "", admins, 204},
 		{"GET sources", "", "", admins, 200},
 		{"PUT sources/:name", "sources/s", "[]", admins, 200},
 		{"GET audit", "", "", admins, 200},
@@ -148,7 +152,7 @@ func furnish(t *testing.T, h *hubtest.Hub) (map[string]*hubtest.Caller, []string
 	for path, body := range map[string]string{
 		"profile": "{}", "collections/x": "{}", "stores/x": "{}", "extensions/x": "{}",
 		"holds/h/crew/admin": member(callers["crew"], "admin"), "holds/h/crew/k": aRecord, "holds/h/barred/k": aRecord,
-		"holds/h/captain": "{}", "objects/x": "{}",
+		"holds/h/captain": "{}", "objects/x": "{}", "teams/t/members/user:u": "",
 	} {
 		owner.Do("PUT", path, body).Is(201)
 	}
@@ -156,7 +160,7 @@ func furnish(t *testing.T, h *hubtest.Hub) (map[string]*hubtest.Caller, []string
 	request := ask(owner.NewCaller(), `"path":"a","allow":1`).Is(202).Get("id")
 	return callers, []string{
 		":did", string(owner.DID), ":id", spec, "$SPEC", spec, "$REQUEST", request,
-		":hold", "h", ":rkey", "k", "*path", "x",
+		":hold", "h", ":rkey", "k", "*path", "x", ":team", "t", ":member", "user:u",
 	}
 }
 

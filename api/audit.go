@@ -13,6 +13,7 @@ import (
 
 var parseAuditKind = oneOf[string](
 	"spec", "spec.created", "spec.updated", "spec.deleted",
+	"member", "member.created", "member.updated", "member.deleted",
 	"request", "request.created", "request.approved", "request.rejected",
 	"decision", "decision.refused", "decision.allowed", "decision.checked", "decision.dropped")
 
@@ -30,6 +31,8 @@ type auditEntryBody struct {
 	RequestID uuid.UUID      `json:"request_id,omitzero"`
 	Before    jsondoc.Value  `json:"before,omitzero"`
 	After     jsondoc.Value  `json:"after,omitzero"`
+	Team      capspec.Team   `json:"team,omitzero"`
+	ExpiresAt time.Time      `json:"expires_at,omitzero"`
 	Count     int            `json:"count,omitzero"`
 }
 
@@ -37,7 +40,7 @@ func auditEntryView(e hub.AuditEntry) auditEntryBody {
 	return auditEntryBody{
 		Seq: e.Seq, At: e.At, Kind: e.Kind, Actor: e.Actor, Subject: e.Subject, Handle: e.Handle,
 		Operation: e.Operation, Path: e.Path, Reason: e.Reason, CapID: e.CapID, RequestID: e.RequestID,
-		Before: e.Before, After: e.After, Count: e.Count,
+		Before: e.Before, After: e.After, Team: e.Team, ExpiresAt: e.ExpiresAt, Count: e.Count,
 	}
 }
 

@@ -39,6 +39,6 @@ func TestARequestForAccessTakesEveryMemberThatIsNotLeftOutOnPurpose(t *testing.T
 		body := document.Paths.Value("/.identity/{did}/" + route).Post.RequestBody.Value
 		return slices.Collect(maps.Keys(body.Content.Get(jsonType).Schema.Value.Properties))
 	}
-	assert.ElementsMatch(t, want, described("requests/{id}/approve"), "schemas/openapi.yaml")
+	assert.ElementsMatch(t, append(want, "team"), described("requests/{id}/approve"), "schemas/openapi.yaml")
 	assert.ElementsMatch(t, append(want, "did", "message"), described("requests"), "schemas/openapi.yaml")
 }

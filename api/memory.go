@@ -68,8 +68,12 @@ func (r *request) specsBody(maxSpecs int) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The memory must be set aside before the list is parsed. Each spec has at least one brace.
+	// The memory must be set aside before the list is parsed. Each spec has at least one brace, and
+	// each member of a team a colon.
 	specs := min(bytes.Count(data, []byte("{")), maxSpecs)
+	if bytes.Contains(data, []byte(`"teams"`)) {
+		specs = min(bytes.Count(data, []byte(":")), 2*maxSpecs)
+	}
 	size := len(data) + specs*specOverhead/parsedCopies
 	// To ask for the owner's whole share would be to wait for its slowest download.
 	size = min(size, max(len(data), 4*maxBody/parsedCopies))

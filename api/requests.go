@@ -38,13 +38,14 @@ type requestBody struct {
 	DecidedBy    string            `json:"decided_by,omitzero"`
 	Reason       string            `json:"reason,omitzero"`
 	CapID        *uuid.UUID        `json:"cap_id,omitzero"`
+	Team         capspec.Team      `json:"team,omitzero"`
 }
 
 func requestView(r *hub.AccessRequest) requestBody {
 	body := requestBody{
 		ID: r.ID, Status: r.Status, Requester: r.Spec.Grantee.String(), Spec: r.Spec, Message: r.Message,
 		CreatedAt: r.CreatedAt.UTC(), PendingUntil: r.ExpiresAt.UTC(),
-		DecidedAt: r.DecidedAt, DecidedBy: r.DecidedBy, Reason: r.Reason, CapID: r.CapID,
+		DecidedAt: r.DecidedAt, DecidedBy: r.DecidedBy, Reason: r.Reason, CapID: r.CapID, Team: r.Team,
 	}
 	if r.Spec.Path.Prefix().IsAdministrative() {
 		body.Warnings = append(body.Warnings, "It reaches .hub, the hub's administration: whoever may write specs or approve requests can grant anything.")
@@ -171,14 +172,23 @@ func approveOne(r *request) error {
 		return err
 	}
 	r.precheck = func(int64) error { return r.Hub.PrecheckDecideRequests(r.ctx, &r.call) }
-	body, err := r.object(requestableMembers...)
+	body, err := r.object(append(slices.Clone(requestableMembers), "team")...)
 	if err != nil {
 		return err
+	}
+	var team capspec.Team
+	if err := jsondoc.Optional(body, "team", &team, capspec.ParseTeam); err != nil {
+		return err
+	}
+	for name := range body.Members() {
+		if team != "" && string(name) != "team" && string(name) != "expires_at" {
+			return problem.Invalidf(jsondoc.Pointer(string(name)), `a member gets what the team's specs allow: beside "team", give only "expires_at"`)
+		}
 	}
 	approve := func(requested *capspec.Spec) (*capspec.Spec, error) {
 		return r.amend(requested.MarshalUnder(capspec.Path{}), body)
 	}
-	return r.decideOne(id, hub.Verdict{Approve: approve})
+	return r.decideOne(id, hub.Verdict{Approve: approve, Team: team})
 }
 
 func rejectOne(r *request) error {
@@ -208,7 +218,7 @@ func (r *request) decideOne(id uuid.UUID, verdict hub.Verdict) error {
 
 func approveSeveral(r *request) error {
 	asItIs := func(requested *capspec.Spec) (*capspec.Spec, error) { return requested, nil }
-	return r.decideSeveral(hub.Verdict{Approve: asItIs}, "ids")
+	return r.decideSeveral(hub.Verdict{Approve: asItIs}, "ids", "team")
 }
 
 func rejectSeveral(r *request) error { return r.decideSeveral(hub.Verdict{}, "ids", "reason") }
@@ -220,6 +230,9 @@ func (r *request) decideSeveral(verdict hub.Verdict, members ...string) error {
 		return err
 	}
 	if err := jsondoc.Optional(body, "reason", &verdict.Reason, prose(maxMessage)); err != nil {
+		return err
+	}
+	if err := jsondoc.Optional(body, "team", &verdict.Team, capspec.ParseTeam); err != nil {
 		return err
 	}
 	ids, err := jsondoc.Each(body.Member("ids"), maxLimit, "ids", func(v jsondoc.Value) (uuid.UUID, error) {

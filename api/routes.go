@@ -70,6 +70,11 @@ func (s *server) routes() {
 	s.owned(put, "/objects/*path", putObject).leased().honour(ifMatch, ifNoneMatch, objectHeader)
 	s.owned(remove, "/objects/*path", deleteObject).leased().honour(ifMatch, ifNoneMatch)
 
+	s.owned(get, "/teams", listTeams, "limit", "cursor")
+	s.owned(get, "/teams/:team/members", listMembers, "limit", "cursor")
+	s.owned(put, "/teams/:team/members/:member", putMember)
+	s.owned(remove, "/teams/:team/members/:member", removeMember)
+
 	s.owned(get, "/sources", listSources, "limit", "cursor")
 	s.owned(put, "/sources/:name", applySource, "dry_run", "path")
 	s.owned(get, "/audit", listAudit, "kind", "did", "path", "cap_id", "since", "until", "order", "limit", "cursor")

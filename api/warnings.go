@@ -16,13 +16,20 @@ const (
 	maxWarningBytes = 330
 )
 
-// warnOf adds a header for each warning about the specs, as they were sent. Each is
-// a JSON string, so that they can be told apart where a client joins them with commas.
-func (r *request) warnOf(specs ...*capspec.Spec) {
+// warnOf adds a header for each warning about the specs, as they were sent.
+func (r *request) warnOf(specs ...*capspec.Spec) { addWarnings(r, specs, rulesfile.Warnings) }
+
+func (r *request) warnOfMembers(memberships ...*capspec.Membership) {
+	addWarnings(r, memberships, rulesfile.MemberWarnings)
+}
+
+// addWarnings writes each warning as a JSON string, so that they can be told apart where a
+// client joins the headers with commas.
+func addWarnings[T any](r *request, rules []T, warnings func(T, time.Time) []string) {
 	header := r.gin.Writer.Header()
 	now := time.Now()
-	for _, spec := range specs {
-		for _, warning := range rulesfile.Warnings(spec, now) {
+	for _, rule := range rules {
+		for _, warning := range warnings(rule, now) {
 			if len(header[warningHeader]) == maxWarnings {
 				return
 			}

@@ -653,6 +653,56 @@ paths:
       operationId: deleteSchedule
       summary: Stop syncing on a schedule
       responses: {"204": {description: It is gone}, 4XX: {$ref: "#/components/responses/Problem"}, 5XX: {$ref: "#/components/responses/Problem"}}
+  /.identity/{did}/teams:
+    parameters: [{$ref: "#/components/parameters/Owner"}]
+    get:
+      operationId: listTeams
+      summary: List the teams by name, with how many members each has
+      description: It has those on whose `.hub/teams/{team}` the caller has R.
+      parameters: [{$ref: "#/components/parameters/Limit"}, {$ref: "#/components/parameters/Cursor"}]
+      responses:
+        "200":
+          description: A page
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Team"}}}}
+          headers: {Link: {$ref: "#/components/headers/Link"}}
+        4XX: {$ref: "#/components/responses/Problem"}
+        5XX: {$ref: "#/components/responses/Problem"}
+  /.identity/{did}/teams/{team}/members:
+    parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Team"}]
+    get:
+      operationId: listMembers
+      summary: List a team's members, also those whose place has expired
+      description: Needs R on `.hub/teams/{team}`.
+      parameters: [{$ref: "#/components/parameters/Limit"}, {$ref: "#/components/parameters/Cursor"}]
+      responses:
+        "200":
+          description: A page
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Membership"}}}}
+          headers: {Link: {$ref: "#/components/headers/Link"}}
+        4XX: {$ref: "#/components/responses/Problem"}
+        5XX: {$ref: "#/components/responses/Problem"}
+  /.identity/{did}/teams/{team}/members/{member}:
+    parameters:
+      - {$ref: "#/components/parameters/Owner"}
+      - {$ref: "#/components/parameters/Team"}
+      - {name: member, in: path, required: true, description: "An exact DID, or `user:` or `group:` with a name", schema: {type: string}}
+    put:
+      operationId: putMember
+      summary: Add a member to a team, or change when its place ends
+      description: Needs C on `.hub/teams/{team}` to add one, and U to change one.
+      requestBody:
+        content:
+          application/json: {schema: {type: object, additionalProperties: false, properties: {expires_at: {type: string, format: date-time}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Membership"}
+        "201": {$ref: "#/components/responses/Membership"}
+        4XX: {$ref: "#/components/responses/Problem"}
+        5XX: {$ref: "#/components/responses/Problem"}
+    delete:
+      operationId: removeMember
+      summary: Take a member out of a team
+      description: Needs D on `.hub/teams/{team}`.
+      responses: {"204": {description: It is gone}, 4XX: {$ref: "#/components/responses/Problem"}, 5XX: {$ref: "#/components/responses/Problem"}}
   /.identity/{did}/sources:
     parameters: [{$ref: "#/components/parameters/Owner"}]
     get:
@@ -671,10 +721,13 @@ paths:
     parameters: [{$ref: "#/components/parameters/Owner"}, {name: name, in: path, required: true, schema: {type: string}}]
     put:
       operationId: applySource
-      summary: Replace the specs of a named source, in one transaction
-      description: Needs C, U and D on `.hub/capabilities`. A spec that does not change keeps its id.
+      summary: Replace the specs and the team members of a named source, in one transaction
+      description: Needs C, U and D on `.hub/capabilities`, and for each change to a team its level on that. A spec that does not change keeps its id.
       parameters: [{name: dry_run, in: query, schema: {type: boolean}}, {$ref: "#/components/parameters/Base"}]
-      requestBody: {required: true, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Spec"}}}}}
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {oneOf: [{type: array, items: {$ref: "#/components/schemas/Spec"}}, {$ref: "#/components/schemas/Rules"}]}}
       responses:
         "200":
           description: The difference. A spec that changes in place is in both lists.
@@ -786,6 +839,7 @@ paths:
                 argument_filters: {$ref: "#/components/schemas/Filters"}
                 ext: {$ref: "#/components/schemas/Ext"}
                 expires_at: {type: string, format: date-time}
+                team: {$ref: "#/components/schemas/ApprovedTeam"}
       responses:
         "200": {$ref: "#/components/responses/AccessRequest"}
         4XX: {$ref: "#/components/responses/Problem"}
@@ -815,7 +869,7 @@ paths:
               type: object
               additionalProperties: false
               required: [ids]
-              properties: {ids: {type: array, maxItems: 1000, items: {type: string, format: uuid}}}
+              properties: {ids: {type: array, maxItems: 1000, items: {type: string, format: uuid}}, team: {$ref: "#/components/schemas/ApprovedTeam"}}
       responses:
         "200": {$ref: "#/components/responses/AccessRequests"}
         4XX: {$ref: "#/components/responses/Problem"}
@@ -1047,6 +1101,7 @@ components:
       in: header
       description: The writer's keys for the control object, as JSON. A null removes one.
       schema: {type: string}
+    Team: {name: team, in: path, required: true, schema: {type: string}}
     Hold: {name: hold, in: path, required: true, schema: {type: string}}
     List: {name: list, in: path, required: true, schema: {type: string, enum: [crew, barred]}}
     Folder: {name: folder, in: path, required: true, schema: {type: string, enum: [collections, stores, extensions]}}
@@ -1083,6 +1138,10 @@ components:
       description: The spec
       headers: {ETag: {$ref: "#/components/headers/ETag"}, Hub-Warning: {$ref: "#/components/headers/Warning"}}
       content: {application/json: {schema: {$ref: "#/components/schemas/Spec"}}}
+    Membership:
+      description: The member's place in the team
+      headers: {Hub-Warning: {$ref: "#/components/headers/Warning"}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/Membership"}}}
     Secret: {description: The secret, content: {application/json: {schema: {$ref: "#/components/schemas/Secret"}}}}
     Content:
       description: The content as it was sent, less any hidden fields
@@ -1180,7 +1239,7 @@ components:
         size: {type: integer}
         version: {type: integer}
     Grantee:
-      description: A DID, a DID pattern, `*`, `anyone`, `handle:`, `pds:`, `user:` or `group:` with a name, or an inline DID document.
+      description: A DID, a DID pattern, `*`, `anyone`, `handle:`, `pds:`, `user:`, `group:` or `team:` with a name, or an inline DID document.
       oneOf: [{type: string}, {type: object, additionalProperties: true}]
     Spec:
       type: object
@@ -1332,6 +1391,7 @@ components:
         decided_by: {type: string}
         reason: {type: string}
         cap_id: {type: string, format: uuid}
+        team: {description: The team that the requester was added to in place of a spec, type: string}
     AuditEntry:
       type: object
       additionalProperties: false
@@ -1342,7 +1402,7 @@ components:
         kind:
           type: string
           enum: [spec.created, spec.updated, spec.deleted, request.created, request.approved, request.rejected, decision.refused,
-            decision.allowed, decision.checked, decision.dropped]
+            decision.allowed, decision.checked, decision.dropped, member.created, member.updated, member.deleted]
         actor: {type: string}
         subject: {type: string}
         handle: {type: string}
@@ -1353,6 +1413,8 @@ components:
         request_id: {type: string, format: uuid}
         before: {$ref: "#/components/schemas/Spec"}
         after: {$ref: "#/components/schemas/Spec"}
+        team: {description: The team whose member the subject is or was, type: string}
+        expires_at: {description: When its place there ends, type: string, format: date-time}
         count: {description: How many decisions were not recorded, type: integer}
     Holder:
       type: object
@@ -1593,7 +1655,50 @@ components:
         from: {description: "The DID whose repository is read, in place of the owner's.", type: string}
         last_at: {type: string, format: date-time}
         last_error: {type: string}
-    Source: {type: object, additionalProperties: false, required: [name, specs], properties: {name: {type: string}, specs: {type: integer}}}
+    Team:
+      type: object
+      additionalProperties: false
+      required: [name, members]
+      properties:
+        name: {type: string}
+        members: {description: How many current members it has, type: integer}
+        expired: {description: How many places in it have expired, type: integer}
+    Membership:
+      type: object
+      additionalProperties: false
+      required: [team, member]
+      properties:
+        team: {type: string}
+        member: {type: string}
+        expires_at: {type: string, format: date-time}
+        expired: {type: boolean}
+        source: {description: The rules file that lists the member, type: string}
+    ApprovedTeam:
+      description: Add the requester to this team, and make no spec. It needs C on `.hub/teams/{team}`. The place ends when the spec would have.
+      type: string
+    Rules:
+      type: object
+      additionalProperties: false
+      required: [specs, teams]
+      properties:
+        specs: {type: array, items: {$ref: "#/components/schemas/Spec"}}
+        teams:
+          description: The members of each team
+          type: object
+          additionalProperties:
+            type: array
+            items:
+              oneOf:
+                - {type: string}
+                - type: object
+                  additionalProperties: false
+                  required: [member]
+                  properties: {member: {type: string}, expires_at: {type: string, format: date-time}}
+    Source:
+      type: object
+      additionalProperties: false
+      required: [name, specs]
+      properties: {name: {type: string}, specs: {type: integer}, members: {description: How many members of teams it lists, type: integer}}
     Difference:
       type: object
       additionalProperties: false
@@ -1603,6 +1708,15 @@ components:
         removed: {type: array, items: {$ref: "#/components/schemas/Spec"}}
         unchanged: {type: integer}
         notes: {description: The edits that end a subscription or delegations, type: array, items: {type: string}}
+        members:
+          description: The same for the members of teams, if the source has or had any
+          type: object
+          additionalProperties: false
+          required: [added, removed, unchanged]
+          properties:
+            added: {type: array, items: {$ref: "#/components/schemas/Membership"}}
+            removed: {type: array, items: {$ref: "#/components/schemas/Membership"}}
+            unchanged: {type: integer}
     SearchResults:
       type: object
       additionalProperties: false

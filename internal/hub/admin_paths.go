@@ -10,6 +10,7 @@ var (
 	auditPath        = adminPath("audit")
 	requestsPath     = adminPath("requests")
 	objectsPath      = adminPath("objects")
+	teamsPath        = adminPath("teams")
 	eventsPath       = adminPath("events")
 )
 

@@ -126,6 +126,19 @@ func (az *authorizer) require(ctx context.Context, ops crudx.Set, path capspec.P
 	return nil
 }
 
+// requireToUpdate enforces U for a PUT. Whether that creates or updates depends on
+// what is stored, so someone who may do neither is refused as a creator.
+func (az *authorizer) requireToUpdate(ctx context.Context, path capspec.Path) error {
+	may, err := az.may(ctx, crudx.Update, path)
+	if err != nil {
+		return err
+	}
+	if !may {
+		return az.require(ctx, crudx.Create|crudx.Update, path)
+	}
+	return az.require(ctx, crudx.Update, path)
+}
+
 // requireNotDenied is for what takes no grant on an administrative path, but is
 // stopped by a deny on it. A deny with object filters is about data, and does not count.
 func (az *authorizer) requireNotDenied(ctx context.Context, op crudx.Set, path capspec.Path) error {

@@ -102,14 +102,27 @@ func (s *search) gatherSubjects() {
 		if !s.mayServe(allow) {
 			continue
 		}
-		for _, caller := range allow.Grantee.Callers() {
-			switch {
-			case !s.mayBeOfType(allow.Grantee, caller):
-			case isMany(allow.Grantee) || caller.Handle != "":
-				s.addUnlisted(allow.Grantee.String(), allow)
-			default:
-				s.addNamed(cmp.Or(string(caller.DID), caller.User), allow)
+		team := allow.Grantee.Team()
+		if team == "" {
+			s.addGrantee(allow.Grantee, allow)
+		}
+		for m := range s.rules.Members(team) {
+			if !m.Expired(s.now) {
+				s.addGrantee(m.Member, allow)
 			}
+		}
+	}
+}
+
+// addGrantee adds the subjects that an allow is for, by its own grantee or by a member of its team.
+func (s *search) addGrantee(grantee capspec.Grantee, allow *capspec.Spec) {
+	for _, caller := range grantee.Callers() {
+		switch {
+		case !s.mayBeOfType(grantee, caller):
+		case isMany(grantee) || caller.Handle != "":
+			s.addUnlisted(grantee.String(), allow)
+		default:
+			s.addNamed(cmp.Or(string(caller.DID), caller.User), allow)
 		}
 	}
 }

@@ -12,22 +12,24 @@ import (
 	"github.com/caphub/caphub/internal/problem"
 )
 
-// change is a change of rules under the owner's lock. Every way to make or end a
-// spec goes through it, so that all of them cascade, notify and are audited alike.
+// change is a change of rules under the owner's lock. Every way to make or end a spec
+// or a membership goes through it, so that all of them cascade, notify and are audited alike.
 type change struct {
 	*authorizer
 	put     []*capspec.Spec
 	staged  map[uuid.UUID]*capspec.Spec // put, by id
 	removed []uuid.UUID
+	// putMembers and removedMembers are the changes to teams.
+	putMembers, removedMembers []*capspec.Membership
 	// cascaded counts the last of removed, which end only because their parents do.
 	cascaded int
 	// hasCascaded says that [change.cascade] has run. Nothing is staged after it.
 	hasCascaded bool
 	// cascadesSilently says that those get no events of their own.
 	cascadesSilently bool
-	// revision is the one that the specs were written under.
+	// revision is the one that the rules were written under.
 	revision int64
-	// events and entries are those of anything but specs, whose own are made one at a time.
+	// events and entries are those of anything but rules, whose own are made one at a time.
 	events  []*capspec.Request
 	entries []AuditEntry
 }
@@ -72,8 +74,8 @@ func (c *change) store(input *capspec.Spec) (*capspec.Spec, error) {
 func (c *change) remove(ids ...uuid.UUID) { c.removed = append(c.removed, ids...) }
 
 func (c *change) commit(ctx context.Context) error {
-	if len(c.put) > 0 || len(c.removed) > 0 {
-		if err := c.writeSpecs(ctx); err != nil {
+	if len(c.put)+len(c.removed)+len(c.putMembers)+len(c.removedMembers) > 0 {
+		if err := c.writeRules(ctx); err != nil {
 			return err
 		}
 	}
@@ -85,7 +87,7 @@ func (c *change) commit(ctx context.Context) error {
 	return c.audit(ctx)
 }
 
-func (c *change) writeSpecs(ctx context.Context) error {
+func (c *change) writeRules(ctx context.Context) error {
 	if err := c.cascade(ctx); err != nil {
 		return err
 	}
@@ -97,6 +99,9 @@ func (c *change) writeSpecs(ctx context.Context) error {
 		return err
 	}
 	c.revision = revision
+	if err := c.tx.WriteMembers(ctx, revision, c.putMembers, c.removedMembers); err != nil {
+		return err
+	}
 	return c.limitDeliveries()
 }
 
@@ -155,20 +160,45 @@ func (c *change) allEvents() iter.Seq[*capspec.Request] {
 				return
 			}
 		}
+		for m := range c.memberChanges() {
+			if !yield(c.memberEvent(m)) {
+				return
+			}
+		}
 	}
 }
 
-// auditBatchBytes is about how much of the specs' JSON is kept for the trail before it is written.
+// allEntries makes each entry of the trail as it is asked for.
+func (c *change) allEntries() iter.Seq[AuditEntry] {
+	return func(yield func(AuditEntry) bool) {
+		for _, entry := range c.entries {
+			if !yield(entry) {
+				return
+			}
+		}
+		for s := range c.specChanges(c.removed) {
+			if !yield(c.specEntry("spec."+s.op.Event(), s.before, s.after)) {
+				return
+			}
+		}
+		for m := range c.memberChanges() {
+			if !yield(c.memberEntry(m)) {
+				return
+			}
+		}
+	}
+}
+
+// auditBatchBytes is about how much of the entries' text is kept before it is written.
 const auditBatchBytes = 256 << 10
 
 // audit writes the change's entries.
 func (c *change) audit(ctx context.Context) error {
-	batch := c.entries
+	var batch []AuditEntry
 	bytes := 0
-	for s := range c.specChanges(c.removed) {
-		entry := c.specEntry("spec."+s.op.Event(), s.before, s.after)
+	for entry := range c.allEntries() {
 		batch = append(batch, entry)
-		bytes += len(entry.Before) + len(entry.After)
+		bytes += len(entry.Subject) + len(entry.Path) + len(entry.Before) + len(entry.After)
 		if bytes < auditBatchBytes {
 			continue
 		}
@@ -194,7 +224,7 @@ func (c *change) limitDeliveries() error {
 }
 
 func (c *change) hasTooManyDeliveries() bool {
-	if len(c.events)+len(c.put)+len(c.announced()) <= fewEvents {
+	if len(c.events)+len(c.put)+len(c.announced())+len(c.putMembers)+len(c.removedMembers) <= fewEvents {
 		return false
 	}
 	total := 0

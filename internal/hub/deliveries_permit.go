@@ -88,6 +88,8 @@ func permissionFrom(decision *capspec.Decision, spec *capspec.Spec, d *store.Del
 		refusal = fmt.Sprintf("the spec %s denies the subscriber to read the asset", decision.CapID)
 	case !bytes.Equal(d.Subscriber, subscriberDigest(spec)):
 		refusal = "the spec has another grantee now"
+	case decision.Reason == capspec.ReasonUnknownCapability && spec.Grantee.Team() != "":
+		refusal = "the spec's team has no members"
 	}
 	if refusal != "" {
 		return delivery.Permission{Refusal: refusal}

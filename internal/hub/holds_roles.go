@@ -82,17 +82,10 @@ func (az *authorizer) mayBarOwnerByPattern(ref crew.Ref, old HoldRecord) bool {
 	return slices.ContainsFunc(owners, isPattern) && slices.ContainsFunc(denies, followsKey)
 }
 
-// requireOnRecord enforces the level of a change. Whether a PUT creates or updates
-// depends on what is stored, so someone who may do neither is refused as a creator.
+// requireOnRecord enforces the level of a change.
 func (az *authorizer) requireOnRecord(ctx context.Context, op crudx.Set, ref crew.Ref) error {
 	if op == crudx.Update {
-		may, err := az.may(ctx, op, ref.Management)
-		if err != nil {
-			return err
-		}
-		if !may {
-			return az.require(ctx, crudx.Create|crudx.Update, ref.Management)
-		}
+		return az.requireToUpdate(ctx, ref.Management)
 	}
 	return az.require(ctx, op, ref.Management)
 }

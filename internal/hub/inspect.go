@@ -97,13 +97,14 @@ func (h *Hub) What(
 	return page, nil
 }
 
-// namesGroup reports whether a spec is for the group. Delegations do not count, so
-// that no delegator can change what a query means.
+// namesGroup reports whether a spec is for the group, or for a team that it is in. Delegations
+// do not count, so that no delegator can change what a query means.
 func (az *authorizer) namesGroup(name string) bool {
 	// With no time given, the specs that have expired count too.
 	held, _ := az.rules.Held(&capspec.Request{Caller: capspec.Caller{Groups: []string{name}}})
 	return slices.ContainsFunc(held, func(spec *capspec.Spec) bool {
-		return spec.Parent == uuid.Nil && spec.Grantee.String() == "group:"+name
+		isNamed := spec.Grantee.String() == "group:"+name || spec.Grantee.Team() != ""
+		return spec.Parent == uuid.Nil && isNamed
 	})
 }
 
@@ -126,7 +127,8 @@ func (az *authorizer) standing(ctx context.Context, subject capspec.Caller) ([]*
 		if err != nil {
 			return nil, err
 		}
-		if slices.ContainsFunc(deny.Grantee.Keys(), keys.mayHold) {
+		follows := func(key capspec.DID) bool { return az.rules.FollowsKey(deny, key, az.now) }
+		if keys.unknown || slices.ContainsFunc(keys.listed, follows) {
 			s.Specs = append(s.Specs, deny)
 		}
 	}

@@ -106,6 +106,11 @@ func (h *Hub) PrecheckPutRecord(ctx context.Context, call *Call, hold crew.Hold)
 	return h.precheckPut(ctx, call, hold.Management)
 }
 
+// PrecheckPutMember is the precheck of [Hub.PutMember].
+func (h *Hub) PrecheckPutMember(ctx context.Context, call *Call, team capspec.Team) error {
+	return h.precheckPut(ctx, call, team.Path())
+}
+
 // PrecheckPutObject is the precheck of [Hub.PutObject].
 func (h *Hub) PrecheckPutObject(ctx context.Context, call *Call) error {
 	return h.precheckPut(ctx, call, objectsPath)

@@ -34,12 +34,31 @@ func (c *change) onlyRestricts() bool {
 		return false
 	}
 	for _, spec := range c.put {
-		onlyDenies := spec.Allow == crudx.None && len(spec.Ext.Callbacks) == 0
-		if !onlyDenies && !narrows(spec, c.rules.Get(spec.ID)) && !narrowsAny(spec, ended[spec.Source]) {
+		if givesSomething(spec) && !narrows(spec, c.rules.Get(spec.ID)) && !narrowsAny(spec, ended[spec.Source]) {
+			return false
+		}
+	}
+	return c.onlyJoinsDeniedTeams()
+}
+
+// onlyJoinsDeniedTeams reports whether each member that a change stores is in a team whose specs all only deny.
+func (c *change) onlyJoinsDeniedTeams() bool {
+	teams := map[capspec.Team]bool{}
+	for _, m := range c.putMembers {
+		teams[m.Team] = true
+	}
+	for team := range teams {
+		held, _ := c.rules.Held(&capspec.Request{Caller: team.Grantee().Callers()[0], Now: c.now})
+		held = slices.DeleteFunc(held, func(spec *capspec.Spec) bool { return spec.Grantee.Team() != team })
+		if len(held) == 0 || slices.ContainsFunc(held, givesSomething) {
 			return false
 		}
 	}
 	return true
+}
+
+func givesSomething(spec *capspec.Spec) bool {
+	return spec.Allow != crudx.None || len(spec.Ext.Callbacks) > 0
 }
 
 // narrows reports whether spec plainly gives nothing that old, which may be nil, did not.

@@ -20,6 +20,7 @@ const reserveDivisor = 16
 type rank int
 
 const (
+	// holdAdminRank is also that of someone who edits a team.
 	holdAdminRank rank = iota + 1
 	// holdOwnerRank is also that of a scheduled sync, which does what another server says.
 	holdOwnerRank
@@ -30,7 +31,7 @@ const (
 // enforceRulesQuota refuses a change that grows the owner's rules beyond their limit. It needs [change.cascade].
 func (c *change) enforceRulesQuota(ctx context.Context) error {
 	limit := c.hub.OwnerRules
-	if c.rules.FootprintBound(c.put) <= limit {
+	if c.rules.WithMembers(c.putMembers, nil).FootprintBound(c.put) <= limit {
 		return nil
 	}
 	before := c.rules.Footprint()
@@ -61,7 +62,7 @@ func (c *change) footprintAfter() int {
 	for i, spec := range c.put {
 		stored[i] = capspec.ReadStored(spec.ID, spec.MarshalUnder(capspec.Path{}))
 	}
-	return c.rules.With(stored, c.removed).Footprint()
+	return c.rules.With(stored, c.removed).WithMembers(c.putMembers, c.removedMembers).Footprint()
 }
 
 // permitReserve refuses a change that grows the rules from before to after, unless
@@ -69,7 +70,7 @@ func (c *change) footprintAfter() int {
 func (c *change) permitReserve(ctx context.Context, before, after, used int) error {
 	limit := c.hub.OwnerRules
 	total := c.totalForOwner(int64(before))
-	if _, isRecord := crew.HoldOfSource(c.put[0].Source); isRecord {
+	if _, isRecord := c.holdOfRecords(); isRecord {
 		total = "" // The error of a sync is kept, for all who may read the hold.
 	}
 	refuse := func(mend string) error {
@@ -92,7 +93,15 @@ func (c *change) permitReserve(ctx context.Context, before, after, used int) err
 	return nil
 }
 
-// rank returns the rank of whoever makes a change that stores specs.
+// holdOfRecords returns the name of the hold, if the specs that a change stores stand for its records.
+func (c *change) holdOfRecords() (name string, ok bool) {
+	if len(c.put) == 0 {
+		return "", false
+	}
+	return crew.HoldOfSource(c.put[0].Source)
+}
+
+// rank returns the rank of whoever makes a change that stores rules.
 func (c *change) rank(ctx context.Context) (rank, error) {
 	switch {
 	case c.call.agent != "":
@@ -100,8 +109,8 @@ func (c *change) rank(ctx context.Context) (rank, error) {
 	case c.call.Caller.DID == c.call.Owner:
 		return ownerRank, nil
 	}
-	hold, isRecord := crew.HoldOfSource(c.put[0].Source)
-	if !isRecord {
+	hold, isRecord := c.holdOfRecords()
+	if !isRecord && len(c.put) > 0 {
 		return adminRank, nil // Nobody else can store a deny, or change a spec.
 	}
 	isAdmin, err := c.may(ctx, crudx.Create, capabilitiesPath)
@@ -110,6 +119,9 @@ func (c *change) rank(ctx context.Context) (rank, error) {
 	}
 	if isAdmin {
 		return adminRank, nil
+	}
+	if !isRecord {
+		return holdAdminRank, nil // It edits a team.
 	}
 	ownsHold, err := c.may(ctx, crudx.Execute, adminPath("holds/"+hold))
 	if err != nil {

@@ -18,7 +18,7 @@ import (
 // sourcesFolder starts the "source" of a spec that comes from a rules file.
 const sourcesFolder = "sources"
 
-// Source is a named set of specs that is replaced as a whole.
+// Source is a named set of specs and memberships that is replaced as a whole.
 type Source = store.Source
 
 // Sources returns a page of the sources, by name.
@@ -35,8 +35,17 @@ func (h *Hub) Sources(ctx context.Context, call *Call, paging Paging) (page Page
 type Difference struct {
 	Added, Removed []*capspec.Spec
 	Unchanged      int
+	// AddedMembers and RemovedMembers are the same for memberships.
+	AddedMembers, RemovedMembers []*capspec.Membership
+	UnchangedMembers             int
 	// Notes tell of consequences that the lists do not show.
 	Notes []string
+}
+
+// Rules are what a source holds.
+type Rules struct {
+	Specs   []*capspec.Spec
+	Members []*capspec.Membership
 }
 
 // applyLevels is what applying a source may come to doing with specs.
@@ -44,17 +53,19 @@ const applyLevels = crudx.Create | crudx.Update | crudx.Delete
 
 var errDryRun = errors.New("a dry run is rolled back")
 
-// Apply makes the named source have exactly the given specs. A dry run does all
+// Apply makes the named source have exactly the given rules. A dry run does all
 // of it and rolls it back, so that it fails just where the real one would.
 func (h *Hub) Apply(
-	ctx context.Context, call *Call, name string, specs []*capspec.Spec, dryRun bool,
+	ctx context.Context, call *Call, name string, rules Rules, dryRun bool,
 ) (diff Difference, err error) {
+	source := sourcesFolder + "/" + name
+	specs := rules.Specs
 	authorize := needs(applyLevels, capabilitiesPath)
 	err = h.changeRules(ctx, call, authorize, func(ctx context.Context, c *change) error {
 		if err := c.refuseDeletedIDs(ctx, specs); err != nil {
 			return err
 		}
-		stored, err := c.derive(ctx, map[string][]*capspec.Spec{sourcesFolder + "/" + name: specs})
+		stored, err := c.derive(ctx, map[string][]*capspec.Spec{source: specs})
 		if err != nil {
 			return err
 		}
@@ -64,6 +75,10 @@ func (h *Hub) Apply(
 		if diff, err = c.difference(stored); err != nil {
 			return err
 		}
+		if err := c.deriveMembers(ctx, source, rules.Members); err != nil {
+			return err
+		}
+		c.addMemberDifference(&diff, rules.Members)
 		diff.Notes = replacements(diff, dryRun)
 		if !dryRun {
 			return nil
@@ -105,6 +120,17 @@ func (c *change) difference(wanted []*capspec.Spec) (Difference, error) {
 		return diff, problem.AtIndex(at, problem.Invalidf("/parent", "the parent is removed or changes hands, which ends this delegation: remove it too"))
 	}
 	return diff, nil
+}
+
+func (c *change) addMemberDifference(diff *Difference, wanted []*capspec.Membership) {
+	diff.AddedMembers = c.putMembers
+	diff.RemovedMembers = slices.Clone(c.removedMembers)
+	diff.UnchangedMembers = len(wanted) - len(c.putMembers)
+	for _, m := range c.putMembers {
+		if old := c.rules.Membership(m.Team, m.Member); old != nil {
+			diff.RemovedMembers = append(diff.RemovedMembers, old)
+		}
+	}
 }
 
 // maxNotes bounds the notes of one difference.

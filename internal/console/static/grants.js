@@ -41,7 +41,7 @@ function editor(spec) {
   const main = [
     textField({
       name: "did", label: "Grantee", required: true, value: spec.did && granteeName(spec.did), placeholder: "did:web:example.com",
-      hint: "A DID or a pattern of them, handle:…, pds:…, user:…, group:…, * or anyone.",
+      hint: "A DID or a pattern of them, handle:…, pds:…, user:…, group:…, team:…, * or anyone.",
       read: (text) => (text.trim().startsWith("{") ? readObject("did", text) : text.trim()),
     }),
     path, allow, levelsField({ name: "deny", label: "Deny", value: spec.deny }), expires,
