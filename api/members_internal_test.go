@@ -20,6 +20,7 @@ func TestARequestForAccessTakesEveryMemberThatIsNotLeftOutOnPurpose(t *testing.T
 		"deny":      "nobody needs to ask for less",
 		"delegable": "that is for an admin to give",
 		"parent":    "that is for the parent's grantee to give",
+		"label":     "it would pass for an admin's words, and a request has a message",
 		"cap_id":    "the hub sets it", "created_at": "the hub sets it", "issuer": "the hub sets it",
 		"issuer_key": "the hub sets it", "source": "the hub sets it",
 	}

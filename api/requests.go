@@ -23,7 +23,9 @@ const (
 )
 
 // requestableMembers are the parts of a spec that a requester asks for, and an approver may replace.
-var requestableMembers = []string{"path", "allow", "role", "object_filters", "argument_filters", "ext", "expires_at"}
+var requestableMembers = []string{
+	"path", "allow", "role", "object_filters", "argument_filters", "ext", "not_before", "expires_at",
+}
 
 type requestBody struct {
 	ID           uuid.UUID         `json:"id"`

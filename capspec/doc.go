@@ -31,6 +31,7 @@
 //	the request names a capability, and that spec
 //	  is missing, or is not the caller's         unknown_capability
 //	  has expired                                expired
+//	  is still to start                          not_yet_valid
 //	  or its fragment lacks a level              exceeds_capability
 //	  does not match the path or the filters     out_of_scope
 //	that spec, or else any spec, allows it       granted (allowed)

@@ -130,6 +130,11 @@ func (e *evaluation) findNamedAllow(caller *principal, found *allows) Reason {
 			return ReasonExpired
 		}
 	}
+	for link := range e.ix.chain(spec) {
+		if link != nil && link.NotYetValid(e.req.Now) {
+			return ReasonNotYetValid
+		}
+	}
 	if !e.invokes(spec) {
 		return ReasonExceedsCapability
 	}

@@ -149,6 +149,8 @@ func (e *evaluation) testDeny(spec *Spec) denyMatch {
 		return denyMatch{failed: TestPath}
 	case spec.Expired(e.req.Now):
 		return denyMatch{failed: TestExpiry}
+	case spec.NotYetValid(e.req.Now):
+		return denyMatch{failed: TestNotBefore}
 	case e.updateEscapes(spec):
 		// This comes before the levels: a deny of any level keeps the caller from
 		// editing the asset's keys so that the deny no longer applies.

@@ -15,6 +15,7 @@ const (
 	TestGrantee         Test = "grantee"
 	TestPath            Test = "path"
 	TestExpiry          Test = "expiry"
+	TestNotBefore       Test = "not_before"
 	TestOperation       Test = "operation"
 	TestArgumentFilters Test = "argument_filters"
 	TestObjectFilters   Test = "object_filters"
@@ -36,6 +37,8 @@ func (e *evaluation) testWithoutObject(spec *Spec) Test {
 		return TestPath
 	case spec.Expired(e.req.Now):
 		return TestExpiry
+	case spec.NotYetValid(e.req.Now):
+		return TestNotBefore
 	case !spec.Allow.Has(e.req.Operation):
 		return TestOperation
 	case !e.argumentsAllow(spec):
@@ -46,7 +49,7 @@ func (e *evaluation) testWithoutObject(spec *Spec) Test {
 
 // isLive makes those tests of [evaluation.testWithoutObject] that compare no text. It is only a quick way out.
 func (e *evaluation) isLive(spec *Spec) bool {
-	return spec.Allow.Has(e.req.Operation) && spec.Path.field == "" && spec.inert == nil && !spec.Expired(e.req.Now)
+	return spec.Allow.Has(e.req.Operation) && spec.Path.field == "" && spec.inert == nil && !spec.isDormant(e.req.Now)
 }
 
 // testAllow returns the first test that an allow fails for the object, or "".

@@ -19,7 +19,7 @@ type Request struct {
 	// Action is the argument "action". Empty stands for the operation's name.
 	Action    string
 	Arguments Values
-	// Now is the time that expiry is judged by.
+	// Now is the time that starts and expiries are judged by.
 	Now time.Time
 
 	// Object is the asset's control object, and for a create the one that would
@@ -58,6 +58,7 @@ const (
 	ReasonDenied            Reason = "denied"
 	ReasonUnknownCapability Reason = "unknown_capability"
 	ReasonExpired           Reason = "expired"
+	ReasonNotYetValid       Reason = "not_yet_valid"
 	ReasonExceedsCapability Reason = "exceeds_capability"
 	ReasonOutOfScope        Reason = "out_of_scope"
 	ReasonQuotaExceeded     Reason = "quota_exceeded"

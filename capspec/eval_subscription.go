@@ -31,6 +31,8 @@ func (e *evaluation) fires(spec *Spec) Reason {
 		return ReasonUnknownCapability
 	case spec.Expired(e.req.Now):
 		return ReasonExpired
+	case spec.NotYetValid(e.req.Now):
+		return ReasonNotYetValid
 	case !slices.ContainsFunc(spec.Ext.Callbacks, func(c Callback) bool { return c.Events.Has(e.req.Operation) }):
 		return ReasonExceedsCapability
 	case !spec.Path.Match(e.req.Path) || !e.argumentsAllow(spec) || !e.objectAllows(spec, e.req.Object):

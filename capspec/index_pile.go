@@ -33,7 +33,7 @@ func comparePlaces(a, b place) int {
 }
 
 // A likeness is the same for specs that the evaluator cannot tell apart but by their ids, while
-// none has expired. Unlike a term's key it is relied on, so it has 128 bits, from secret seeds.
+// all are in force. Unlike a term's key it is relied on, so it has 128 bits, from secret seeds.
 type likeness [2]uint64
 
 // likenessOf hashes all that the evaluator reads of a spec in a bucket. With anyObject,
@@ -160,7 +160,7 @@ func (p *pile) each(visit func(*Spec) bool) bool {
 	return p == nil || visit(p.spec) && p.left.each(visit) && p.right.each(visit)
 }
 
-// samples visits, for each likeness, at least the preferred spec that has not expired.
+// samples visits, for each likeness, at least the preferred spec that is in force.
 // Visit returns false to say that no spec matters to which this one is preferred.
 func (p *pile) samples(now time.Time, visit func(*Spec) bool) { p.samplesBetween(nil, nil, now, visit) }
 
@@ -174,7 +174,7 @@ func (p *pile) samplesBetween(before, after *pile, now time.Time, visit func(*Sp
 		if !visit(p.spec) {
 			return
 		}
-		if p.spec.Expired(now) {
+		if p.spec.isDormant(now) {
 			sampled = nil
 		}
 	}

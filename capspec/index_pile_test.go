@@ -29,9 +29,10 @@ func TestLikenessHasAllThatTheEvaluatorReads(t *testing.T) {
 		"MinSize":         func(s *Spec) { s.Ext.MinSize = &one },
 		"MaxSize":         func(s *Spec) { s.Ext.MaxSize = &one },
 	}
-	// A pile looks at ids and expiry by itself. The rest do not bear on what a spec allows or denies.
+	// A pile looks at ids and times by itself. The rest do not bear on what a spec allows or denies.
 	leftOut := []string{
-		"ID", "ExpiresAt", "Delegable", "jsonBytes", "Ext", "Callbacks", "Other", "CreatedAt", "Issuer", "Source",
+		"ID", "NotBefore", "ExpiresAt", "Delegable", "jsonBytes", "Ext", "Callbacks", "Other", "Label",
+		"CreatedAt", "Issuer", "Source",
 	}
 	ix := NewIndex("")
 	in := bucketOf(allowing, byDID)

@@ -75,6 +75,11 @@ var specMembers = []specMember{
 		write: func(s *Spec, _ Path) jsondoc.Value { return s.Ext.json() },
 	},
 	{
+		name: "not_before", restricts: true, salvaged: true,
+		read:  func(s *Spec, v jsondoc.Value) error { return peekText(&s.NotBefore, v, ParseTime) },
+		write: func(s *Spec, _ Path) jsondoc.Value { return quoteIfAny(formatTime(s.NotBefore)) },
+	},
+	{
 		name: "expires_at", restricts: true, salvaged: true,
 		read:  func(s *Spec, v jsondoc.Value) error { return peekText(&s.ExpiresAt, v, ParseTime) },
 		write: func(s *Spec, _ Path) jsondoc.Value { return quoteIfAny(formatTime(s.ExpiresAt)) },
@@ -88,6 +93,11 @@ var specMembers = []specMember{
 		name: "parent", salvaged: true,
 		read:  func(s *Spec, v jsondoc.Value) error { return peekText(&s.Parent, v, parseSpecID) },
 		write: func(s *Spec, _ Path) jsondoc.Value { return quoteIfAny(formatID(s.Parent)) },
+	},
+	{
+		name: "label", salvaged: true, bookkeeping: true,
+		read:  func(s *Spec, v jsondoc.Value) error { return readText(&s.Label, v, jsondoc.AnyText) },
+		write: func(s *Spec, _ Path) jsondoc.Value { return quoteIfAny(s.Label) },
 	},
 	{
 		name: "created_at", salvaged: true, bookkeeping: true, setByHub: true, ignoredOnInput: true,

@@ -27,6 +27,7 @@ var restrictions = map[string]string{
 	"deny":             `"-R---"`,
 	"object_filters":   `{"state":"final"}`,
 	"argument_filters": `{"purpose":"care"}`,
+	"not_before":       `"2031-01-01T00:00:00Z"`,
 	"expires_at":       `"2029-01-01T00:00:00Z"`,
 }
 
@@ -40,6 +41,7 @@ var otherMembers = map[string]string{
 	"ext":        `{"callbacks":[{"events":["read"],"pull":true}],"min_size":1,"max_size":2,"note":"kept"}`,
 	"delegable":  `true`,
 	"parent":     `"00000000-0000-0000-0000-000000000002"`,
+	"label":      `"for Kim"`,
 	"created_at": `"2028-01-01T00:00:00Z"`,
 	"issuer":     `"did:web:owner.test"`,
 	"issuer_key": `"did:key:z6MkiTBz1ymuepAQ4HEHYSF1H8quG5GLVVQR3djdX3mDooWp"`,
@@ -144,7 +146,7 @@ func TestARestrictionHoldsWhereverASpecIsUsed(t *testing.T) {
 		}
 		deny := read(`{"did":"` + kim + `","path":"docs/*","deny":"R"` + members + `}`)
 		through["a deny (eval_deny.go)"] = !NewIndex("", plain, deny).Decide(sampleRequest(kim)).Allowed
-		through["a request for access (query_covering.go)"] = spec.holdsAllOf(plain)
+		through["a request for access (query_covering.go)"] = spec.holdsAllOf(plain, sampleRequest(kim).Now)
 		effective := ix.Effective(child)
 		through["a delegation as it is shown (query_effective.go)"] = effective != nil && effective.SameRule(child)
 		return through

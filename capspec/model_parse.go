@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/google/uuid"
 
@@ -21,6 +23,8 @@ const (
 	// maxShownBytes also has room for what the hub says of who stored it, and when.
 	maxShownBytes = maxRuleBytes + 8<<10
 	maxSpecs      = 10_000
+	// maxLabel is in characters.
+	maxLabel = 200
 )
 
 // ParseSpec reads one spec as a user sends it to the given owner's hub. Its path
@@ -71,6 +75,9 @@ func parseInput(owner DID, base Path, v jsondoc.Value) (*Spec, error) {
 	if v.Member("allow") == nil && v.Member("deny") == nil && len(s.Ext.Callbacks) == 0 {
 		return nil, problem.Invalidf("/allow", `the spec does nothing: give it "allow", "deny" or "ext.callbacks"`)
 	}
+	if utf8.RuneCountInString(s.Label) > maxLabel || strings.ContainsFunc(s.Label, unicode.IsControl) {
+		return nil, problem.Invalidf("/label", "a label is one line of up to %d characters, without control characters", maxLabel)
+	}
 	if err := s.checkCombination(v.Member("deny") != nil); err != nil {
 		return s, err
 	}
@@ -87,6 +94,8 @@ func (s *Spec) checkCombination(hasDeny bool) error {
 	switch {
 	case s.Path.field != "" && (!hasDeny || s.Allow != crudx.None || subscribes):
 		return problem.Invalidf("/path", `a field is allowed only in a spec that just denies: allow the whole asset in another spec, or write "\#" for the character`)
+	case !s.NotBefore.IsZero() && s.Expired(s.NotBefore):
+		return problem.Invalidf("/not_before", `"not_before" is not before "expires_at", so the spec would never hold`)
 	case s.Delegable && s.Grantee.kind != granteeDID:
 		return problem.Invalidf("/delegable", `only a grantee that is an exact DID can delegate: name one, or leave "delegable" out`)
 	case !s.isDelegation() && s.IssuerKey != "":

@@ -28,6 +28,8 @@ type Spec struct {
 	ObjectFilters Values
 	// ArgumentFilters are scalars that the request's arguments must equal.
 	ArgumentFilters Values
+	// NotBefore is the instant until which the spec does nothing. Zero is none.
+	NotBefore time.Time
 	// ExpiresAt is the instant from which the spec does nothing. Zero is never.
 	ExpiresAt time.Time
 	// Parent is the spec that this one is delegated from, or zero.
@@ -44,6 +46,8 @@ type Spec struct {
 	// then lets it allow nothing and fire no callback.
 	inert *inertSpec
 	Ext   Ext
+	// Label says to people what the spec is for. It decides nothing.
+	Label string
 
 	// CreatedAt, Issuer and Source are set by the hub. Issuer is who stored the spec,
 	// or for a delegation the grantee of its parent. Source names the crew
@@ -77,7 +81,23 @@ func (s *Spec) Expired(now time.Time) bool {
 	return !s.ExpiresAt.IsZero() && !now.Before(s.ExpiresAt)
 }
 
-// Outlasts reports whether the spec is in force for as long as the other one is.
+// NotYetValid reports whether the spec is still to start.
+func (s *Spec) NotYetValid(now time.Time) bool {
+	return !s.NotBefore.IsZero() && now.Before(s.NotBefore)
+}
+
+// isDormant reports whether the spec does nothing at a time, because that is too early or too late.
+func (s *Spec) isDormant(now time.Time) bool { return s.Expired(now) || s.NotYetValid(now) }
+
+// FirstChance returns the first time, from now on, at which the spec has started.
+func (s *Spec) FirstChance(now time.Time) time.Time {
+	if s.NotYetValid(now) {
+		return s.NotBefore
+	}
+	return now
+}
+
+// Outlasts reports whether the spec ends no earlier than the other one.
 func (s *Spec) Outlasts(other *Spec) bool { return outlasts(s.ExpiresAt, other.ExpiresAt) }
 
 // outlasts reports whether one end is no earlier than another. Zero is never.
@@ -85,8 +105,8 @@ func outlasts(end, other time.Time) bool { return end.IsZero() || !other.IsZero(
 
 func (s *Spec) isDelegation() bool { return s.Parent != uuid.Nil }
 
-// SameRule reports whether two specs say the same, apart from their ids and what
-// the hub sets.
+// SameRule reports whether two specs say the same, apart from their ids, their
+// labels and what the hub sets.
 func (s *Spec) SameRule(other *Spec) bool {
 	return jsondoc.Equal(s.rule(), other.rule())
 }

@@ -71,8 +71,5 @@ func checkNotMisspelt(name string) error {
 			return fmt.Errorf(`%q would be ignored inside "ext": write %q beside it`, name, meant.name)
 		}
 	}
-	if folded == "notbefore" {
-		return fmt.Errorf(`%q would be ignored inside "ext", and the spec would hold at once: store it when it is to start`, name)
-	}
 	return nil
 }

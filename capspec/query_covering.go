@@ -1,6 +1,9 @@
 package capspec
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // Covering asks whether one direct grant of the request's caller plainly holds
 // all that wanted would allow. It may say no where several grants together do.
@@ -11,7 +14,7 @@ func (ix *Index) Covering(req *Request, wanted *Spec) Decision {
 		return refusal
 	}
 	sample := Request{
-		Caller: req.Caller, Accounts: req.Accounts, Now: req.Now,
+		Caller: req.Caller, Accounts: req.Accounts, Now: wanted.FirstChance(req.Now),
 		Path: wanted.Path.Example(), Object: &Object{Control: wanted.ObjectFilters},
 		Arguments: wanted.ArgumentFilters, Action: wanted.ArgumentFilters.Get(actionName).String(),
 	}
@@ -23,11 +26,11 @@ func (ix *Index) Covering(req *Request, wanted *Spec) Decision {
 		}
 	}
 	var found *Spec
-	caller := ix.principal(&req.Caller, req)
+	caller := ix.principal(&req.Caller, &sample)
 	s := search{ix: ix, req: &sample}
 	s.about(&caller, allowing, &visitor{spec: func(spec *Spec) bool {
-		isHeld := caller.matchesAllow(&spec.Grantee) && !spec.Expired(req.Now)
-		if isHeld && caller.forAsLongAsHeld(spec, allowing).holdsAllOf(wanted) {
+		isHeld := caller.matchesAllow(&spec.Grantee) && !spec.Expired(sample.Now)
+		if isHeld && caller.forAsLongAsHeld(spec, allowing).holdsAllOf(wanted, req.Now) {
 			found = preferred(found, spec)
 		}
 		return true
@@ -38,12 +41,13 @@ func (ix *Index) Covering(req *Request, wanted *Spec) Decision {
 	return Decision{Allowed: true, Reason: ReasonGranted, CapID: found.ID}
 }
 
-// holdsAllOf reports whether s is a direct grant with no restriction that other lacks.
-func (s *Spec) holdsAllOf(other *Spec) bool {
+// holdsAllOf reports whether s is a direct grant with no restriction that other lacks, from now on.
+func (s *Spec) holdsAllOf(other *Spec, now time.Time) bool {
 	return s.inert == nil &&
 		!s.isDelegation() &&
 		s.Allow.Has(other.Allow) &&
 		s.Path.Contains(other.Path) &&
+		!s.NotYetValid(other.FirstChance(now)) &&
 		s.Outlasts(other) &&
 		s.Ext.admitsAllOf(&other.Ext) &&
 		s.ObjectFilters.subsetOf(other.ObjectFilters) &&

@@ -52,6 +52,7 @@ func (s *Spec) narrowTo(other *Spec) bool {
 	if !other.Outlasts(s) {
 		s.ExpiresAt = other.ExpiresAt
 	}
+	s.NotBefore = other.FirstChance(s.NotBefore)
 	if bound := other.Ext.MinSize; bound != nil && (s.Ext.MinSize == nil || *bound > *s.Ext.MinSize) {
 		s.Ext.MinSize = bound
 	}
@@ -67,7 +68,7 @@ func (s *Spec) narrowTo(other *Spec) bool {
 		}
 		s.ArgumentFilters = s.ArgumentFilters.With(name, value)
 	}
-	return s.Allow != crudx.None
+	return s.Allow != crudx.None && !s.Expired(s.NotBefore)
 }
 
 // including returns a value that equals or holds the scalar, beside all that v does.

@@ -40,7 +40,7 @@ type Step struct {
 // nearness ranks the tests: a spec that gets further is nearer.
 var nearness = []Test{
 	"", TestHandle, TestIssuer, TestCapability, TestParent, TestObjectFilters,
-	TestArgumentFilters, TestOperation, TestExpiry, TestPath, TestGrantee,
+	TestArgumentFilters, TestOperation, TestNotBefore, TestExpiry, TestPath, TestGrantee,
 }
 
 // Explain is like [Index.Decide], and puts the specs that are about the caller, or
@@ -141,7 +141,7 @@ func (e *evaluation) issuersOf(caller *principal, held specSet, d Decision) (iss
 			add(spec)
 		}
 	case ReasonOwner, ReasonUnknownCapability, ReasonExpired, ReasonExceedsCapability, ReasonOutOfScope,
-		ReasonQuotaExceeded, ReasonNoGrant:
+		ReasonNotYetValid, ReasonQuotaExceeded, ReasonNoGrant:
 	}
 	return issuers
 }

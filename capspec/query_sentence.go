@@ -66,6 +66,8 @@ func (s Step) Why(req *Request) string {
 		return fmt.Sprintf("its path does not match %s", req.Path)
 	case TestExpiry:
 		return "it expired at " + formatTime(spec.ExpiresAt)
+	case TestNotBefore:
+		return "it starts only at " + formatTime(spec.NotBefore)
 	case TestOperation:
 		return fmt.Sprintf("its levels are %s, without %s", levels, req.Operation.Name())
 	case TestArgumentFilters:

@@ -39,10 +39,10 @@ func (ix *Index) specsAbout(p *principal) specSet {
 	return specs
 }
 
-// inForce reports whether a spec and all that it is delegated from exist and have not expired.
+// inForce reports whether a spec and all that it is delegated from exist, have started and have not expired.
 func (ix *Index) inForce(spec *Spec, req *Request) bool {
 	for link := range ix.chain(spec) {
-		if link == nil || link.Expired(req.Now) {
+		if link == nil || link.isDormant(req.Now) {
 			return false
 		}
 	}
@@ -78,7 +78,7 @@ func (ix *Index) Allowing(req *Request) []*Spec {
 	return candidates.sorted(func(spec *Spec) bool {
 		for link := range ix.chain(spec) {
 			reaches := link != nil && link.Allow.Has(req.Operation) && link.Path.Match(req.Path)
-			if !reaches || link.Expired(req.Now) || slices.ContainsFunc(link.ObjectFilters.members, fails) {
+			if !reaches || link.isDormant(req.Now) || slices.ContainsFunc(link.ObjectFilters.members, fails) {
 				return false
 			}
 		}

@@ -60,7 +60,7 @@ func requestBody(spec *capspec.Spec) *jsondoc.Builder {
 		body.AddText("allow", spec.Allow.String())
 	}
 	whole := jsondoc.Value(spec.MarshalUnder(capspec.Path{}))
-	for _, name := range []string{"object_filters", "argument_filters", "ext", "expires_at"} {
+	for _, name := range []string{"object_filters", "argument_filters", "ext", "not_before", "expires_at"} {
 		body.Add(name, whole.Member(name))
 	}
 	return &body
@@ -78,13 +78,15 @@ func checkAskable(spec *capspec.Spec) error {
 		member = "delegable"
 	case spec.Parent != uuid.Nil:
 		member = "parent"
+	case spec.Label != "":
+		member = "label"
 	default:
 		return nil
 	}
 	return fmt.Errorf("an approval cannot set %q: leave it out, or store the spec with Grant", member)
 }
 
-// Ask asks the owner for a spec for the caller. Its path, Allow, filters, Ext and expiry count.
+// Ask asks the owner for a spec for the caller. Its path, Allow, filters, Ext and times count.
 func (c *Client) Ask(ctx context.Context, spec *capspec.Spec, message string) (AccessRequest, error) {
 	body := requestBody(spec)
 	body.AddText("message", message)
@@ -123,7 +125,7 @@ func (c *Client) Await(ctx context.Context, id uuid.UUID) (AccessRequest, error)
 }
 
 // Approve grants a request. The parts that are set in instead, which may be nil,
-// replace those that were asked for. It cannot deny, be delegable or be a delegation.
+// replace those that were asked for. It cannot deny, be delegable, be a delegation or have a label.
 func (c *Client) Approve(ctx context.Context, id uuid.UUID, instead *capspec.Spec) (AccessRequest, error) {
 	if err := checkAskable(instead); err != nil {
 		return AccessRequest{}, err

@@ -21,13 +21,15 @@ type SpecFilter struct {
 	Under capspec.Path
 	// Grantee keeps the specs with exactly this grantee.
 	Grantee capspec.Grantee
+	// Search keeps the specs whose JSON holds this text, as their label may, in any letter case.
+	Search string
 	// IssuerKeys has delegations come with their IssuerKey, which a copy of them should keep.
 	IssuerKeys bool
 }
 
 // Specs lists the owner's specs, oldest first. Their paths are relative to the root.
 func (c *Client) Specs(ctx context.Context, filter SpecFilter) iter.Seq2[*capspec.Spec, error] {
-	first := list("capabilities", "path", filter.Under.String(), "did", filter.Grantee.String())
+	first := list("capabilities", "path", filter.Under.String(), "did", filter.Grantee.String(), "search", filter.Search)
 	if filter.IssuerKeys {
 		first.query.Set("issuer_keys", "true")
 	}

@@ -778,6 +778,7 @@ paths:
                 object_filters: {$ref: "#/components/schemas/Filters"}
                 argument_filters: {$ref: "#/components/schemas/Filters"}
                 ext: {$ref: "#/components/schemas/Ext"}
+                not_before: {type: string, format: date-time}
                 expires_at: {type: string, format: date-time}
                 did: {description: "The caller, if given", type: string}
                 message: {type: string, maxLength: 1000}
@@ -838,6 +839,7 @@ paths:
                 object_filters: {$ref: "#/components/schemas/Filters"}
                 argument_filters: {$ref: "#/components/schemas/Filters"}
                 ext: {$ref: "#/components/schemas/Ext"}
+                not_before: {type: string, format: date-time}
                 expires_at: {type: string, format: date-time}
                 team: {$ref: "#/components/schemas/ApprovedTeam"}
       responses:
@@ -1209,7 +1211,7 @@ components:
           enum: [malformed, repeated_member, unauthenticated, invalid_token, denied, unknown_capability, expired, exceeds_capability,
             out_of_scope, quota_exceeded, no_grant, not_found, unknown_owner, method_not_allowed, timeout, conflict, precondition_failed,
             too_large, invalid, rate_limited, internal, upstream_failed, unavailable, overloaded, upstream_timeout, loop_detected,
-            range_not_satisfiable, origin_not_allowed]
+            range_not_satisfiable, origin_not_allowed, not_yet_valid]
         detail: {type: string, minLength: 1}
         pointer: {description: A JSON Pointer to the member at fault, type: string}
         request_access: {description: "In a 403, the URL at which to ask for access", type: string}
@@ -1255,9 +1257,11 @@ components:
         object_filters: {$ref: "#/components/schemas/Filters"}
         argument_filters: {$ref: "#/components/schemas/Filters"}
         ext: {$ref: "#/components/schemas/Ext"}
+        not_before: {description: Until then the spec does nothing., type: string, format: date-time}
         expires_at: {type: string, format: date-time}
         delegable: {type: boolean}
         parent: {type: string, format: uuid}
+        label: {description: "What the spec is for, for people. It decides nothing.", type: string, maxLength: 200}
         created_at: {type: string, format: date-time, readOnly: true}
         issuer: {type: string, readOnly: true}
         issuer_key: {description: The key that made a delegation. A deny of that key covers it., type: string}
@@ -1289,7 +1293,9 @@ components:
         data: {$ref: "#/components/schemas/JSONValue"}
         object: {$ref: "#/components/schemas/Control"}
         subject: {$ref: "#/components/schemas/Subject"}
-    Reason: {type: string, enum: [owner, granted, denied, unknown_capability, expired, exceeds_capability, out_of_scope, quota_exceeded, no_grant]}
+    Reason:
+      type: string
+      enum: [owner, granted, denied, unknown_capability, expired, exceeds_capability, out_of_scope, quota_exceeded, no_grant, not_yet_valid]
     Decision:
       type: object
       additionalProperties: false
@@ -1591,7 +1597,7 @@ components:
         failed:
           description: The first test that the spec failed. Without it, the spec applies.
           type: string
-          enum: [grantee, path, expiry, operation, argument_filters, object_filters, parent, capability, issuer, handle]
+          enum: [grantee, path, expiry, operation, argument_filters, object_filters, parent, capability, issuer, handle, not_before]
         detail: {type: string}
     Attempt:
       type: object

@@ -2,6 +2,8 @@ package main
 
 import (
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -52,6 +54,9 @@ func describeFilters(object, arguments capspec.Values) (notes []string) {
 func describeSpec(s *capspec.Spec) string {
 	notes := describeFilters(s.ObjectFilters, s.ArgumentFilters)
 	add := func(format string, args ...any) { notes = append(notes, fmt.Sprintf(format, args...)) }
+	if s.Label != "" {
+		notes = slices.Insert(notes, 0, strconv.Quote(s.Label))
+	}
 	if s.Ext.MinSize != nil {
 		add("min %d bytes", *s.Ext.MinSize)
 	}
@@ -70,6 +75,9 @@ func describeSpec(s *capspec.Spec) string {
 	}
 	for _, pattern := range s.Within() {
 		add("only within %s", pattern)
+	}
+	if s.NotYetValid(time.Now()) {
+		add("starts %s", formatTime(s.NotBefore))
 	}
 	switch {
 	case s.Expired(time.Now()):

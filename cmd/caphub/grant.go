@@ -48,6 +48,8 @@ letters out of CRUDX, such as CR.`, func(ctx context.Context, hub *client.Client
 	cmd.Flags().Var(parsed(&f.spec.Deny, crudx.Parse), "deny", "the `levels` to deny")
 	cmd.Flags().BoolVar(&f.spec.Delegable, "delegable", false, "let the grantee pass on what it is allowed")
 	cmd.Flags().Var(parsed(&f.spec.Parent, capspec.ParseID), "parent", "delegate from the spec with this `cap_id`")
+	cmd.Flags().StringVar(&f.spec.Label, "label", "", "`words` that say what it is for")
+	markFreeText(cmd.Flags(), "label")
 	cmd.Flags().StringVar(&file, "file", "", "store the spec, or array of specs, in this JSON `file` (- for standard input)")
 	cmd.LocalNonPersistentFlags().VisitAll(func(other *pflag.Flag) {
 		if other.Name != "file" {

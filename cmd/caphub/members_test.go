@@ -53,7 +53,8 @@ func TestWhoShowsEveryConditionOfAnAllow(t *testing.T) {
 		"the question names the path and level":  {"path", "base", "allow"},
 		"a deny is shown as an exception":        {"deny", "spares"},
 		"the hub folds in the limits from above": {"parent", "issuer_key"},
-		"it restricts nothing":                   {"delegable", "created_at", "issuer", "source", "ext", "ext.callbacks"},
+		"the hub lists the specs in force now":   {"not_before"},
+		"it restricts nothing":                   {"label", "delegable", "created_at", "issuer", "source", "ext", "ext.callbacks"},
 	}
 	describe := func(spec *capspec.Spec) string {
 		renamed := map[string]string{"object_filters": "object", "argument_filters": "arguments"}
@@ -67,10 +68,10 @@ func TestWhoShowsEveryConditionOfADeny(t *testing.T) {
 	leftOut := spectest.LeftOut{
 		"only --json shows it":                  {"cap_id"},
 		"the question names the path and level": {"path", "base", "deny"},
-		"the hub lists the denies in force now": {"expires_at"},
+		"the hub lists the denies in force now": {"not_before", "expires_at"},
 		"a hub does not show it":                {"spares"},
 		"it does not narrow a deny": {
-			"allow", "delegable", "parent", "created_at", "issuer", "issuer_key", "source",
+			"allow", "label", "delegable", "parent", "created_at", "issuer", "issuer_key", "source",
 			"ext", "ext.min_size", "ext.max_size", "ext.callbacks",
 		},
 	}
@@ -84,7 +85,7 @@ func TestWhoShowsEveryConditionOfADeny(t *testing.T) {
 
 // flagNames has the flags that are not named after their member.
 var flagNames = map[string]string{
-	"object_filters": "object", "argument_filters": "arg", "expires_at": "expires",
+	"object_filters": "object", "argument_filters": "arg", "not_before": "starts", "expires_at": "expires",
 	"ext.callbacks": "callback", "ext.callbacks.uri": "callback", "ext.callbacks.did": "callback",
 	"ext.callbacks.event": "events", "ext.callbacks.headers": "header",
 }
@@ -118,7 +119,7 @@ func TestEveryMemberHasAFlag(t *testing.T) {
 		leftOut := spectest.LeftOut{
 			"the hub sets it":                 setByTheHub,
 			"it is an argument":               {"path", "allow"},
-			"the hub takes no request for it": {"cap_id", "did", "base", "deny", "delegable", "parent", "issuer_key"},
+			"the hub takes no request for it": {"cap_id", "did", "base", "deny", "delegable", "parent", "issuer_key", "label"},
 			"the hub does not read it":        {"ext"},
 		}
 		spectest.Check(t, "give it a flag in cmd/caphub/spec_flags.go"+orElse, leftOut, hasFlag(a.requestCommand()))
@@ -126,7 +127,7 @@ func TestEveryMemberHasAFlag(t *testing.T) {
 	t.Run("requests approve", func(t *testing.T) {
 		leftOut := spectest.LeftOut{
 			"the hub sets it":                 setByTheHub,
-			"the hub takes no request for it": {"cap_id", "did", "base", "deny", "delegable", "parent", "issuer_key"},
+			"the hub takes no request for it": {"cap_id", "did", "base", "deny", "delegable", "parent", "issuer_key", "label"},
 			"ext stays as it was asked for":   {"ext", "ext.min_size", "ext.max_size", "ext.callbacks"},
 		}
 		const mend = "give it a flag in approveCommand, in cmd/caphub/requests.go"

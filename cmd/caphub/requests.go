@@ -118,9 +118,10 @@ callback needs --yes.`, func(ctx context.Context, hub *client.Client, args []str
 	cmd.Flags().Var(parsed(&instead.Allow, someLevels), "allow", "grant these `levels`, or this role, instead")
 	cmd.Flags().Var(&objects, "object", "filter on the control object so instead: "+valuesHelp)
 	cmd.Flags().Var(&arguments, "arg", "filter on the arguments so instead: "+valuesHelp)
+	cmd.Flags().Var(parsed(&instead.NotBefore, timeFromNow(1)), "starts", "start it at this `time` instead")
 	cmd.Flags().Var(parsed(&instead.ExpiresAt, timeFromNow(1)), "expires", "end it at this `time` instead: RFC 3339, or a span such as 7d")
 	cmd.Flags().Var(parsed(&team, parseTeam), "team", "add the requesters to this `team` instead")
-	for _, ofASpec := range []string{"path", "allow", "object", "arg"} {
+	for _, ofASpec := range []string{"path", "allow", "object", "arg", "starts"} {
 		cmd.MarkFlagsMutuallyExclusive("team", ofASpec)
 	}
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "approve in spite of warnings")

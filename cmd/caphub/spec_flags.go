@@ -29,6 +29,7 @@ func (f *specFlags) bind(flags *pflag.FlagSet) {
 	}
 	flags.Var(&f.objects, "object", "a filter on the control object: "+valuesHelp)
 	flags.Var(&f.arguments, "arg", "a filter on the arguments: "+valuesHelp)
+	flags.Var(parsed(&f.spec.NotBefore, timeFromNow(1)), "starts", "the `time` until which it does nothing: RFC 3339, or a span from now")
 	flags.Var(parsed(&f.spec.ExpiresAt, timeFromNow(1)), "expires", "the `time` when it ends: RFC 3339, or a span such as 90m or 7d")
 	flags.Var(parsed(&f.spec.Ext.MinSize, size), "min-size", "the fewest `bytes` that a store may hold after a write")
 	flags.Var(parsed(&f.spec.Ext.MaxSize, size), "max-size", "the most `bytes` that a store may hold after a write")

@@ -58,7 +58,8 @@ func TestWhoCanShowsEveryCondition(t *testing.T) {
 		`the hub sends it as "object" or "arguments"`:  {"object_filters", "argument_filters"},
 		"a deny is shown as an exception":              {"deny", "spares"},
 		"the hub folds in the limits from above":       {"parent", "issuer_key"},
-		"it restricts nothing":                         {"cap_id", "delegable", "created_at", "issuer", "source", "ext.callbacks"},
+		"the hub lists the specs in force now":         {"not_before"},
+		"it restricts nothing":                         {"cap_id", "label", "delegable", "created_at", "issuer", "source", "ext.callbacks"},
 	}
 	const mend = "pass it to conditions in limits, in internal/console/static/who.js"
 	spectest.Check(t, mend, leftOut, uses(source(t, "who.js", "limits")))
@@ -79,7 +80,7 @@ func TestEveryMemberHasAField(t *testing.T) {
 	t.Run("in an approval", func(t *testing.T) {
 		leftOut := spectest.LeftOut{
 			"the hub sets it":                 setByTheHub,
-			"the hub takes no request for it": {"did", "base", "deny", "delegable", "parent", "issuer_key"},
+			"the hub takes no request for it": {"did", "base", "deny", "delegable", "parent", "issuer_key", "label"},
 		}
 		const mend = "give it a field in internal/console/static/spec-fields.js, and see that approveOne in requests.js shows it"
 		spectest.Check(t, mend, leftOut, hasField(shared))

@@ -84,6 +84,8 @@ func permissionFrom(decision *capspec.Decision, spec *capspec.Spec, d *store.Del
 		refusal = "the spec was revoked"
 	case decision.Reason == capspec.ReasonExpired:
 		refusal = "the spec has expired"
+	case decision.Reason == capspec.ReasonNotYetValid:
+		refusal = "the spec is still to start"
 	case decision.Reason == capspec.ReasonDenied:
 		refusal = fmt.Sprintf("the spec %s denies the subscriber to read the asset", decision.CapID)
 	case !bytes.Equal(d.Subscriber, subscriberDigest(spec)):

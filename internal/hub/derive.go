@@ -81,8 +81,10 @@ func (c *change) deriveOne(spec *capspec.Spec) (*capspec.Spec, error) {
 	}
 	switch {
 	case old == nil:
-	case old.Source == spec.Source && old.SameRule(spec):
+	case old.Source == spec.Source && isUnchanged(old, spec):
 		return old, nil
+	case old.Source == spec.Source && old.SameRule(spec) && c.staged[spec.ID] == nil: // Only its label changes.
+		return c.store(spec)
 	case old.Source == "" && old.SameRule(spec):
 		return c.store(spec)
 	case old.Source == "":

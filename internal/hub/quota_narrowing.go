@@ -67,6 +67,7 @@ func narrows(spec, old *capspec.Spec) bool {
 		narrowsGrantee(spec.Grantee, old.Grantee) &&
 		old.Allow.Has(spec.Allow) &&
 		old.Path.Contains(spec.Path) &&
+		!old.NotYetValid(spec.NotBefore) &&
 		old.Outlasts(spec) &&
 		(old.Delegable || !spec.Delegable) &&
 		old.Parent == spec.Parent &&

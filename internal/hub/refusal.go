@@ -39,6 +39,8 @@ func (az *authorizer) explainRefusal(req *capspec.Request, d capspec.Decision) s
 		return fmt.Sprintf(`the capability %s is revoked or is not this caller's; GET grants, or "caphub list --mine", lists those that are`, req.Capability)
 	case capspec.ReasonExpired:
 		return fmt.Sprintf("the capability %s has expired; ask for a new one", req.Capability)
+	case capspec.ReasonNotYetValid:
+		return fmt.Sprintf(`the capability %s is still to start; GET grants shows its "not_before"`, req.Capability)
 	case capspec.ReasonExceedsCapability:
 		return fmt.Sprintf("the capability %s must name this operation, and only levels that its spec allows", req.Capability)
 	case capspec.ReasonOutOfScope:

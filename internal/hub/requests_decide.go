@@ -109,6 +109,9 @@ func (c *change) admit(ctx context.Context, team capspec.Team, spec *capspec.Spe
 	if err != nil {
 		return problem.At("/team", err)
 	}
+	if spec.NotYetValid(c.now) {
+		return problem.Invalidf("/team", `the request is for a later time, and a place in a team starts at once: approve it as a spec, or once that time has come`)
+	}
 	m := &capspec.Membership{Team: team, Member: member, ExpiresAt: spec.ExpiresAt.Truncate(time.Microsecond)}
 	old := c.rules.Membership(team, member)
 	switch {

@@ -131,7 +131,7 @@ func (h *Hub) Grant(ctx context.Context, call *Call, specs []*capspec.Spec) (sto
 // add stages a new spec, or returns the equal one that has its id already.
 func (c *change) add(spec *capspec.Spec, delegations map[uuid.UUID]int) (*capspec.Spec, error) {
 	if old := c.get(spec.ID); old != nil {
-		if old.Source != "" || !old.SameRule(spec) {
+		if old.Source != "" || !isUnchanged(old, spec) {
 			return nil, problem.At("/cap_id", problem.New(problem.Conflict, "the spec %s exists with other content: change it with PUT, or leave the id out", spec.ID))
 		}
 		return old, nil
@@ -145,6 +145,9 @@ func (c *change) add(spec *capspec.Spec, delegations map[uuid.UUID]int) (*capspe
 	}
 	return c.store(spec)
 }
+
+// isUnchanged reports whether a spec that was sent says all that a stored one does, and no more.
+func isUnchanged(old, spec *capspec.Spec) bool { return old.Label == spec.Label && old.SameRule(spec) }
 
 // refuseDeletedIDs keeps a capability that was revoked from ever working again.
 func (c *change) refuseDeletedIDs(ctx context.Context, specs []*capspec.Spec) error {
@@ -193,7 +196,7 @@ func (h *Hub) Replace(
 		if err != nil {
 			return err
 		}
-		if old.SameRule(spec) {
+		if isUnchanged(old, spec) {
 			stored = old
 			return nil
 		}

@@ -28,6 +28,7 @@ type Test struct {
 var expectations = []string{
 	"allowed", "refused",
 	"owner", "granted", "denied", "unknown_capability", "expired", "exceeds_capability", "out_of_scope", "no_grant",
+	"not_yet_valid",
 }
 
 // envelopeMembers are the parts of a test that an envelope has under the same name.

@@ -116,6 +116,7 @@ func Warnings(spec *capspec.Spec, now time.Time) (warnings []string) {
 // the spec lasts, and returns the id of one of them. It asks the evaluator about an
 // example of what the spec allows, for each level and each kind of caller.
 func shadow(index *capspec.Index, spec *capspec.Spec, now time.Time) (id uuid.UUID, ok bool) {
+	now = spec.FirstChance(now)
 	for level := range spec.Allow.Levels() {
 		for caller := range callersOf(index, spec.Grantee, now) {
 			req := capspec.Request{

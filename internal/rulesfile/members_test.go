@@ -53,6 +53,7 @@ func finds(kind string, specs ...capspec.Spec) bool {
 func TestSpecsThatDifferInAMemberAreNoDuplicates(t *testing.T) {
 	leftOut := spectest.LeftOut{
 		"it says where a rule comes from, not what it is": {"cap_id", "created_at", "issuer", "issuer_key", "source"},
+		"it is for people": {"label"},
 	}
 	spectest.Check(t, "have capspec's SameRule compare it", leftOut, func(m spectest.Member) bool {
 		return !finds("duplicate", *m.Without, *m.With)
@@ -64,7 +65,7 @@ func TestADenyThatAMemberNarrowsShadowsNothing(t *testing.T) {
 		"this test sets the deny's levels itself": {"allow", "deny"},
 		"it narrows only the deny of a key":       {"spares"},
 		"it does not narrow a deny": {
-			"cap_id", "delegable", "parent", "created_at", "issuer", "issuer_key", "source",
+			"cap_id", "label", "delegable", "parent", "created_at", "issuer", "issuer_key", "source",
 			"ext", "ext.min_size", "ext.max_size", "ext.callbacks",
 		},
 	}

@@ -31,6 +31,8 @@ var samples = map[string]struct{ without, with string }{
 	"deny":             {with: `"deny": "D"`},
 	"object_filters":   {with: `"object_filters": {"schema": "Patient"}`},
 	"argument_filters": {with: `"argument_filters": {"ward": "east"}`},
+	"not_before":       {with: `"not_before": "2998-01-01T00:00:00Z"`},
+	"label":            {with: `"label": "for the ward"`},
 	"expires_at":       {with: `"expires_at": "2999-01-01T00:00:00Z"`},
 	"delegable":        {with: `"delegable": true`},
 	"parent":           {with: parent},

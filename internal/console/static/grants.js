@@ -37,14 +37,15 @@ function view(spec) {
 
 // editor returns a form's parts, and the spec with the user's changes laid over it.
 function editor(spec) {
-  const { path, allow, expires, conditions: filters, folded } = specFields(spec);
+  const { path, allow, starts, expires, conditions: filters, folded } = specFields(spec);
   const main = [
     textField({
       name: "did", label: "Grantee", required: true, value: spec.did && granteeName(spec.did), placeholder: "did:web:example.com",
       hint: "A DID or a pattern of them, handle:…, pds:…, user:…, group:…, team:…, * or anyone.",
       read: (text) => (text.trim().startsWith("{") ? readObject("did", text) : text.trim()),
     }),
-    path, allow, levelsField({ name: "deny", label: "Deny", value: spec.deny }), expires,
+    path, allow, levelsField({ name: "deny", label: "Deny", value: spec.deny }), starts, expires,
+    textField({ name: "label", label: "Label", value: spec.label, hint: "What it is for. It decides nothing." }),
     checkField({ name: "delegable", label: "The grantee may pass it on", value: spec.delegable }),
   ];
   const fields = [...main, ...filters];
@@ -57,7 +58,7 @@ function explainConflict(error) {
 }
 
 export function render(params) {
-  const search = textField({ name: "search", label: "Search", type: "search", value: params.search, placeholder: "Grantee, path or ID" });
+  const search = textField({ name: "search", label: "Search", type: "search", value: params.search, placeholder: "Grantee, path, label or ID" });
 
   function create() {
     const { edited, ...parts } = editor({});

@@ -30,10 +30,10 @@ function decision(request) {
 }
 
 function approveOne(request, done) {
-  const { path, allow, expires, conditions: filters, folded } = specFields(request.spec, { mustExpire: Boolean(request.spec.expires_at) });
-  const fields = [path, allow, expires, ...filters];
+  const { path, allow, starts, expires, conditions: filters, folded } = specFields(request.spec, { mustStart: Boolean(request.spec.not_before), mustExpire: Boolean(request.spec.expires_at) });
+  const fields = [path, allow, starts, expires, ...filters];
   ask({
-    title: "Approve this request?", verb: "Approve", needs: NEEDS, fields, layout: [nodesOf([path, allow, expires]), folded], done,
+    title: "Approve this request?", verb: "Approve", needs: NEEDS, fields, layout: [nodesOf([path, allow, starts, expires]), folded], done,
     intro: [h("p", h("code", request.requester), " gets what is below. Change it to grant less."), warnings(request)],
     async submit(noted) {
       // A member that is left out stays as it was asked for, so an emptied one is sent as empty.

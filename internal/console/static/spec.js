@@ -47,7 +47,9 @@ export function conditions({ ext = {}, ...spec }) {
   const size = (bound, bytes) => bytes !== undefined && [aside(`store ${bound} `), `${format(bytes).replace(/\B(?=(\d{3})+$)/g, ",")} bytes`];
   return [
     spec.unreadable && [badge("unreadable", "bad"), " ", aside(spec.unreadable)],
+    spec.label && h("q", spec.label),
     ...filters(spec.object_filters, spec.argument_filters),
+    spec.not_before && [new Date(spec.not_before) > Date.now() ? badge("starts", "warn") : aside("since"), " ", time(spec.not_before)],
     expiry(spec.expires_at),
     size("at least", ext.min_size),
     size("at most", ext.max_size),
