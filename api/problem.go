@@ -8,6 +8,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/identity"
 	"github.com/caphub/caphub/internal/problem"
@@ -100,7 +101,9 @@ func (r *request) fail(err error) {
 		}
 		r.gin.Writer.Header().Add("Www-Authenticate", challenge)
 	case http.StatusForbidden:
-		if body.Code != problem.OriginNotAllowed && !hub.IsOverLimit(err) { // No grant would help.
+		isBeyondAnyGrant := body.Code == problem.OriginNotAllowed || hub.IsOverLimit(err) ||
+			body.Code == problem.Code(capspec.ReasonOutsideTokenScope)
+		if !isBeyondAnyGrant {
 			body.RequestAccess = r.urlOf("requests")
 		}
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:

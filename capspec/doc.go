@@ -26,6 +26,7 @@
 // An [Index] holds the specs of one owner. [Index.Decide] answers a [Request]
 // with the first row that applies:
 //
+//	the caller's token has a [Scope] without it   outside_token_scope
 //	the caller is the owner                      owner (allowed)
 //	a deny matches                               denied
 //	the request names a capability, and that spec

@@ -198,6 +198,9 @@ func (e *evaluation) consider(caller *principal, spec *Spec, found *allows) {
 // MayAllow reports whether some spec could allow the request, given the right control
 // object. If not, [Index.Decide] refuses it for every object. Denies are not looked at.
 func (ix *Index) MayAllow(req *Request) bool {
+	if !req.Caller.WithinScope(ix.owner, req.Operation, req.Path) {
+		return false
+	}
 	if ix.isOwner(req.Caller.DID) {
 		return true
 	}

@@ -8,6 +8,9 @@ func (ix *Index) Decide(req *Request) Decision {
 	if !req.Operation.IsOperation() || req.Path.IsRoot() {
 		return Decision{Reason: ReasonNoGrant}
 	}
+	if !req.Caller.WithinScope(ix.owner, req.Operation, req.Path) {
+		return Decision{Reason: ReasonOutsideTokenScope}
+	}
 	if ix.isOwner(req.Caller.DID) {
 		return Decision{Allowed: true, Reason: ReasonOwner}
 	}

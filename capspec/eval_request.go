@@ -62,6 +62,7 @@ const (
 	ReasonExceedsCapability Reason = "exceeds_capability"
 	ReasonOutOfScope        Reason = "out_of_scope"
 	ReasonQuotaExceeded     Reason = "quota_exceeded"
+	ReasonOutsideTokenScope Reason = "outside_token_scope"
 	ReasonNoGrant           Reason = "no_grant"
 )
 

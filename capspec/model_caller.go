@@ -13,6 +13,8 @@ type Caller struct {
 	// Handle is an atproto handle, in lower case, that is taken as verified. It
 	// stands in for the handle of the DID's [Account].
 	Handle string
+	// Scope is what the token is narrowed to, or nil if it is not.
+	Scope *Scope
 
 	standIn *Grantee // set in a caller who is just some member of this grantee
 }

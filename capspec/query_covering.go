@@ -18,6 +18,7 @@ func (ix *Index) Covering(req *Request, wanted *Spec) Decision {
 		Path: wanted.Path.Example(), Object: &Object{Control: wanted.ObjectFilters},
 		Arguments: wanted.ArgumentFilters, Action: wanted.ArgumentFilters.Get(actionName).String(),
 	}
+	sample.Caller.Scope = nil // The question is what the caller holds, whichever token it asks with.
 	// One request that wanted would allow shows whether a deny stands in the way.
 	for level := range wanted.Allow.Levels() {
 		sample.Operation = level

@@ -141,7 +141,7 @@ func (e *evaluation) issuersOf(caller *principal, held specSet, d Decision) (iss
 			add(spec)
 		}
 	case ReasonOwner, ReasonUnknownCapability, ReasonExpired, ReasonExceedsCapability, ReasonOutOfScope,
-		ReasonNotYetValid, ReasonQuotaExceeded, ReasonNoGrant:
+		ReasonNotYetValid, ReasonOutsideTokenScope, ReasonQuotaExceeded, ReasonNoGrant:
 	}
 	return issuers
 }

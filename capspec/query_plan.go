@@ -44,14 +44,17 @@ func (ix *Index) Plan(req *Request) (Plan, error) {
 		return Plan{}, problem.Invalidf("/path", `"path" is missing: name the folder that the plan is for`)
 	case !req.Operation.IsOperation():
 		return Plan{Kind: PlanNone}, nil
-	case ix.isOwner(req.Caller.DID):
+	case ix.isOwner(req.Caller.DID) && req.Caller.Scope == nil:
 		return Plan{Kind: PlanAll}, nil
 	}
 	p := newPlanner(ix, *req, conditions{})
 	if req.Object != nil {
 		p.overlay = req.Object.Control
 	}
-	allowed := p.allowed()
+	allowed := p.withinScope()
+	if allowed != never && !ix.isOwner(req.Caller.DID) {
+		allowed = p.and(allowed, p.allowed())
+	}
 	plan := Plan{Kind: PlanNone, Missing: Missing{Accounts: p.missingAccounts()}}
 	switch {
 	case allowed == never:
@@ -117,6 +120,22 @@ func (p *planner) specsOf(who *principal) []*Spec {
 	held, unsure := p.e.ix.Held(&Request{Caller: who.Caller, Accounts: p.e.req.Accounts, Now: p.e.req.Now})
 	slices.SortFunc(unsure, compareIDs)
 	return slices.Concat(held, unsure)
+}
+
+// withinScope follows [Caller.WithinScope].
+func (p *planner) withinScope() *Condition {
+	req := p.e.req
+	if req.Caller.Scope == nil {
+		return always
+	}
+	var paths []*Condition
+	for _, entry := range *req.Caller.Scope {
+		reaches := !p.folder.IsAdministrative() || entry.Path.lead != "" // No wildcard reaches ".hub".
+		if reaches && entry.isFor(p.e.ix.owner, req.Operation) {
+			paths = append(paths, p.matching(&entry.Path, p.folder))
+		}
+	}
+	return p.or(paths...)
 }
 
 // allowed follows [evaluation.decide] and [evaluation.consider].

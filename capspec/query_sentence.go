@@ -18,6 +18,8 @@ func (x *Explanation) Sentence(name func(*Spec) string) string {
 	switch {
 	case x.Reason == ReasonOwner:
 		return "Allowed: the caller is the owner."
+	case x.Reason == ReasonOutsideTokenScope:
+		return fmt.Sprintf("Refused: the caller's token is narrowed, and its scope lacks %s on %s.", verb, x.request.Path)
 	case x.Allowed:
 		return fmt.Sprintf("Allowed: %s grants %s%s.", describe(x.decider), verb, x.fieldsPhrase())
 	case x.Reason == ReasonDenied && nearest >= 0 && !x.deniedDirectly():

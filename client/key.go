@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -19,6 +20,8 @@ const (
 type Key struct {
 	private *keys.Private
 	did     capspec.DID
+	// scope is nil unless its tokens are narrowed.
+	scope *capspec.Scope
 
 	mu              sync.Mutex
 	token, audience string
@@ -45,10 +48,18 @@ func (k *Key) PEM() []byte { return k.private.PEM() }
 func (k *Key) DID() capspec.DID { return k.did }
 
 // As returns the key signing as another DID, whose document must list it.
-func (k *Key) As(did capspec.DID) *Key { return &Key{private: k.private, did: did} }
+func (k *Key) As(did capspec.DID) *Key { return &Key{private: k.private, did: did, scope: k.scope} }
+
+// Narrowed returns the key signing tokens that are good only within a scope, which takes the place of any that it had.
+func (k *Key) Narrowed(scope ...capspec.ScopeEntry) *Key {
+	return &Key{private: k.private, did: k.did, scope: new(capspec.Scope(slices.Clone(scope)))}
+}
 
 // Sign returns a new token for the hub at the URL audience. A hub accepts a life of up to an hour.
 func (k *Key) Sign(audience string, life time.Duration) (string, error) {
+	if k.scope != nil {
+		return k.private.NarrowedToken(string(k.did), audience, time.Now(), life, k.scope)
+	}
 	return k.private.Token(string(k.did), audience, time.Now(), life)
 }
 

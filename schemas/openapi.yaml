@@ -1080,7 +1080,9 @@ components:
       type: http
       scheme: bearer
       bearerFormat: JWT
-      description: Signed by a key of the DID in `iss`, for the hub's URL or DID, for at most an hour; or a token of the hub's OIDC provider.
+      description: |
+        Signed by a key of the DID in `iss`, for the hub's URL or DID, for at most an hour; or a token of the hub's OIDC provider.
+        The claim `hub_scope`, a list of `{path, allow, owner?}`, narrows it to requests that fall within one entry.
   parameters:
     Owner: {name: did, in: path, required: true, description: The owner's DID, schema: {type: string}}
     ID: {name: id, in: path, required: true, schema: {type: string, format: uuid}}
@@ -1211,7 +1213,7 @@ components:
           enum: [malformed, repeated_member, unauthenticated, invalid_token, denied, unknown_capability, expired, exceeds_capability,
             out_of_scope, quota_exceeded, no_grant, not_found, unknown_owner, method_not_allowed, timeout, conflict, precondition_failed,
             too_large, invalid, rate_limited, internal, upstream_failed, unavailable, overloaded, upstream_timeout, loop_detected,
-            range_not_satisfiable, origin_not_allowed, not_yet_valid]
+            range_not_satisfiable, origin_not_allowed, not_yet_valid, outside_token_scope]
         detail: {type: string, minLength: 1}
         pointer: {description: A JSON Pointer to the member at fault, type: string}
         request_access: {description: "In a 403, the URL at which to ask for access", type: string}
@@ -1295,7 +1297,8 @@ components:
         subject: {$ref: "#/components/schemas/Subject"}
     Reason:
       type: string
-      enum: [owner, granted, denied, unknown_capability, expired, exceeds_capability, out_of_scope, quota_exceeded, no_grant, not_yet_valid]
+      enum: [owner, granted, denied, unknown_capability, expired, exceeds_capability, out_of_scope, quota_exceeded, no_grant, not_yet_valid,
+        outside_token_scope]
     Decision:
       type: object
       additionalProperties: false

@@ -30,8 +30,8 @@ func (a *app) credentialHelperCommand() *cobra.Command {
 	cmd := command(credentialHelperVerb+" get|list|store|erase|version", `Act as a Docker credential helper
 
 Link this binary as `+credentialHelperName+` on the PATH, and name "caphub" under
-credHelpers for your own registry only: the password is a token for the hub.
-CAPHUB_URL and CAPHUB_AS choose the hub and the key.`, func(_ context.Context, args []string) error {
+credHelpers for your own registry only: the password is a token for the hub,
+narrowed to its holds. CAPHUB_URL and CAPHUB_AS choose the hub and the key.`, func(_ context.Context, args []string) error {
 		credentials.Name = credentialHelperName
 		credentials.Package = "github.com/caphub/caphub"
 		credentials.Version = build.Version
@@ -60,7 +60,7 @@ func (h credentialHelper) Get(string) (user, password string, err error) {
 	if err != nil {
 		return "", "", err
 	}
-	token, err := key.Sign(h.app.hubURL(), passwordLife)
+	token, err := key.Narrowed(registry.PasswordScope()).Sign(h.app.hubURL(), passwordLife)
 	return registry.Hyphenate(key.DID()), token, err
 }
 

@@ -11,6 +11,7 @@ var (
 	requestsPath     = adminPath("requests")
 	objectsPath      = adminPath("objects")
 	teamsPath        = adminPath("teams")
+	handoffsPath     = adminPath("handoffs")
 	eventsPath       = adminPath("events")
 )
 

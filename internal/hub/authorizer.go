@@ -140,7 +140,7 @@ func (az *authorizer) requireToUpdate(ctx context.Context, path capspec.Path) er
 }
 
 // requireNotDenied is for what takes no grant on an administrative path, but is
-// stopped by a deny on it. A deny with object filters is about data, and does not count.
+// stopped by a deny on it, and by a token's scope. A deny with object filters is about data, and does not count.
 func (az *authorizer) requireNotDenied(ctx context.Context, op crudx.Set, path capspec.Path) error {
 	req := az.request(op, path)
 	req.Object = &capspec.Object{}
@@ -148,7 +148,7 @@ func (az *authorizer) requireNotDenied(ctx context.Context, op crudx.Set, path c
 	if err != nil {
 		return err
 	}
-	if d.Reason == capspec.ReasonDenied {
+	if d.Reason == capspec.ReasonDenied || d.Reason == capspec.ReasonOutsideTokenScope {
 		return az.refuse(req, d, az.explainRefusal(req, d))
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"time"
 
+	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/problem"
 	"github.com/caphub/caphub/internal/ratelimit"
 )
@@ -26,6 +27,9 @@ func handoffKeys(code string) (id []byte, s sealer, err error) {
 func (h *Hub) CreateHandoff(ctx context.Context, call *Call, token string) (code string, err error) {
 	if !call.Caller.Authenticated() {
 		return "", ErrAnonymous
+	}
+	if err := h.requireInScope(call, right{crudx.Create, handoffsPath}); err != nil {
+		return "", err
 	}
 	if !h.networkLimit.Allow(ratelimit.Network(call.Remote)) {
 		return "", problem.New(problem.RateLimited, "too many sign-ins come from this address: wait a second")

@@ -36,6 +36,11 @@ func (h *Hub) Pull(
 }
 
 func (az *authorizer) authorizePull(ctx context.Context, id uuid.UUID) error {
+	err := az.hub.requireInScope(az.call, right{crudx.Read, deliveriesPath}, right{crudx.Update, deliveriesPath},
+		right{crudx.Read, capabilitiesPath}, right{crudx.Update, capabilitiesPath})
+	if err != nil {
+		return err
+	}
 	spec := az.rules.Get(id)
 	if spec == nil || !spec.Grantee.Names(az.call.Caller) {
 		// An admin is whoever may replay deliveries, or could make the spec its own. This

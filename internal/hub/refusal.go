@@ -45,6 +45,8 @@ func (az *authorizer) explainRefusal(req *capspec.Request, d capspec.Decision) s
 		return fmt.Sprintf("the capability %s must name this operation, and only levels that its spec allows", req.Capability)
 	case capspec.ReasonOutOfScope:
 		return fmt.Sprintf("the path or the filters of the capability %s do not match", req.Capability)
+	case capspec.ReasonOutsideTokenScope:
+		return `the token is narrowed, and its "hub_scope" does not have that; make one that does, as "caphub token --scope" can`
 	case capspec.ReasonQuotaExceeded:
 		return fmt.Sprintf("the store's total would leave the bounds that the spec %s sets; delete something first, or write less", d.CapID)
 	case capspec.ReasonNoGrant, capspec.ReasonOwner, capspec.ReasonGranted: // The last two are no refusals.

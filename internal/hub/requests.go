@@ -58,13 +58,13 @@ func (h *Hub) RequestAccess(
 	if err := h.limitForEmptyOwner(ctx, call); err != nil {
 		return nil, err
 	}
-	// Asking needs no grant, but a deny stops it.
+	// Asking needs no grant, but a deny stops it, and so does a token's scope.
 	asking := az.request(crudx.Create, requestsPath)
 	d, err := az.decide(ctx, asking)
 	if err != nil {
 		return nil, err
 	}
-	if d.Reason == capspec.ReasonDenied {
+	if d.Reason == capspec.ReasonDenied || d.Reason == capspec.ReasonOutsideTokenScope {
 		return nil, az.refuse(asking, d, az.explainRefusal(asking, d))
 	}
 	covering, err := az.covering(ctx, spec)
@@ -176,6 +176,12 @@ func (h *Hub) Requests(
 // Request returns an access request to an admin or to its requester, once it is
 // no longer pending or the wait is over.
 func (h *Hub) Request(ctx context.Context, call *Call, id uuid.UUID, wait time.Duration) (*AccessRequest, error) {
+	// A token that is good for asking is good for learning the answer.
+	err := h.requireInScope(call,
+		right{crudx.Read, requestsPath}, right{crudx.Create, requestsPath}, right{crudx.Update, requestsPath})
+	if err != nil {
+		return nil, err
+	}
 	waiter := h.requestWaiters.Join(string(call.Owner), id, wait)
 	defer waiter.Leave()
 	for {

@@ -42,6 +42,9 @@ func (h *Hub) Grants(ctx context.Context, call *Call, paging Paging) (Page[*caps
 	if !call.Caller.Authenticated() {
 		return Page[*capspec.Spec]{}, ErrAnonymous
 	}
+	if err := h.requireInScope(call, right{crudx.Read, capabilitiesPath}); err != nil {
+		return Page[*capspec.Spec]{}, err
+	}
 	// Nothing is decided here, so nothing else would notice a standby, which could list what is revoked.
 	if err := h.Ready(ctx); err != nil {
 		return Page[*capspec.Spec]{}, err
@@ -219,7 +222,7 @@ func (h *Hub) Replace(
 func (h *Hub) Revoke(ctx context.Context, call *Call, id uuid.UUID, conditions Conditions) error {
 	authorize := func(ctx context.Context, az *authorizer) error {
 		if az.isDelegator(az.rules.Get(id)) {
-			return nil
+			return h.requireInScope(call, right{crudx.Delete, capabilitiesPath})
 		}
 		return az.require(ctx, crudx.Delete, capabilitiesPath)
 	}

@@ -118,7 +118,7 @@ func (o *OIDC) isIssuer(iss string) bool {
 // signature matches. The token's issuer and times must have been checked already.
 func (o *OIDC) verify(ctx context.Context, t *token) (capspec.Caller, uint64, error) {
 	var claims claimSet
-	if json.Unmarshal(t.payload, &claims) != nil {
+	if json.Unmarshal(t.rawClaims, &claims) != nil {
 		return capspec.Caller{}, 0, invalid("its claims are malformed; they must be a JSON object with each member once")
 	}
 	caller, err := o.claimedCaller(t, claims)

@@ -1,6 +1,7 @@
 package identity
 
 import (
+	"bytes"
 	"encoding/base64"
 	"slices"
 	"strings"
@@ -9,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/caphub/caphub/internal/jsondoc"
 	"github.com/caphub/caphub/internal/keys"
 )
 
@@ -18,16 +20,17 @@ const (
 	maxOIDCTokenBytes = 48 << 10
 	maxLifetime       = time.Hour
 	leeway            = 30 * time.Second
-	// lexiconMethod is the one "lxm" that the hub answers to.
+	// lexiconMethod is the "lxm" that the hub answers to, beside [keys.NarrowedMethod].
 	lexiconMethod = "dev.caphub.access"
 )
 
 // token is a JWT that has been parsed but not verified.
 type token struct {
 	signed    []byte // the part of the token that the signature covers
-	payload   []byte // the JSON of all claims
 	signature []byte
-	header    struct {
+	// rawHeader and rawClaims have all members, as valid JSON.
+	rawHeader, rawClaims jsondoc.Value
+	header               struct {
 		Algorithm string         `json:"alg"`
 		Critical  jsontext.Value `json:"crit"`
 		Type      jsontext.Value `json:"typ"`
@@ -72,7 +75,7 @@ func parseToken(raw string) (*token, error) {
 		}
 	}
 
-	t := &token{signed: []byte(raw[:strings.LastIndexByte(raw, '.')]), payload: parts[1], signature: parts[2]}
+	t := &token{signed: []byte(raw[:strings.LastIndexByte(raw, '.')]), signature: parts[2]}
 	if json.Unmarshal(parts[0], &t.header) != nil {
 		return nil, invalid(`its header is malformed; it must be a JSON object with each member once and a string in "alg"`)
 	}
@@ -86,6 +89,8 @@ func parseToken(raw string) (*token, error) {
 	if json.Unmarshal(parts[1], &t.claims) != nil {
 		return nil, invalid(`its claims are malformed; they must be a JSON object with each member once, strings in "iss" and "aud", and numbers in "exp" and "nbf"`)
 	}
+	t.rawHeader = bytes.TrimSpace(parts[0])
+	t.rawClaims = bytes.TrimSpace(parts[1])
 	return t, nil
 }
 
@@ -124,12 +129,14 @@ func (t *token) checkSelfIssued(now time.Time, audiences []string) error {
 	if numericDate(*t.claims.Expires).After(now.Add(maxLifetime + leeway)) {
 		return invalid(`its "exp" is more than an hour ahead; set an earlier one, in seconds since 1970`)
 	}
-	var method string
-	if t.claims.Method != nil && (json.Unmarshal(t.claims.Method, &method) != nil || method != lexiconMethod) {
+	if t.claims.Method != nil && t.method() != lexiconMethod && t.method() != keys.NarrowedMethod {
 		return invalid(`its "lxm" is for another method; ask for %s`, lexiconMethod)
 	}
 	return nil
 }
+
+// method returns the text of "lxm", or "".
+func (t *token) method() string { return jsondoc.Value(t.claims.Method).Text() }
 
 // trimAudience drops the trailing slash of a URL.
 func trimAudience(audience string) string {

@@ -68,7 +68,11 @@ func NewVerifier(config VerifierConfig) *Verifier {
 			MaximumWeight: cacheBytes,
 			// The caller is made of the token's own text, so it weighs as much again.
 			Weigher: func(token string, t *verifiedToken) uint32 {
-				return uint32(entryOverhead + 2*len(token) + stringOverhead*len(t.caller.Groups))
+				bytes := entryOverhead + 2*len(token) + stringOverhead*len(t.caller.Groups)
+				if t.caller.Scope != nil {
+					bytes += t.caller.Scope.Footprint()
+				}
+				return uint32(bytes)
 			},
 			ExpiryCalculator: otter.ExpiryWriting[string, *verifiedToken](maxLifetime),
 		}),
@@ -82,7 +86,7 @@ func NewVerifier(config VerifierConfig) *Verifier {
 	return v
 }
 
-// Verify returns the caller that token proves; its Groups are shared and must not
+// Verify returns the caller that token proves; its Groups and Scope are shared and must not
 // be changed. An error is [ErrInvalidToken], [ErrUnavailable] or [ErrThrottled].
 //
 // Work is limited by remote, the client's address. A token that has been verified
@@ -156,11 +160,16 @@ func (v *Verifier) verifyUncached(ctx context.Context, raw string, allowFetch fu
 	if err != nil {
 		return nil, err
 	}
+	scope, err := t.scope()
+	if err != nil {
+		return nil, err
+	}
 	if v.isOIDC(t) {
 		caller, serial, err := v.oidc.verify(ctx, t)
 		if err != nil {
 			return nil, err
 		}
+		caller.Scope = scope
 		return &verifiedToken{caller: caller, expires: expires, keySerial: serial}, nil
 	}
 
@@ -183,7 +192,7 @@ func (v *Verifier) verifyUncached(ctx context.Context, raw string, allowFetch fu
 	if err != nil {
 		return nil, err
 	}
-	caller := capspec.Caller{DID: did, Key: capspec.DID(key.DID())}
+	caller := capspec.Caller{DID: did, Key: capspec.DID(key.DID()), Scope: scope}
 	return &verifiedToken{caller: caller, expires: expires, keySerial: serial}, nil
 }
 

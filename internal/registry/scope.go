@@ -19,6 +19,9 @@ type Access struct {
 	Actions []string `json:"actions"`
 }
 
+// holdsFolder has the paths of all repositories.
+const holdsFolder = "holds"
+
 // actions are the named actions, in the order in which a token lists them.
 var actions = []struct {
 	name  string
@@ -75,8 +78,14 @@ func (a Access) String() string {
 // type of resource, such as the catalog.
 func (a Access) Repository() (owner string, path capspec.Path, ok bool) {
 	owner, rest, ok := strings.Cut(a.Name, "/")
-	path, err := capspec.ParsePath("", "holds/"+rest)
+	path, err := capspec.ParsePath("", holdsFolder+"/"+rest)
 	return owner, path, ok && err == nil && a.Type == "repository"
+}
+
+// PasswordScope returns what a token must be good for to serve as a registry's password.
+func PasswordScope() capspec.ScopeEntry {
+	holds, _ := capspec.ParsePath("", holdsFolder) // It is a constant.
+	return capspec.ScopeEntry{Path: holds.Below(), Allow: Access{Actions: []string{"*"}}.Needs()}
 }
 
 // Needs returns the levels that all of the actions together need.
