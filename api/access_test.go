@@ -57,6 +57,9 @@ func accessTable() []accessRow {
 		{"GET teams/:team/members", "", "", admins, 200},
 		{"PUT teams/:team/members/:member", "", "", admins, 200},
 		{"DELETE teams/:team/members/:member", "", "", admins, 204},
+		{"GET names", "", "", admins, 200},
+		{"PUT names/:subject", "", `{"name":"Kim"}`, admins, 200},
+		{"DELETE names/:subject", "", "", admins, 204},
 		{"GET sources", "", "", admins, 200},
 		{"PUT sources/:name", "sources/s", "[]", admins, 200},
 		{"GET audit", "", "", admins, 200},
@@ -153,6 +156,7 @@ func furnish(t *testing.T, h *hubtest.Hub) (map[string]*hubtest.Caller, []string
 		"profile": "{}", "collections/x": "{}", "stores/x": "{}", "extensions/x": "{}",
 		"holds/h/crew/admin": member(callers["crew"], "admin"), "holds/h/crew/k": aRecord, "holds/h/barred/k": aRecord,
 		"holds/h/captain": "{}", "objects/x": "{}", "teams/t/members/user:u": "",
+		"names/did:example:m": `{"name":"M"}`,
 	} {
 		owner.Do("PUT", path, body).Is(201)
 	}
@@ -160,7 +164,7 @@ func furnish(t *testing.T, h *hubtest.Hub) (map[string]*hubtest.Caller, []string
 	request := ask(owner.NewCaller(), `"path":"a","allow":1`).Is(202).Get("id")
 	return callers, []string{
 		":did", string(owner.DID), ":id", spec, "$SPEC", spec, "$REQUEST", request,
-		":hold", "h", ":rkey", "k", "*path", "x", ":team", "t", ":member", "user:u",
+		":hold", "h", ":rkey", "k", "*path", "x", ":team", "t", ":member", "user:u", ":subject", "did:example:m",
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 var parseAuditKind = oneOf[string](
 	"spec", "spec.created", "spec.updated", "spec.deleted",
 	"member", "member.created", "member.updated", "member.deleted",
+	"name", "name.created", "name.updated", "name.deleted",
 	"request", "request.created", "request.approved", "request.rejected",
 	"decision", "decision.refused", "decision.allowed", "decision.checked", "decision.dropped")
 
@@ -33,6 +34,7 @@ type auditEntryBody struct {
 	After     jsondoc.Value  `json:"after,omitzero"`
 	Team      capspec.Team   `json:"team,omitzero"`
 	ExpiresAt time.Time      `json:"expires_at,omitzero"`
+	Name      string         `json:"name,omitzero"`
 	Count     int            `json:"count,omitzero"`
 }
 
@@ -40,7 +42,7 @@ func auditEntryView(e hub.AuditEntry) auditEntryBody {
 	return auditEntryBody{
 		Seq: e.Seq, At: e.At, Kind: e.Kind, Actor: e.Actor, Subject: e.Subject, Handle: e.Handle,
 		Operation: e.Operation, Path: e.Path, Reason: e.Reason, CapID: e.CapID, RequestID: e.RequestID,
-		Before: e.Before, After: e.After, Team: e.Team, ExpiresAt: e.ExpiresAt, Count: e.Count,
+		Before: e.Before, After: e.After, Team: e.Team, ExpiresAt: e.ExpiresAt, Name: e.Name, Count: e.Count,
 	}
 }
 

@@ -41,5 +41,5 @@ func TestARequestForAccessTakesEveryMemberThatIsNotLeftOutOnPurpose(t *testing.T
 		return slices.Collect(maps.Keys(body.Content.Get(jsonType).Schema.Value.Properties))
 	}
 	assert.ElementsMatch(t, append(want, "team"), described("requests/{id}/approve"), "schemas/openapi.yaml")
-	assert.ElementsMatch(t, append(want, "did", "message"), described("requests"), "schemas/openapi.yaml")
+	assert.ElementsMatch(t, append(want, "did", "message", "name"), described("requests"), "schemas/openapi.yaml")
 }

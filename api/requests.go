@@ -14,6 +14,7 @@ import (
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/names"
 	"github.com/caphub/caphub/internal/problem"
 )
 
@@ -31,6 +32,7 @@ type requestBody struct {
 	ID           uuid.UUID         `json:"id"`
 	Status       hub.RequestStatus `json:"status"`
 	Requester    string            `json:"requester"`
+	ClaimedName  string            `json:"name,omitzero"`
 	Spec         *capspec.Spec     `json:"spec"`
 	Message      string            `json:"message,omitzero"`
 	Warnings     []string          `json:"warnings,omitzero"`
@@ -46,7 +48,7 @@ type requestBody struct {
 func requestView(r *hub.AccessRequest) requestBody {
 	body := requestBody{
 		ID: r.ID, Status: r.Status, Requester: r.Spec.Grantee.String(), Spec: r.Spec, Message: r.Message,
-		CreatedAt: r.CreatedAt.UTC(), PendingUntil: r.ExpiresAt.UTC(),
+		ClaimedName: r.ClaimedName, CreatedAt: r.CreatedAt.UTC(), PendingUntil: r.ExpiresAt.UTC(),
 		DecidedAt: r.DecidedAt, DecidedBy: r.DecidedBy, Reason: r.Reason, CapID: r.CapID, Team: r.Team,
 	}
 	if r.Spec.Path.Prefix().IsAdministrative() {
@@ -92,11 +94,14 @@ func askForAccess(r *request) error {
 	if requester == "" {
 		return hub.ErrAnonymous
 	}
-	body, err := r.object(append(slices.Clone(requestableMembers), "message", "did")...)
+	body, err := r.object(append(slices.Clone(requestableMembers), "message", "name", "did")...)
 	if err != nil {
 		return err
 	}
-	var message string
+	var message, claimedName string
+	if err := jsondoc.Optional(body, "name", &claimedName, names.Parse); err != nil {
+		return err
+	}
 	if err := jsondoc.Optional(body, "message", &message, prose(maxMessage)); err != nil {
 		return err
 	}
@@ -109,7 +114,7 @@ func askForAccess(r *request) error {
 	if err != nil {
 		return err
 	}
-	requested, err := r.Hub.RequestAccess(r.ctx, &r.call, spec, message)
+	requested, err := r.Hub.RequestAccess(r.ctx, &r.call, spec, message, claimedName)
 	if err != nil {
 		return err
 	}

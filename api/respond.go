@@ -63,6 +63,14 @@ func (r *request) sendStatus(status int) error {
 	return nil
 }
 
+// createdOrOK returns the status of a PUT.
+func createdOrOK(created bool) int {
+	if created {
+		return http.StatusCreated
+	}
+	return http.StatusOK
+}
+
 func sendJSON[T any](r *request, status int, body T) error {
 	data, err := json.Marshal(body, jsontext.AllowInvalidUTF8(true))
 	if err != nil {

@@ -74,6 +74,9 @@ func (s *server) routes() {
 	s.owned(get, "/teams/:team/members", listMembers, "limit", "cursor")
 	s.owned(put, "/teams/:team/members/:member", putMember)
 	s.owned(remove, "/teams/:team/members/:member", removeMember)
+	s.owned(get, "/names", listNames, "did", "name", "limit", "cursor")
+	s.owned(put, "/names/:subject", putName)
+	s.owned(remove, "/names/:subject", deleteName)
 
 	s.owned(get, "/sources", listSources, "limit", "cursor")
 	s.owned(put, "/sources/:name", applySource, "dry_run", "path")

@@ -7,8 +7,6 @@ import (
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/hub"
 	"github.com/caphub/caphub/internal/jsondoc"
-	"github.com/caphub/caphub/internal/problem"
-	"github.com/caphub/caphub/internal/urlpath"
 )
 
 type teamBody struct {
@@ -29,18 +27,6 @@ func membershipView(m *capspec.Membership) membershipBody {
 	return membershipBody{
 		Team: m.Team, Member: m.Member.String(), ExpiresAt: m.ExpiresAt, Expired: m.Expired(time.Now()), Source: m.Source,
 	}
-}
-
-// segment parses the segment of the URL that the route has a name for. An error points at that name.
-func segment[T any](r *request, name string, parse func(string) (T, error)) (value T, err error) {
-	text, err := urlpath.DecodeName(r.gin.Param(name))
-	if err == nil {
-		value, err = parse(text)
-	}
-	if err != nil {
-		return value, problem.Invalidf(jsondoc.Pointer(name), "the %s in the URL: %v", name, err)
-	}
-	return value, nil
 }
 
 // membership returns the team and the member in the URL.
@@ -99,10 +85,7 @@ func putMember(r *request) error {
 		return err
 	}
 	r.warnOfMembers(m)
-	if created {
-		return sendJSON(r, http.StatusCreated, membershipView(m))
-	}
-	return sendJSON(r, http.StatusOK, membershipView(m))
+	return sendJSON(r, createdOrOK(created), membershipView(m))
 }
 
 func removeMember(r *request) error {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/hub"
+	"github.com/caphub/caphub/internal/jsondoc"
 	"github.com/caphub/caphub/internal/problem"
 	"github.com/caphub/caphub/internal/urlpath"
 )
@@ -176,4 +177,16 @@ func (r *request) pathID() (uuid.UUID, error) {
 		return id, problem.New(problem.NotFound, "%v", err)
 	}
 	return id, nil
+}
+
+// segment parses the segment of the URL that the route has a name for. An error points at that name.
+func segment[T any](r *request, name string, parse func(string) (T, error)) (value T, err error) {
+	text, err := urlpath.DecodeName(r.gin.Param(name))
+	if err == nil {
+		value, err = parse(text)
+	}
+	if err != nil {
+		return value, problem.Invalidf(jsondoc.Pointer(name), "the %s in the URL: %v", name, err)
+	}
+	return value, nil
 }

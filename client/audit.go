@@ -15,7 +15,7 @@ type AuditEntry struct {
 	// Seq numbers the owner's entries in the order in which they were committed.
 	Seq int64     `json:"seq"`
 	At  time.Time `json:"at"`
-	// Kind is "spec.", "member.", "request." or "decision." and what happened.
+	// Kind is "spec.", "member.", "name.", "request." or "decision." and what happened.
 	Kind string `json:"kind"`
 	// Actor did it, and is empty for an anonymous caller. Subject is whom it is
 	// about, where that is someone else.
@@ -32,6 +32,8 @@ type AuditEntry struct {
 	// Team and ExpiresAt are those of a membership, whose member is the Subject.
 	Team      capspec.Team `json:"team,omitempty"`
 	ExpiresAt time.Time    `json:"expires_at,omitzero"`
+	// Name is the one that the Subject was given, or has lost.
+	Name string `json:"name,omitempty"`
 	// Count is how many decisions were not recorded.
 	Count int `json:"count,omitempty"`
 }

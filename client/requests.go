@@ -32,8 +32,10 @@ type AccessRequest struct {
 	ID        uuid.UUID     `json:"id,omitzero"`
 	Status    RequestStatus `json:"status"`
 	Requester string        `json:"requester,omitempty"`
-	Spec      *capspec.Spec `json:"spec,omitempty"`
-	Message   string        `json:"message,omitempty"`
+	// ClaimedName is what the requester says it is called. Nobody has checked that.
+	ClaimedName string        `json:"name,omitempty"`
+	Spec        *capspec.Spec `json:"spec,omitempty"`
+	Message     string        `json:"message,omitempty"`
 	// Warnings are what an approver should know.
 	Warnings     []string  `json:"warnings,omitempty"`
 	CreatedAt    time.Time `json:"created_at,omitzero"`
@@ -88,8 +90,14 @@ func checkAskable(spec *capspec.Spec) error {
 
 // Ask asks the owner for a spec for the caller. Its path, Allow, filters, Ext and times count.
 func (c *Client) Ask(ctx context.Context, spec *capspec.Spec, message string) (AccessRequest, error) {
+	return c.AskAs(ctx, "", spec, message)
+}
+
+// AskAs is like [Client.Ask], and tells the approver what the caller claims to be called.
+func (c *Client) AskAs(ctx context.Context, name string, spec *capspec.Spec, message string) (AccessRequest, error) {
 	body := requestBody(spec)
 	body.AddText("message", message)
+	body.AddText("name", name)
 	return receive[AccessRequest](ctx, c, call{method: http.MethodPost, path: "requests", body: body.Value()})
 }
 

@@ -703,6 +703,45 @@ paths:
       summary: Take a member out of a team
       description: Needs D on `.hub/teams/{team}`.
       responses: {"204": {description: It is gone}, 4XX: {$ref: "#/components/responses/Problem"}, 5XX: {$ref: "#/components/responses/Problem"}}
+  /.identity/{did}/names:
+    parameters: [{$ref: "#/components/parameters/Owner"}]
+    get:
+      operationId: listNames
+      summary: List the names of DIDs, by DID
+      description: For whoever may read specs, requests for access or the audit trail.
+      parameters:
+        - {name: did, in: query, description: Only this DID's, schema: {type: string}}
+        - {name: name, in: query, description: "Only this name, in any letter case", schema: {type: string}}
+        - {$ref: "#/components/parameters/Limit"}
+        - {$ref: "#/components/parameters/Cursor"}
+      responses:
+        "200":
+          description: A page
+          content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Name"}}}}
+          headers: {Link: {$ref: "#/components/headers/Link"}}
+        4XX: {$ref: "#/components/responses/Problem"}
+        5XX: {$ref: "#/components/responses/Problem"}
+  /.identity/{did}/names/{subject}:
+    description: Needs U on `.hub/capabilities`.
+    parameters:
+      - {$ref: "#/components/parameters/Owner"}
+      - {name: subject, in: path, required: true, description: The DID that has the name, schema: {type: string}}
+    put:
+      operationId: putName
+      summary: Give a DID a name that no other has
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {type: object, additionalProperties: false, required: [name], properties: {name: {type: string, maxLength: 200}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Name"}
+        "201": {$ref: "#/components/responses/Name"}
+        4XX: {$ref: "#/components/responses/Problem"}
+        5XX: {$ref: "#/components/responses/Problem"}
+    delete:
+      operationId: deleteName
+      summary: Take a DID's name away
+      responses: {"204": {description: It is gone}, 4XX: {$ref: "#/components/responses/Problem"}, 5XX: {$ref: "#/components/responses/Problem"}}
   /.identity/{did}/sources:
     parameters: [{$ref: "#/components/parameters/Owner"}]
     get:
@@ -782,6 +821,7 @@ paths:
                 expires_at: {type: string, format: date-time}
                 did: {description: "The caller, if given", type: string}
                 message: {type: string, maxLength: 1000}
+                name: {description: What the caller claims to be called, type: string, maxLength: 200}
       responses:
         "200":
           description: A grant covers it already
@@ -1146,6 +1186,7 @@ components:
       description: The member's place in the team
       headers: {Hub-Warning: {$ref: "#/components/headers/Warning"}}
       content: {application/json: {schema: {$ref: "#/components/schemas/Membership"}}}
+    Name: {description: The name, content: {application/json: {schema: {$ref: "#/components/schemas/Name"}}}}
     Secret: {description: The secret, content: {application/json: {schema: {$ref: "#/components/schemas/Secret"}}}}
     Content:
       description: The content as it was sent, less any hidden fields
@@ -1391,6 +1432,7 @@ components:
         id: {type: string, format: uuid}
         status: {$ref: "#/components/schemas/RequestStatus"}
         requester: {type: string}
+        name: {description: What the requester claims to be called. Nobody has checked it., type: string}
         spec: {$ref: "#/components/schemas/Spec"}
         message: {type: string}
         warnings: {description: What an approver should know, type: array, items: {type: string}}
@@ -1411,7 +1453,8 @@ components:
         kind:
           type: string
           enum: [spec.created, spec.updated, spec.deleted, request.created, request.approved, request.rejected, decision.refused,
-            decision.allowed, decision.checked, decision.dropped, member.created, member.updated, member.deleted]
+            decision.allowed, decision.checked, decision.dropped, member.created, member.updated, member.deleted,
+            name.created, name.updated, name.deleted]
         actor: {type: string}
         subject: {type: string}
         handle: {type: string}
@@ -1424,6 +1467,7 @@ components:
         after: {$ref: "#/components/schemas/Spec"}
         team: {description: The team whose member the subject is or was, type: string}
         expires_at: {description: When its place there ends, type: string, format: date-time}
+        name: {description: "The name that the subject was given, or has lost", type: string}
         count: {description: How many decisions were not recorded, type: integer}
     Holder:
       type: object
@@ -1682,6 +1726,12 @@ components:
         expires_at: {type: string, format: date-time}
         expired: {type: boolean}
         source: {description: The rules file that lists the member, type: string}
+    Name:
+      description: "Show a name beside its DID, and never instead of it."
+      type: object
+      additionalProperties: false
+      required: [did, name]
+      properties: {did: {type: string}, name: {type: string}}
     ApprovedTeam:
       description: Add the requester to this team, and make no spec. It needs C on `.hub/teams/{team}`. The place ends when the spec would have.
       type: string

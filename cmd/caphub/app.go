@@ -20,11 +20,13 @@ const (
 	urlFile = "url"
 )
 
-// app holds the global flags.
+// app holds the global flags, and what is found by them.
 type app struct {
 	dataDir, url, owner string
 	as, issuer, token   string
 	anonymous, json     bool
+	// names is nil in a command that talks to no hub.
+	names *hubNames
 }
 
 func (a *app) bind(flags *pflag.FlagSet) {
@@ -114,16 +116,16 @@ func (a *app) did(s string) (capspec.DID, error) {
 	return key.DID(), nil
 }
 
-// grantee reads a grantee, or the name of a local key.
+// grantee reads a grantee, or a name as [app.someone] does.
 func (a *app) grantee(s string) (capspec.Grantee, error) {
-	if !isKeyName(s) {
+	if !isName(s) {
 		return capspec.ParseGrantee(s)
 	}
-	did, err := a.did(s)
+	did, err := a.someone(s)
 	return did.Grantee(), err
 }
 
-// subject reads someone to ask about: a DID or a key's name, "anyone", or
+// subject reads someone to ask about: a DID or a name for one, "anyone", or
 // "user:", "group:" or "handle:" with a name. Several describe one caller.
 func (a *app) subject(parts []string) (*capspec.Caller, error) {
 	if len(parts) == 0 {

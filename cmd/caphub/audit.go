@@ -35,7 +35,7 @@ func (a *app) auditCommand() *cobra.Command {
 		entries := limited(hub.Audit(ctx, filter), limit)
 		return printList(a, entries, "No such entries.", "SEQ\tTIME\tKIND\tACTOR\tWHAT", row)
 	})
-	cmd.Flags().StringVar(&filter.Kind, "kind", "", "only this `kind`: spec, member, request or decision, or one such as decision.refused")
+	cmd.Flags().StringVar(&filter.Kind, "kind", "", "only this `kind`: spec, member, name, request or decision, or one such as decision.refused")
 	cmd.Flags().StringVar(&who, "who", "", "only what `someone` did, or what is about them")
 	cmd.Flags().Var(parsed(&filter.CapID, capspec.ParseID), "cap", "only what is about the spec with this `cap_id`")
 	cmd.Flags().Var(parsed(&filter.Since, timeFromNow(-1)), "since", "from this `time`: RFC 3339, or a span such as 2h or 7d")
@@ -48,6 +48,8 @@ func describeEntry(e client.AuditEntry, name func(string) string) string {
 	switch {
 	case e.Count > 0:
 		return fmt.Sprintf("%d decisions were not recorded", e.Count)
+	case e.Name != "":
+		return fmt.Sprintf("%q for %s", e.Name, e.Subject)
 	case e.Team != "" && e.Before != nil:
 		return summarize(e.Before, name) + " -> into " + e.Team.Grantee().String()
 	case e.Team != "":

@@ -41,6 +41,7 @@ func (a *app) hubCommand(usage, help string, run hubAction) *cobra.Command {
 		if err != nil {
 			return err
 		}
+		a.names = newHubNames(ctx, hub)
 		return run(client.WithWarnings(ctx, printWarning), hub, args)
 	})
 }

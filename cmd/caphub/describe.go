@@ -15,8 +15,7 @@ import (
 
 const specHeader = "CAP_ID\tGRANTEE\tPATH\tALLOW\tDENY\tNOTES"
 
-func (a *app) specRow() func(*capspec.Spec) []string {
-	name := a.namer()
+func specRow(name func(string) string) func(*capspec.Spec) []string {
 	return func(s *capspec.Spec) []string {
 		return []string{
 			s.ID.String(), name(describeGrantee(s.Grantee)), s.Path.String(),

@@ -19,7 +19,7 @@ func (a *app) grantCommand() *cobra.Command {
 	var strict bool
 	cmd := a.hubCommand("grant [GRANTEE] [PATH] [LEVELS]", `Store a spec and print its cap_id
 
-GRANTEE is a DID or a local key's name, a DID pattern, '*' for any authenticated
+GRANTEE is a DID or a name for one, a DID pattern, '*' for any authenticated
 caller, anyone, or handle:, pds:, user:, group: or team: with a name. LEVELS are
 letters out of CRUDX, such as CR.`, func(ctx context.Context, hub *client.Client, args []string) error {
 		specs, err := a.specsToGrant(hub.Owner, &f, file, args)

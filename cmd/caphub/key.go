@@ -29,6 +29,8 @@ func (a *app) keyFile(name string) (string, error) {
 	return filepath.Join(dir, "keys", name+".pem"), err
 }
 
+var errNoKey = errors.New("there is no key")
+
 // loadKey reads a local key by name, or any other by the path of its file.
 func (a *app) loadKey(name string) (key *client.Key, err error) {
 	file := name
@@ -42,7 +44,7 @@ func (a *app) loadKey(name string) (key *client.Key, err error) {
 	case errors.Is(err, fs.ErrNotExist) && name == localKey:
 		return nil, fmt.Errorf(`there is no local identity at %s: "caphub serve" makes one; for another hub, give --owner and --as or --token`, file)
 	case errors.Is(err, fs.ErrNotExist) && isKeyName(name):
-		return nil, fmt.Errorf(`there is no key %q: "caphub key list" shows the keys, and "caphub key new %s" makes it`, name, name)
+		return nil, fmt.Errorf(`%w %q: "caphub key list" shows the keys, and "caphub key new %s" makes it`, errNoKey, name, name)
 	case err != nil:
 		return nil, err
 	}
@@ -130,17 +132,4 @@ func (a *app) localKeys() ([]keyInfo, error) {
 		}
 	}
 	return keys, nil
-}
-
-// namer returns a function that shows the DID of a local key by the key's name.
-func (a *app) namer() func(string) string {
-	keys, _ := a.localKeys() // without them, DIDs are shown in full
-	return func(did string) string {
-		for _, key := range keys {
-			if string(key.DID) == did {
-				return key.Name
-			}
-		}
-		return did
-	}
 }

@@ -19,7 +19,7 @@ func (a *app) listCommand() *cobra.Command {
 			if len(args) > 0 || grantee != "" || search != "" {
 				return errors.New("--mine takes no path, no --grantee and no --search")
 			}
-			return printList(a, hub.Grants(ctx), ifEmpty, specHeader, a.specRow())
+			return printList(a, hub.Grants(ctx), ifEmpty, specHeader, specRow(a.keyNamer()))
 		}
 		filter := client.SpecFilter{Search: search}
 		if filter.Under, err = capspec.ParseBase(hub.Owner, optional(args, 0)); err != nil {
@@ -30,7 +30,7 @@ func (a *app) listCommand() *cobra.Command {
 				return err
 			}
 		}
-		return printList(a, hub.Specs(ctx, filter), ifEmpty, specHeader, a.specRow())
+		return printList(a, hub.Specs(ctx, filter), ifEmpty, specHeader, specRow(a.namer()))
 	})
 	cmd.Flags().StringVar(&grantee, "grantee", "", "only the specs for exactly this `grantee`")
 	cmd.Flags().StringVar(&search, "search", "", "only the specs that hold this `text`, as in their label")

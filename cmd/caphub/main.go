@@ -73,7 +73,8 @@ func newRoot() *cobra.Command {
 		Long: `caphub decides who may do what with the data that a DID owns.
 
 Start with "caphub serve". The other commands then act on that hub as its local
-identity. Wherever a DID is asked for, the name of a local key does too.
+identity. Wherever a DID is asked for, the name of a local key does too,
+and for a grantee or a subject so does a name from "caphub name".
 Each global flag can also be set as CAPHUB_NAME in the environment.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
@@ -97,7 +98,7 @@ Each global flag can also be set as CAPHUB_NAME in the environment.`,
 	}
 	group("Running a hub", a.serveCommand(), a.backupCommand(), a.restoreCommand(),
 		a.rotateKeysCommand(), a.distributeCommand(), a.versionCommand())
-	group("Identities", a.keyCommand(), a.tokenCommand())
+	group("Identities", a.keyCommand(), a.tokenCommand(), a.nameCommand())
 	group("Rules", a.grantCommand(), a.listCommand(), a.revokeCommand(), a.teamCommand(), a.checkCommand())
 	group("Rules as files", a.applyCommand(), a.sourcesCommand(), a.exportCommand(), a.testCommand(), a.lintCommand())
 	group("Asking for access", a.requestCommand(), a.requestsCommand())

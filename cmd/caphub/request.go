@@ -14,7 +14,7 @@ import (
 
 func (a *app) requestCommand() *cobra.Command {
 	var f specFlags
-	var message string
+	var message, name string
 	var wait bool
 	cmd := a.hubCommand("request PATH LEVELS", `Ask the owner for access
 
@@ -27,7 +27,7 @@ exit status is 0 once it is approved, and 1 if it is rejected or expires.`, func
 		if ctx, err = warnOfSpecs(ctx, []*capspec.Spec{spec}, false); err != nil {
 			return err
 		}
-		r, err := hub.Ask(ctx, spec, message)
+		r, err := hub.AskAs(ctx, name, spec, message)
 		if err != nil {
 			return err
 		}
@@ -45,6 +45,7 @@ exit status is 0 once it is approved, and 1 if it is rejected or expires.`, func
 	f.bind(cmd.Flags())
 	cmd.Flags().StringVarP(&message, "message", "m", "", "`words` for the approver")
 	markFreeText(cmd.Flags(), "message")
+	cmd.Flags().StringVar(&name, "name", "", "your `name`, which the approver sees as your own claim")
 	cmd.Flags().BoolVar(&wait, "wait", false, "wait for the decision")
 	return cmd
 }

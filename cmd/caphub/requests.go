@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 	"time"
 
@@ -20,7 +21,7 @@ func (a *app) requestsCommand() *cobra.Command {
 		name := a.namer()
 		row := func(r client.AccessRequest) []string {
 			return []string{
-				r.ID.String(), string(r.Status), name(r.Requester), r.Spec.Path.String(), levelsIfAny(r.Spec.Allow),
+				r.ID.String(), string(r.Status), describeRequester(r, name), r.Spec.Path.String(), levelsIfAny(r.Spec.Allow),
 				describeRisks(r.Spec), describeSpec(r.Spec), r.Message,
 			}
 		}
@@ -43,6 +44,14 @@ func (a *app) requestsCommand() *cobra.Command {
 	reject.Flags().StringVar(&reason, "reason", "", "`words` for the requester")
 	markFreeText(reject.Flags(), "reason")
 	return parentCommand("requests", "Decide on requests for access", list, a.approveCommand(), reject)
+}
+
+// describeRequester puts what a requester claims after its DID, where it cannot pass for a name that an admin gave.
+func describeRequester(r client.AccessRequest, name func(string) string) string {
+	if r.ClaimedName == "" {
+		return name(r.Requester)
+	}
+	return fmt.Sprintf("%s, claims to be %q", name(r.Requester), r.ClaimedName)
 }
 
 func describeRisks(spec *capspec.Spec) string {

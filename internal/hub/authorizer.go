@@ -166,14 +166,17 @@ type right struct {
 	path capspec.Path
 }
 
-// requireEither lets the call through with one of two rights. A refusal names the second.
-func (az *authorizer) requireEither(ctx context.Context, first, second right) error {
-	allowed, err := az.may(ctx, first.op, first.path)
-	if err != nil {
-		return err
+// requireEither lets the call through with one of several rights. A refusal names the last.
+func (az *authorizer) requireEither(ctx context.Context, rights ...right) error {
+	last := rights[len(rights)-1]
+	for _, r := range rights[:len(rights)-1] {
+		allowed, err := az.may(ctx, r.op, r.path)
+		if err != nil {
+			return err
+		}
+		if allowed {
+			return nil
+		}
 	}
-	if allowed {
-		return nil
-	}
-	return az.require(ctx, second.op, second.path)
+	return az.require(ctx, last.op, last.path)
 }

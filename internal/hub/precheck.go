@@ -76,7 +76,7 @@ func (h *Hub) PrecheckApply(ctx context.Context, call *Call) error {
 	return h.precheckAdmin(ctx, call, applyLevels, capabilitiesPath)
 }
 
-// PrecheckReplace is the precheck of [Hub.Replace].
+// PrecheckReplace is the precheck of [Hub.Replace] and [Hub.PutName].
 func (h *Hub) PrecheckReplace(ctx context.Context, call *Call) error {
 	return h.precheckAdmin(ctx, call, crudx.Update, capabilitiesPath)
 }

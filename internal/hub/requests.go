@@ -42,7 +42,7 @@ const (
 
 // RequestAccess files a request for a spec, whose grantee is the caller. Nothing is granted by it.
 func (h *Hub) RequestAccess(
-	ctx context.Context, call *Call, spec *capspec.Spec, message string,
+	ctx context.Context, call *Call, spec *capspec.Spec, message, claimedName string,
 ) (r *AccessRequest, err error) {
 	if err := spec.CheckStorable(); err != nil {
 		return nil, err
@@ -75,7 +75,7 @@ func (h *Hub) RequestAccess(
 		return &AccessRequest{Status: Granted, CapID: &covering.CapID}, nil
 	}
 	r = &AccessRequest{
-		ID: uuid.Must(uuid.NewV7()), Spec: spec, Message: message,
+		ID: uuid.Must(uuid.NewV7()), Spec: spec, Message: message, ClaimedName: claimedName,
 		CreatedAt: az.now, ExpiresAt: az.now.Add(requestLife), Status: store.RequestPending,
 	}
 	err = az.transact(ctx, "filing a request for access", func(ctx context.Context, tx *store.Tx) error {

@@ -39,6 +39,8 @@ type AuditEntry struct {
 	// Team and ExpiresAt are those of a membership, whose member is the Subject.
 	Team      capspec.Team `json:"team,omitzero"`
 	ExpiresAt time.Time    `json:"expires_at,omitzero"`
+	// Name is the one that the Subject was given, or has lost.
+	Name string `json:"name,omitzero"`
 	// Count is how many decisions were not recorded.
 	Count int `json:"count,omitzero"`
 }

@@ -25,8 +25,10 @@ const (
 type AccessRequest struct {
 	ID uuid.UUID
 	// Spec is what is asked for. Its grantee is the requester.
-	Spec                 *capspec.Spec
-	Message              string
+	Spec    *capspec.Spec
+	Message string
+	// ClaimedName is what the requester says it is called, or empty.
+	ClaimedName          string
 	CreatedAt, ExpiresAt time.Time
 
 	Status            RequestStatus
@@ -41,13 +43,13 @@ type AccessRequest struct {
 const (
 	requestStatus  = `CASE WHEN status = 'pending' AND expires_at <= now() THEN 'expired' ELSE status END`
 	requestColumns = `spec, id, message, created_at, expires_at, ` + requestStatus + `,
-		decided_at, decided_by, reason, cap_id, team`
+		decided_at, decided_by, reason, cap_id, team, claimed_name`
 )
 
 func scanRequest(row pgx.CollectableRow) (r *AccessRequest, err error) {
 	r = &AccessRequest{Spec: capspec.ReadStored(uuid.Nil, row.RawValues()[0])}
 	err = row.Scan(nil, &r.ID, &r.Message, &r.CreatedAt, &r.ExpiresAt,
-		&r.Status, &r.DecidedAt, &r.DecidedBy, &r.Reason, &r.CapID, &r.Team)
+		&r.Status, &r.DecidedAt, &r.DecidedBy, &r.Reason, &r.CapID, &r.Team, &r.ClaimedName)
 	return r, err
 }
 
@@ -77,7 +79,7 @@ func (t Tree) Requests(
 // PendingRequests counts the pending requests that a new one would join.
 type PendingRequests struct {
 	OfOwner, OfRequester, OfNetwork int
-	// Same is a pending request with the same requester, spec and message, if there is one.
+	// Same is a pending request with the same requester, spec, message and name, if there is one.
 	Same *uuid.UUID
 }
 
@@ -90,13 +92,13 @@ func (tx *Tx) LockRequests(ctx context.Context, r *AccessRequest, network string
 	}
 	return inIndexOrder(ctx, tx.Tree, func(ctx context.Context, t Tree) (PendingRequests, error) {
 		return one(ctx, t, "counting access requests", pgx.RowToStructByPos[PendingRequests], countPendingRequests,
-			r.Spec.Grantee.String(), network, string(r.Spec.MarshalUnder(capspec.Path{})), r.Message)
+			r.Spec.Grantee.String(), network, string(r.Spec.MarshalUnder(capspec.Path{})), r.Message, r.ClaimedName)
 	})
 }
 
 const countPendingRequests = `
 	SELECT count(*), count(*) FILTER (WHERE requester = $2), count(*) FILTER (WHERE network = $3),
-		(array_agg(id) FILTER (WHERE requester = $2 AND spec = $4 AND message = $5))[1]
+		(array_agg(id) FILTER (WHERE requester = $2 AND spec = $4 AND message = $5 AND claimed_name = $6))[1]
 	FROM (
 		SELECT * FROM requests WHERE owner = $1 AND status = 'pending' AND expires_at > now()
 		ORDER BY expires_at) AS pending`
@@ -104,10 +106,10 @@ const countPendingRequests = `
 // AddRequest stores a pending request.
 func (tx *Tx) AddRequest(ctx context.Context, r *AccessRequest, network string) error {
 	_, err := tx.exec(ctx, "storing an access request", `
-		INSERT INTO requests (owner, id, spec, requester, network, message, created_at, expires_at)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
+		INSERT INTO requests (owner, id, spec, requester, network, message, created_at, expires_at, claimed_name)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)`,
 		r.ID, string(r.Spec.MarshalUnder(capspec.Path{})), r.Spec.Grantee.String(), network,
-		r.Message, r.CreatedAt, r.ExpiresAt)
+		r.Message, r.CreatedAt, r.ExpiresAt, r.ClaimedName)
 	return err
 }
 
