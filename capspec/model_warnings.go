@@ -89,7 +89,9 @@ func hasUnseenText(name string) bool {
 	return strings.TrimSpace(name) != name || strings.ContainsFunc(name, invisible)
 }
 
-var adminNames = []string{"capabilities", "requests", "check", "events", "deliveries", "audit", "objects", "holds"}
+var adminNames = []string{
+	"capabilities", "requests", "check", "events", "deliveries", "audit", "objects", "holds", "teams",
+}
 
 func (p Pattern) adminWarning() string {
 	rest, ok := strings.CutPrefix(p.lead, hubFolder+"/")
@@ -99,6 +101,10 @@ func (p Pattern) adminWarning() string {
 	case name == "holds":
 		if parts := strings.Split(rest, "/"); len(parts) > 2 {
 			return fmt.Sprintf("matches nothing that the hub asks about: write %q for all of that hold's records", hubFolder+"/holds/"+parts[1])
+		}
+	case name == "teams":
+		if parts := strings.Split(rest, "/"); len(parts) > 2 || len(parts) == 2 && (p.deep || p.rest != nil) {
+			return fmt.Sprintf("matches nothing that the hub asks about: write %q for that team's members", hubFolder+"/teams/"+parts[1])
 		}
 	case !slices.Contains(adminNames, name):
 		return fmt.Sprintf("names no part of the hub's administration, which has %s", strings.Join(adminNames, ", "))

@@ -21,6 +21,7 @@ func TestWarnings(t *testing.T) {
 		onPath("profile#/a/"): "field", onPath("profile#secret*"): "field", `"did":"*","path":"a#b","deny":"X"`: "field",
 		onPath("profile#/a.b"): "", onPath("profile#/a/*/b"): "", onPath("profile#github-handle"): "",
 		onPath("profile#/a[0]/b"): "field", onPath("profile#a[]"): "field", onPath("profile#/a/-1"): "field", onPath("profile#$.a"): "field",
+		onPath(".hub/teams/*"): "", onPath(".hub/teams/a"): "", onPath(".hub/teams/a/*"): "path", onPath(".hub/teams"): "folder",
 		onPath(".hub/holds/a/crew"): "path", forGrantee("user:user:kim"): "grantee", allow + `"object_filters":{"state":"draft "}`: "filter",
 		allow + `"argument_filters":{"action":"delete"}`: "filter", allow + `"argument_filters":{"action":"read"}`: "",
 		forGrantee("user:kim "): "grantee", forGrantee("user:a,user:b"): "grantee", forGrantee("group:a, b"): "grantee",
