@@ -8,7 +8,7 @@ import (
 // What the parts of an index take, in bytes. TestFootprintIsCloseToTheHeap holds them to the truth.
 const (
 	indexBytes    = 2048
-	specBytes     = 400 // the struct, and the rounding of its strings
+	specBytes     = 450 // the struct, and the rounding of its strings
 	memberBytes   = 64  // of a filter or the like, beside its text
 	wildcardBytes = 160
 	keyBytes      = 96
