@@ -59,8 +59,9 @@ func (a *app) crewCommand() *cobra.Command {
 // recordFor returns the record that the flags describe, with who as its member or its pattern.
 func (f *crewFlags) recordFor(who string) (record client.Record, err error) {
 	record = f.record
-	if isKeyName(who) || strings.HasPrefix(who, "did:") {
-		record.Member, err = f.did(who)
+	// A handle has a dot, so a name with one cannot be typed here.
+	if isName(who) && !strings.ContainsAny(who, ".*?:!,") || strings.HasPrefix(who, "did:") {
+		record.Member, err = f.someone(who)
 	} else {
 		record.MemberPattern = who
 	}

@@ -101,7 +101,7 @@ func (l *listener) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (l *listener) print(how string, n callbacks.Notification) error {
-	actor := l.app.namer()(cmp.Or(n.Data.Actor, "anyone"))
+	actor := l.app.keyNamer()(cmp.Or(n.Data.Actor, "anyone"))
 	return printResult(l.app, n, fmt.Sprintf("%s %s %s, version %s, by %s", how, n.Type, n.Data.Path, n.Data.Object.Get("version"), actor))
 }
 

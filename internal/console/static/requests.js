@@ -26,7 +26,8 @@ const idsOf = (requests) => requests.map((request) => request.id);
 function decision(request) {
   return lines(
     badge(request.status, TONES[request.status]), request.decided_at && time(request.decided_at),
-    request.decided_by && [aside("by "), h("code", request.decided_by)], quote(request.reason), request.cap_id && [aside("as "), specLink(request.cap_id)]);
+    request.decided_by && [aside("by "), h("code", request.decided_by)], quote(request.reason), request.cap_id && [aside("as "), specLink(request.cap_id)],
+    request.team && [aside("into "), h("code", `team:${request.team}`)]);
 }
 
 function approveOne(request, done) {
@@ -99,7 +100,7 @@ export function render(params) {
     tools: actions(h("label.check", everyBox, "Select all"), tally, actions(bulk)),
     columns: [
       { title: "Select", kind: "select", cell: (request) => isPending(request) && checkbox(request) },
-      { title: "From", kind: "wide", cell: (request) => lines(copyable(request.requester), aside(time(request.created_at)), quote(request.message)) },
+      { title: "From", kind: "wide", cell: (request) => lines(copyable(request.requester), request.name && [aside("claims to be "), h("q", request.name)], aside(time(request.created_at)), quote(request.message)) },
       { title: "Asks for", cell: (request) => lines(h("code", request.spec.path), access(request.spec), ...conditions(request.spec), ...warnings(request)) },
       { title: "Decision", kind: "decision", cell: (request) => (isPending(request) ? rowActions(request) : decision(request)) },
     ],
