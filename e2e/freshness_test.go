@@ -25,6 +25,15 @@ func TestFreshOnThreeNodesWithoutLeases(t *testing.T) {
 	tr.requireLinearizable()
 }
 
+func TestRemovingAMemberIsAsFreshAsARevocation(t *testing.T) {
+	t.Parallel()
+	tr := newTraffic(t, binary, pgtest.URL(t), 0, 10*time.Millisecond, 25*time.Millisecond)
+	tr.byTeams = true
+	tr.start()
+	tr.awaitProgress(tr.nodes)
+	tr.requireLinearizable()
+}
+
 func TestFreshWhileNodesAreKilledAndJoinWithOtherLeases(t *testing.T) {
 	t.Parallel()
 	tr := startTraffic(t, binary, pgtest.URL(t))

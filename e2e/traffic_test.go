@@ -35,6 +35,8 @@ type traffic struct {
 	t       *testing.T
 	nodes   []*trafficNode
 	grantee *client.Key
+	// byTeams has each spec be for a team of its own. To grant and revoke is then to add and remove the grantee.
+	byTeams bool
 	began   time.Time
 	history history
 	// latest is the spec of the last change that anyone was told of.
@@ -154,18 +156,33 @@ func repeat(t *testing.T, steps ...func()) (stop func()) {
 
 func specPath(spec uuid.UUID) capspec.Path { return pathOf("collections", spec.String()) }
 
+func (tr *traffic) membership(spec uuid.UUID) *capspec.Membership {
+	return &capspec.Membership{Team: capspec.Team(spec.String()), Member: tr.grantee.DID().Grantee()}
+}
+
 func (tr *traffic) grant(n *trafficNode, spec uuid.UUID) outcome {
 	return tr.record(n, spec, grantFailed, func(ctx context.Context) (outcome, error) {
-		_, err := n.owner.Grant(ctx, &capspec.Spec{
-			ID: spec, Grantee: tr.grantee.DID().Grantee(), Path: specPath(spec).Literal(), Allow: crudx.Read,
-		})
+		m := tr.membership(spec)
+		stored := &capspec.Spec{ID: spec, Grantee: m.Member, Path: specPath(spec).Literal(), Allow: crudx.Read}
+		if tr.byTeams {
+			stored.Grantee = m.Team.Grantee()
+		}
+		_, err := n.owner.Grant(ctx, stored)
+		if err == nil && tr.byTeams {
+			_, err = n.owner.PutMember(ctx, m)
+		}
 		return granted, err
 	})
 }
 
 func (tr *traffic) revoke(n *trafficNode, spec uuid.UUID) outcome {
 	return tr.record(n, spec, revokeFailed, func(ctx context.Context) (outcome, error) {
-		err := n.owner.Revoke(ctx, spec)
+		var err error
+		if m := tr.membership(spec); tr.byTeams {
+			err = n.owner.RemoveMember(ctx, m.Team, m.Member)
+		} else {
+			err = n.owner.Revoke(ctx, spec)
+		}
 		if statusOf(err) == http.StatusNotFound {
 			return missing, nil
 		}
@@ -175,6 +192,13 @@ func (tr *traffic) revoke(n *trafficNode, spec uuid.UUID) outcome {
 
 func (tr *traffic) read(n *trafficNode, spec uuid.UUID) outcome {
 	return tr.record(n, spec, readFailed, func(ctx context.Context) (outcome, error) {
+		if tr.byTeams {
+			members, err := client.Collect(n.owner.Members(ctx, tr.membership(spec).Team))
+			if len(members) == 0 {
+				return missing, err
+			}
+			return found, err
+		}
 		_, _, err := n.owner.Spec(ctx, spec)
 		if statusOf(err) == http.StatusNotFound {
 			return missing, nil

@@ -51,6 +51,9 @@ func await(ts *testscript.TestScript, _ bool, args []string) {
 // capture sets a variable to the last word of the output: capture NAME.
 func capture(ts *testscript.TestScript, _ bool, args []string) {
 	words := strings.Fields(ts.ReadFile("stdout"))
+	if len(words) == 0 {
+		ts.Fatalf("there is no output to capture")
+	}
 	ts.Setenv(args[0], words[len(words)-1])
 }
 

@@ -83,10 +83,14 @@ func checkResponse(req *http.Request, resp *http.Response, body []byte) error {
 	}
 	for _, path := range []string{req.URL.EscapedPath(), req.URL.Path} {
 		at := slices.IndexFunc(operations, func(o Operation) bool { return o.Describes(method, path) })
-		if at < 0 || strings.HasSuffix(req.URL.Path, "/") && !strings.HasSuffix(path, "/") {
+		if at < 0 {
 			continue
 		}
 		route := operations[at].Route
+		endsInEncodedSlash := strings.HasSuffix(req.URL.Path, "/") && !strings.HasSuffix(path, "/")
+		if endsInEncodedSlash && !strings.HasSuffix(route.Path, "{member}") {
+			continue
+		}
 		return openapi3filter.ValidateResponse(req.Context(), &openapi3filter.ResponseValidationInput{
 			RequestValidationInput: &openapi3filter.RequestValidationInput{Request: req, Route: route},
 			Status:                 resp.StatusCode,
