@@ -2,6 +2,7 @@ package api_test
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -11,13 +12,15 @@ import (
 	"github.com/caphub/caphub/internal/hubtest"
 )
 
-// Who may use a route. "star" holds CRUDX on the path "*".
+// Who may use a route. "star" holds CRUDX on the path "*". "narrow" is the owner with a token
+// that is narrowed to that path, and "narrow-hub" with one that is narrowed to ".hub/*".
 const (
-	everyone      = "nobody stranger neighbour star crew admin owner"
-	authenticated = "stranger neighbour star crew admin owner"
-	data          = "star owner"
-	crewAdmins    = "crew admin owner"
-	admins        = "admin owner"
+	everyone      = "nobody stranger neighbour star crew admin owner narrow narrow-hub"
+	authenticated = "stranger neighbour star crew admin owner narrow-hub"
+	withAToken    = authenticated + " narrow"
+	data          = "star owner narrow"
+	crewAdmins    = "crew admin owner narrow-hub"
+	admins        = "admin owner narrow-hub"
 )
 
 const (
@@ -43,7 +46,7 @@ func accessTable() []accessRow {
 		{"GET /.well-known/authzen-configuration/.identity/:did", "", "", everyone, 200},
 		{"GET /auth/cert.pem", "", "", everyone, 200},
 		{"GET /auth/token", "", "", everyone, 200},
-		{"POST /auth/token", "", "grant_type=password&password=$TOKEN", authenticated, 200},
+		{"POST /auth/token", "", "grant_type=password&password=$TOKEN", withAToken, 200},
 		{"GET /console", "", "", everyone, 308},
 		{"GET /console/*path", "/console/", "", everyone, 200},
 		{"POST handoffs", "", "", authenticated, 201},
@@ -149,6 +152,7 @@ func furnish(t *testing.T, h *hubtest.Hub) (map[string]*hubtest.Caller, []string
 	callers := map[string]*hubtest.Caller{
 		"nobody": owner.Anonymous(), "stranger": owner.NewCaller(), "neighbour": owner.With(neighbour.DID, neighbour.Tokens),
 		"star": owner.NewCaller(), "crew": owner.NewCaller(), "admin": owner.NewCaller(), "owner": owner,
+		"narrow": narrowed(t, owner, scopeEntry("*", "CRUDX")), "narrow-hub": narrowed(t, owner, scopeEntry(".hub/*", "CRUDX")),
 	}
 	owner.Allow(callers["star"], "*", "CRUDX")
 	owner.Allow(callers["admin"], ".hub/*", "CRUDX")
@@ -182,11 +186,14 @@ func TestEveryRouteAgainstEveryCaller(t *testing.T) {
 			}
 			fill := strings.NewReplacer(append(names, "$TOKEN", token)...).Replace
 			want := row.status
-			if !strings.Contains(row.may, who) {
+			if !slices.Contains(strings.Fields(row.may), who) {
 				want = map[bool]int{true: 401, false: 403}[who == "nobody"]
 			}
 			got := callers[who].Do(method, fill(cmp.Or(row.target, pattern)), fill(row.body))
 			require.Equal(t, want, got.Status, "%s as %s: %s", row.route, who, got.Body)
+			if want == 403 && method != "HEAD" && strings.HasPrefix(who, "narrow") {
+				got.Fails(403, outsideScope)
+			}
 			if usedUp := method == "DELETE" || strings.Contains(pattern, "requests/") && method == "POST"; usedUp && want == row.status {
 				callers, names = furnish(t, h)
 			}

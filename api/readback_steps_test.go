@@ -1,6 +1,7 @@
 package api_test
 
 import (
+	"crypto/rand"
 	"net/http"
 	"slices"
 	"strings"
@@ -319,5 +320,29 @@ func (tn *tenant) reportEvent() bool {
 	if !slices.ContainsFunc(tn.events, sameID) {
 		tn.events = append(tn.events, event)
 	}
+	return true
+}
+
+func (tn *tenant) putMember() bool {
+	team := rand.Text() // Each has one member, so that its list is that answer.
+	member := tn.choose("kind", "user:", "group:") + tn.draw("name", grammar.prose)
+	answer := tn.owner.Do("PUT", escapePath("teams", team, "members", member), "")
+	if !tn.accepts(answer) {
+		return false
+	}
+	require.Equal(tn.t, member, answer.Get("member"))
+	tn.answers[escapePath("teams", team, "members")] = jsondoc.Value("[" + string(answer.Body) + "]")
+	return true
+}
+
+func (tn *tenant) putName() bool {
+	did := string(tn.owner.NewCaller().DID)
+	name := tn.draw("name", grammar.prose)
+	answer := tn.owner.Do("PUT", "names/"+did, object(`"name":`+quoted(name)))
+	if !tn.accepts(answer) {
+		return false
+	}
+	require.Equal(tn.t, name, answer.Get("name"))
+	tn.answers["names?did="+did] = jsondoc.Value("[" + string(answer.Body) + "]")
 	return true
 }

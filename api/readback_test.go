@@ -39,6 +39,8 @@ var storingRoutes = []struct {
 	{"POST requests/ID/approve", 1, (*tenant).approve},
 	{"POST requests/ID/reject", 1, (*tenant).reject},
 	{"POST requests/approve or reject", 1, (*tenant).decideAll},
+	{"PUT teams/NAME/members/MEMBER", 2, (*tenant).putMember},
+	{"PUT names/DID", 1, (*tenant).putName},
 	{"PUT objects/PATH", 2, (*tenant).putObject},
 	{"PUT or POST an asset", 4, (*tenant).writeAsset},
 	{"POST an envelope", 2, (*tenant).sendEnvelope},

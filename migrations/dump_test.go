@@ -56,6 +56,12 @@ func TestEveryKindOfRecord(t *testing.T) {
 	admin.Do("POST", "holds/atcr/sync", `{"from":"`+string(hold.DID)+`"}`).Is(200)
 	admin.Do("PUT", "objects/record/101", `{"status":"open","n":9007199254740993}`).Is(201)
 	admin.Store(`"did":"user:max","path":"record/*","allow":"R","object_filters":{"status":"open"}`)
+	admin.Store(`"did":"team:eng","path":"designs/*","allow":"R","label":"Für alle","not_before":"2001-01-01T00:00:00Z"`)
+	admin.Do("PUT", "teams/eng/members/user:max", `{"expires_at":"2999-01-01T00:00:00Z"}`).Is(201)
+	admin.Do("PUT", "teams/eng/members/user:left", "").Is(201)
+	admin.Do("DELETE", "teams/eng/members/user:left", "").Is(204)
+	admin.Do("PUT", "sources/people", `{"specs":[],"teams":{"eng":["group:/eng/all"]}}`).Is(200)
+	admin.Do("PUT", "names/"+string(kim.DID), `{"name":"Kim Lée"}`).Is(201)
 	db, err := store.Attach(t.Context(), h.Config.DatabaseURL)
 	require.NoError(t, err)
 	defer db.Close()
@@ -70,7 +76,7 @@ func TestEveryKindOfRecord(t *testing.T) {
 	admin.Do("POST", "secrets/extensions/rpc", "").Is(200)
 	admin.Do("POST", "handoffs", "").Is(201)
 	for path, verb := range map[string]string{"approved": "approve", "rejected": "reject", "pending": ""} {
-		id := lee.Do("POST", "requests", `{"path":"`+path+`","role":"read","message":"please"}`).Is(202).Get("id")
+		id := lee.Do("POST", "requests", `{"path":"`+path+`","role":"read","message":"please","name":"Lee"}`).Is(202).Get("id")
 		if verb != "" {
 			admin.Do("POST", "requests/"+id+"/"+verb, "").Is(200)
 		}
@@ -99,12 +105,14 @@ func TestEveryKindOfRecord(t *testing.T) {
 		`{"handle":"a.example.com"},"operation":"C","path":"holds/shared/app"`,
 		`{"groups":["ops"]},"operation":"R","path":"tools/x"`, `{"user":"max","groups":["ops"]},"operation":"R","path":"tools/x"`,
 		`{"user":"max"},"operation":"R","path":"record/101"`, `{"did":"` + string(kim.DID) + `"},"operation":"X","path":".hub/holds/atcr"`,
+		`{"user":"max"},"operation":"R","path":"designs/a"`, `{"user":"left"},"operation":"R","path":"designs/a"`,
 	} {
 		questions = append(questions, `{"subject":`+question+"}")
 	}
 	exchanges := []exchange{{Who: "admin", Method: "POST", Path: "check", Body: "[" + strings.Join(questions, ",") + "]"}}
 	for path := range strings.FieldsSeq(`capabilities collections/ stores/ holds/shared/crew holds/shared/barred holds/shared/captain requests?status=approved
 		requests?status=rejected audit?kind=request audit?kind=decision audit?kind=spec.deleted deliveries?status=delivered secrets/extensions/rpc
+		teams teams/eng/members sources names?name=kim%20l%C3%A9e audit?kind=member audit?kind=name
 		objects holds/atcr/captain holds/atcr/sync collections/bytes /auth/cert.pem capabilities/` + subscription + "/secret") {
 		exchanges = append(exchanges, exchange{Who: "admin", Method: "GET", Path: path})
 	}
@@ -119,7 +127,7 @@ func TestEveryKindOfRecord(t *testing.T) {
 			exchanges[i].Answer = got.Body
 		}
 	}
-	require.Equal(t, strings.Fields("granted granted denied granted no_grant granted granted granted granted granted denied granted granted"),
+	require.Equal(t, strings.Fields("granted granted denied granted no_grant granted granted granted granted granted denied granted granted granted no_grant"),
 		admin.Do("POST", "check", exchanges[0].Body).Each("reason"))
 	report("3", "created", 500)
 	exchanges = append(exchanges, exchange{
