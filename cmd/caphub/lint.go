@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -75,5 +76,7 @@ func (a *app) lint(ctx context.Context, name string) ([]rulesfile.Finding, error
 		return nil, err
 	}
 	index, lines := file.Index()
-	return append(rulesfile.Lint(index, lines, now), rulesfile.LintTeams(index, lines, file.MemberLines(), now)...), nil
+	findings := append(rulesfile.Lint(index, lines, now), rulesfile.LintTeams(index, lines, file.MemberLines(), now)...)
+	slices.SortStableFunc(findings, func(a, b rulesfile.Finding) int { return a.Line - b.Line })
+	return findings, nil
 }
