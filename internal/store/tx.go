@@ -22,6 +22,8 @@ type Tx struct {
 	buffered deliveryBuffer
 	// targets are those that get deliveries if the transaction commits.
 	targets map[string]bool
+	// isLong says that it is one of [Tree.transactLong].
+	isLong bool
 
 	// mu guards the rest, which [Tx.keepAlive] uses from another goroutine.
 	mu sync.Mutex
@@ -60,6 +62,49 @@ func (t Tree) Transact(ctx context.Context, fn func(context.Context, *Tx) error)
 	defer tx.release(ctx)
 	tx.queued.Queue(begin)
 	tx.queued.Queue(t.store.txSettings)
+	return tx.run(ctx, fn)
+}
+
+// transactLong is like [Tree.Transact] for work that may take any time, as long as each of its
+// statements is answered. It starts the transaction with the given statement.
+func (t Tree) transactLong(ctx context.Context, start string, fn func(context.Context, *Tx) error) error {
+	const op = "beginning a long transaction"
+	conn, err := t.acquire(ctx)
+	if err != nil {
+		return wrap(op, err)
+	}
+	defer t.endTurn()
+	tx := &Tx{Tree: t, conn: conn, queued: &pgx.Batch{}, isLong: true}
+	tx.db = tx
+	defer tx.release(ctx)
+	if err := tx.open(ctx, start); err != nil {
+		return wrap(op, err)
+	}
+	tx.keepAlive(ctx)
+	return tx.run(ctx, fn)
+}
+
+// open begins the transaction by itself. Behind a pooler, a batch would get one of the usual kind.
+func (tx *Tx) open(ctx context.Context, start string) error {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	if err := tx.roundTrip(func() error { return tx.conn.Conn().PgConn().Exec(ctx, start).Close() }); err != nil {
+		return err
+	}
+	tx.queued.Queue(tx.store.txSettings)
+	return tx.flush(ctx)
+}
+
+// bound limits one exchange of a long transaction. Any other has one limit for all of them.
+func (tx *Tx) bound(ctx context.Context) (context.Context, context.CancelFunc) {
+	if !tx.isLong {
+		return ctx, func() {}
+	}
+	return context.WithTimeout(ctx, 2*queryTimeout)
+}
+
+// run calls fn, and commits unless it fails.
+func (tx *Tx) run(ctx context.Context, fn func(context.Context, *Tx) error) error {
 	if err := fn(ctx, tx); err != nil {
 		return err
 	}
@@ -109,11 +154,22 @@ func (tx *Tx) keepAlive(ctx context.Context) {
 		if tx.conn == nil || ctx.Err() != nil {
 			return
 		}
-		tx.lost = tx.roundTrip(func() error { return tx.conn.Ping(ctx) })
+		tx.lost = tx.roundTrip(func() error { return tx.ping(ctx) })
 		if tx.lost == nil {
 			tx.heartbeat.Reset(interval)
 		}
 	})
+}
+
+// ping needs tx.mu. A long transaction must also be heard by the Citus worker that has its owner.
+func (tx *Tx) ping(ctx context.Context) error {
+	if !tx.isLong {
+		return tx.conn.Ping(ctx)
+	}
+	ctx, cancel := tx.bound(ctx)
+	defer cancel()
+	_, err := tx.conn.Exec(ctx, `SELECT FROM owners WHERE owner = $1`, tx.key)
+	return err
 }
 
 // roundTrip makes one exchange with the database. It needs tx.mu.
@@ -148,8 +204,12 @@ func inTransaction(conn *pgx.Conn) bool { return conn.PgConn().TxStatus() != idl
 func (tx *Tx) release(ctx context.Context) {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
-	tx.heartbeat.Stop()
+	if tx.heartbeat != nil {
+		tx.heartbeat.Stop()
+	}
 	if tx.isOpen() {
+		ctx, cancel := tx.bound(ctx)
+		defer cancel()
 		_, _ = tx.conn.Exec(ctx, `ROLLBACK`)
 	}
 	tx.conn.Release()
@@ -181,6 +241,8 @@ func (tx *Tx) queue(sql string, args ...any) {
 
 // flush sends the queued statements in one round trip.
 func (tx *Tx) flush(ctx context.Context) error {
+	ctx, cancel := tx.bound(ctx)
+	defer cancel()
 	batch := tx.queued
 	tx.queued = &pgx.Batch{}
 	tx.mu.Lock()
