@@ -1,0 +1,126 @@
+package hub
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"strconv"
+
+	"github.com/google/uuid"
+
+	"github.com/caphub/caphub/capspec"
+	"github.com/caphub/caphub/crudx"
+	"github.com/caphub/caphub/internal/archive"
+	"github.com/caphub/caphub/internal/crew"
+	"github.com/caphub/caphub/internal/jsondoc"
+)
+
+// move takes records from one owner to another, which may be the same.
+//
+// Whatever gives the old DID something goes to the new one: it was given to the owner, and
+// the old key may be why the data is moving. What only denies stays, and so does history.
+type move struct {
+	from, to capspec.DID
+	// followed counts the specs that were rewritten, and filtering those that filter on the old DID.
+	followed, filtering int
+	// schedules counts those that read the old DID's repository.
+	schedules int
+}
+
+// replace names the new owner at a place in a document, if that names the old one.
+func (m *move) replace(v jsondoc.Value, place ...string) jsondoc.Value {
+	if m.from == m.to || v.At(place).Text() != string(m.from) {
+		return v
+	}
+	return v.With(place, jsondoc.Quote(string(m.to)))
+}
+
+// spec rewrites a record's document, and returns how it then reads.
+func (m *move) spec(record *archive.Spec) *capspec.Spec {
+	spec := capspec.ReadStored(record.ID, record.Document)
+	if m.from == m.to {
+		return spec
+	}
+	if m.isIn(spec.ObjectFilters) || m.isIn(spec.ArgumentFilters) {
+		m.filtering++
+	}
+	before, err := jsondoc.Read(record.Document)
+	if err != nil {
+		return spec // It cannot be read, and so gives nothing.
+	}
+	after := before
+	onlyDenies := spec.Deny != crudx.None && spec.Allow == crudx.None && len(spec.Ext.Callbacks) == 0 && !spec.Delegable
+	if !onlyDenies {
+		after = m.replace(after, "did")
+	}
+	for i := range spec.Ext.Callbacks {
+		after = m.replace(after, "ext", "callbacks", strconv.Itoa(i), "did")
+	}
+	// The issuer of a delegation is the grantee of its parent, and may list it and withdraw it.
+	if spec.Parent != uuid.Nil && spec.Issuer == string(m.from) {
+		after = m.replace(after, "issuer").With([]string{"issuer_key"}, nil)
+	}
+	if bytes.Equal(after, before) {
+		return spec
+	}
+	m.followed++
+	record.Document = archive.Document(after)
+	return capspec.ReadStored(record.ID, record.Document)
+}
+
+func (m *move) isIn(filters capspec.Values) bool {
+	for _, value := range filters.All() {
+		if value.String() == string(m.from) {
+			return true
+		}
+	}
+	return false
+}
+
+// holdRecord returns a record that agrees with its specs, and names the hold where it now is.
+func (m *move) holdRecord(hold string, kind crew.Kind, record jsondoc.Value) jsondoc.Value {
+	before, after := crew.Hold{Owner: m.from, Name: hold}, crew.Hold{Owner: m.to, Name: hold}
+	if m.from != m.to && record.Member("hold").Text() == before.URI() {
+		record = record.With([]string{"hold"}, jsondoc.Quote(after.URI()))
+	}
+	switch kind {
+	case crew.Member:
+		return m.replace(record, "member")
+	case crew.Captain:
+		return m.replace(record, "owner")
+	case crew.Barred:
+	}
+	return record
+}
+
+// holdSync has a hold that read the old owner's repository read the new one's, since a repository makes
+// owners of the hold. It notes where the records came from, so that the next sync keeps their bars.
+func (m *move) holdSync(record *archive.HoldSync) {
+	if m.from == m.to {
+		return
+	}
+	old := string(m.from)
+	record.RecordsFrom = cmp.Or(record.RecordsFrom, old)
+	if cmp.Or(record.From, old) == old {
+		record.From = ""
+		m.schedules++
+	}
+}
+
+// notes returns what the new owner should know.
+func (m *move) notes() (notes []string) {
+	if m.from == m.to {
+		return nil
+	}
+	note := func(count int, format string) {
+		if count > 0 {
+			notes = append(notes, fmt.Sprintf(format, m.from, count))
+		}
+	}
+	note(m.followed, "Specs that gave %s something now name the new owner (%d): do the same in your rules files.")
+	note(m.filtering, "Filters still name %s, as the authors of assets do (in %d of the specs): "+
+		"they do not match what the new owner writes.")
+	note(m.schedules, "Holds that were synced from %s now read the new owner's repository (%d): put their records there.")
+	return append(notes, fmt.Sprintf("Whoever has the key of %s may know the secrets of callbacks and extensions: "+
+		"rotate them if that key is lost.", m.from))
+}
