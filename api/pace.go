@@ -67,3 +67,27 @@ func (r *request) writeBody(body []byte) {
 		p.moved(len(step))
 	}
 }
+
+// streamPace is the pace of a transfer that is moved in parts. The time that the hub takes
+// between two of them does not count against the other side.
+type streamPace struct {
+	pace
+	// idleSince is when the last part ended. It is zero before the first.
+	idleSince time.Time
+}
+
+// resume returns the deadline of the next part.
+func (p *streamPace) resume() time.Time {
+	if p.idleSince.IsZero() {
+		p.pace = startPace()
+	} else {
+		p.deadline = p.deadline.Add(time.Since(p.idleSince))
+	}
+	return p.deadline
+}
+
+// pause ends a part.
+func (p *streamPace) pause(bytes int) {
+	p.moved(bytes)
+	p.idleSince = time.Now()
+}
