@@ -44,8 +44,22 @@ func segmentsCall(method string, segments ...string) call {
 
 // send returns the body and the headers of a successful response.
 func (c *Client) send(ctx context.Context, call call) ([]byte, http.Header, error) {
+	resp, err := c.open(ctx, cmp.Or(c.HTTP, defaultHTTP), call, bytes.NewReader(call.body))
+	if err != nil {
+		return nil, nil, err
+	}
+	defer resp.Body.Close()
+	body, err := io.ReadAll(resp.Body)
+	if err != nil {
+		return nil, nil, err
+	}
+	return body, resp.Header, nil
+}
+
+// open sends a call with the given body, and returns a successful response with its body unread.
+func (c *Client) open(ctx context.Context, via *http.Client, call call, body io.Reader) (*http.Response, error) {
 	if call.err != nil {
-		return nil, nil, call.err
+		return nil, call.err
 	}
 	hub := strings.TrimSuffix(c.URL, "/")
 	target := hub + "/.identity/" + url.PathEscape(string(c.Owner))
@@ -60,9 +74,9 @@ func (c *Client) send(ctx context.Context, call call) ([]byte, http.Header, erro
 	if query := strings.Trim(call.query.Encode()+"&"+call.rawQuery, "&"); query != "" {
 		target += "?" + query
 	}
-	req, err := http.NewRequestWithContext(ctx, call.method, target, bytes.NewReader(call.body))
+	req, err := http.NewRequestWithContext(ctx, call.method, target, body)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	if call.body != nil {
 		req.Header.Set("Content-Type", "application/json")
@@ -71,29 +85,33 @@ func (c *Client) send(ctx context.Context, call call) ([]byte, http.Header, erro
 	if c.Tokens != nil {
 		token, err := c.Tokens.Token(ctx, hub)
 		if err != nil {
-			return nil, nil, err
+			return nil, err
 		}
 		req.Header.Set("Authorization", "Bearer "+token)
 	}
-	resp, err := cmp.Or(c.HTTP, defaultHTTP).Do(req)
+	resp, err := via.Do(req)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
+	}
+	reportWarnings(ctx, resp.Header)
+	if resp.StatusCode/100 == 2 {
+		return resp, nil
 	}
 	defer resp.Body.Close()
-	reportWarnings(ctx, resp.Header)
+	return nil, readRefusal(hub, resp)
+}
+
+func readRefusal(hub string, resp *http.Response) error {
 	body, err := io.ReadAll(resp.Body)
 	if err != nil {
-		return nil, nil, err
-	}
-	if resp.StatusCode/100 == 2 {
-		return body, resp.Header, nil
+		return err
 	}
 	var refusal Error
 	if json.Unmarshal(body, &refusal) != nil || refusal.Code == "" {
 		refusal = Error{Code: "unexpected_response", Detail: fmt.Sprintf("%s answered %s, which is not a hub's answer", hub, resp.Status)}
 	}
 	refusal.Status = resp.StatusCode
-	return nil, nil, &refusal
+	return &refusal
 }
 
 // do is for a call whose answer has no body.
