@@ -28,7 +28,8 @@ func (h *Hub) requireOwner(ctx context.Context, call *Call, needed right) error 
 	}
 	req := az.request(needed.op, needed.path)
 	if call.Caller.DID != call.Owner {
-		return az.refuse(req, capspec.Decision{Reason: capspec.ReasonNoGrant}, "only the owner may, whatever the specs say")
+		refusal := capspec.Decision{Reason: capspec.ReasonNoGrant}
+		return az.refuse(req, refusal, "only the owner may, whatever the specs say")
 	}
 	az.recordDecision(audit.Allowed, req, &capspec.Decision{Allowed: true, Reason: capspec.ReasonOwner})
 	return nil

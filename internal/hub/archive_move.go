@@ -49,8 +49,7 @@ func (m *move) spec(record *archive.Spec) *capspec.Spec {
 		return spec // It cannot be read, and so gives nothing.
 	}
 	after := before
-	onlyDenies := spec.Deny != crudx.None && spec.Allow == crudx.None && len(spec.Ext.Callbacks) == 0 && !spec.Delegable
-	if !onlyDenies {
+	if spec.Deny == crudx.None || givesSomething(spec) || spec.Delegable {
 		after = m.replace(after, "did")
 	}
 	for i := range spec.Ext.Callbacks {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/caphub/caphub/internal/archive"
 	"github.com/caphub/caphub/internal/store"
@@ -43,6 +44,8 @@ type saving struct {
 	call     *Call
 	snapshot store.Snapshot
 	writer   *archive.Writer
+	// contents has those of some assets in a row. It is used again for the next ones.
+	contents []byte
 }
 
 func (a *Archives) saveRecords(ctx context.Context, s *saving, to io.Writer) error {
@@ -94,23 +97,24 @@ func saveAll[T any](s *saving, records store.Records[T]) func(context.Context) e
 
 func (s *saving) saveAssets(ctx context.Context) error {
 	return store.AssetRecords.EachPage(ctx, s.snapshot, func(assets []archive.Asset) error {
-		var ahead [][]byte
-		return s.writer.WriteAssets(assets, func(index int) (content []byte, err error) {
-			if len(ahead) == 0 {
-				if ahead, err = s.readContents(ctx, assets[index:]); err != nil {
+		var ahead []byte
+		return s.writer.WriteAssets(assets, func(index int) ([]byte, error) {
+			size := assets[index].Size
+			if int64(len(ahead)) < size {
+				if err := s.readContents(ctx, assets[index:]); err != nil {
 					return nil, err
 				}
+				ahead = s.contents
 			}
-			content = ahead[0]
-			ahead[0] = nil // It is freed as soon as it is written.
-			ahead = ahead[1:]
+			content := ahead[:size]
+			ahead = ahead[size:]
 			return content, nil
 		})
 	})
 }
 
-// readContents returns the content of the first asset, and of as many after it as fit in a page.
-func (s *saving) readContents(ctx context.Context, assets []archive.Asset) (contents [][]byte, err error) {
+// readContents reads the content of the first asset, and of as many after it as fit in a page.
+func (s *saving) readContents(ctx context.Context, assets []archive.Asset) error {
 	first, last := assets[0], assets[0]
 	bytes := first.Size
 	for _, next := range assets[1:] {
@@ -120,12 +124,13 @@ func (s *saving) readContents(ctx context.Context, assets []archive.Asset) (cont
 		bytes += next.Size
 		last = next
 	}
-	err = withCopies(ctx, s.call, bytes, func() (err error) {
-		contents, err = s.snapshot.Contents(ctx, first.Path, last.Path)
+	err := withCopies(ctx, s.call, bytes, func() (err error) {
+		buffer := slices.Grow(s.contents[:0], int(bytes))
+		s.contents, err = s.snapshot.AppendContents(ctx, buffer, first.Path, last.Path)
 		return err
 	})
-	if err == nil && len(contents) == 0 {
-		err = fmt.Errorf("the asset %q has gone from a snapshot", first.Path)
+	if err == nil && int64(len(s.contents)) != bytes {
+		return fmt.Errorf("the assets from %q to %q do not have their stored sizes", first.Path, last.Path)
 	}
-	return contents, err
+	return err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/caphub/caphub/internal/archive"
 )
@@ -97,8 +98,9 @@ var (
 		},
 	}
 	ExtensionSecretRecords = Records[archive.ExtensionSecret]{
-		Kind:  archive.ExtensionSecrets,
-		sql:   `SELECT path, ` + archivedSecrets + ` FROM extension_secrets WHERE owner = $1 AND path > $2 ORDER BY path`,
+		Kind: archive.ExtensionSecrets,
+		sql: `SELECT path, ` + archivedSecrets + ` FROM extension_secrets
+			WHERE owner = $1 AND path > $2 ORDER BY path`,
 		after: func(r archive.ExtensionSecret) []any { return []any{r.Path} },
 		fields: func(r *archive.ExtensionSecret) []any {
 			return []any{&r.Path, &r.Secret, &r.OldSecret, &r.OldSecretUntil}
@@ -154,9 +156,16 @@ func (r Records[T]) EachPage(ctx context.Context, from Snapshot, fn func([]T) er
 	}
 }
 
-// Contents returns those of the assets from one path up to another, in their order.
-func (s Snapshot) Contents(ctx context.Context, first, last string) ([][]byte, error) {
-	return all(ctx, s.tx.Tree, "saving the content of assets", pgx.RowTo[[]byte], `
+// AppendContents adds those of the assets from one path up to another to a buffer, in their order.
+func (s Snapshot) AppendContents(ctx context.Context, buffer []byte, first, last string) ([]byte, error) {
+	scan := func(row pgx.CollectableRow) error {
+		var content pgtype.DriverBytes // It is not copied.
+		err := row.Scan(&content)
+		buffer = append(buffer, content...)
+		return err
+	}
+	err := s.tx.each(ctx, "saving the content of assets", scan, `
 		SELECT content FROM assets WHERE owner = $1 AND path BETWEEN $2 AND $3 AND id IS NOT NULL ORDER BY path`,
 		first, last)
+	return buffer, err
 }
