@@ -34,13 +34,14 @@ linters:
           list-mode: strict
           allow: [$gostd]
         model:
-          files: ["**/capspec/*.go", "**/internal/jsondoc/*.go", "**/internal/keys/*.go", "**/internal/urlpath/*.go", "**/internal/fields/*.go", "**/internal/rulesfile/*.go", "**/internal/authzen/*.go", "**/internal/registry/*.go", "**/callbacks/*.go", "**/client/*.go", "!$test"]
+          files: ["**/capspec/*.go", "**/internal/archive/*.go", "**/internal/jsondoc/*.go", "**/internal/keys/*.go", "**/internal/urlpath/*.go", "**/internal/fields/*.go", "**/internal/rulesfile/*.go", "**/internal/authzen/*.go", "**/internal/registry/*.go", "**/callbacks/*.go", "**/client/*.go", "!$test"]
           list-mode: lax
           allow:
             - github.com/caphub/caphub/callbacks
             - github.com/caphub/caphub/capspec
             - github.com/caphub/caphub/crudx
             - github.com/caphub/caphub/schemas
+            - github.com/caphub/caphub/internal/archive
             - github.com/caphub/caphub/internal/jsondoc
             - github.com/caphub/caphub/internal/keys
             - github.com/caphub/caphub/internal/problem

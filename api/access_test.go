@@ -63,6 +63,8 @@ func accessTable() []accessRow {
 		{"GET names", "", "", admins, 200},
 		{"PUT names/:subject", "", `{"name":"Kim"}`, admins, 200},
 		{"DELETE names/:subject", "", "", admins, 204},
+		{"GET archive", "", "", "owner", 200},
+		{"PUT archive", "", "", "owner", 409},
 		{"GET sources", "", "", admins, 200},
 		{"PUT sources/:name", "sources/s", "[]", admins, 200},
 		{"GET audit", "", "", admins, 200},

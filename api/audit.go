@@ -15,6 +15,7 @@ var parseAuditKind = oneOf[string](
 	"spec", "spec.created", "spec.updated", "spec.deleted",
 	"member", "member.created", "member.updated", "member.deleted",
 	"name", "name.created", "name.updated", "name.deleted",
+	"archive", "archive.loaded",
 	"request", "request.created", "request.approved", "request.rejected",
 	"decision", "decision.refused", "decision.allowed", "decision.checked", "decision.dropped")
 

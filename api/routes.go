@@ -78,6 +78,10 @@ func (s *server) routes() {
 	s.owned(put, "/names/:subject", putName)
 	s.owned(remove, "/names/:subject", deleteName)
 
+	archive := s.newArchiveRoutes()
+	s.owned(get, "/archive", archive.save)
+	s.owned(put, "/archive", archive.load)
+
 	s.owned(get, "/sources", listSources, "limit", "cursor")
 	s.owned(put, "/sources/:name", applySource, "dry_run", "path")
 	s.owned(get, "/audit", listAudit, "kind", "did", "path", "cap_id", "since", "until", "order", "limit", "cursor")

@@ -742,6 +742,42 @@ paths:
       operationId: deleteName
       summary: Take a DID's name away
       responses: {"204": {description: It is gone}, 4XX: {$ref: "#/components/responses/Problem"}, 5XX: {$ref: "#/components/responses/Problem"}}
+  /.identity/{did}/archive:
+    description: For the owner alone. A narrowed token needs R or C on `.hub/archive`. docs/archives.md has the format.
+    parameters: [{$ref: "#/components/parameters/Owner"}]
+    get:
+      operationId: saveArchive
+      summary: Stream a tar of one consistent state of the owner's data, with its secrets
+      responses:
+        "200":
+          description: An `application/x-tar`. If the hub fails half way, it breaks the connection, and the tar lacks its last entry.
+          content: {"*/*": {schema: {type: string, format: binary}}}
+        4XX: {$ref: "#/components/responses/Problem"}
+        5XX: {$ref: "#/components/responses/Problem"}
+    put:
+      operationId: loadArchive
+      summary: Load an archive of this owner or another into an empty tree, all or nothing
+      requestBody:
+        required: true
+        content: {application/x-tar: {schema: {type: string, format: binary}}}
+      responses:
+        "200":
+          description: What was loaded
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [from, saved_at, specs, members, assets, objects]
+                properties:
+                  from: {type: string, description: The owner that the archive was saved from}
+                  saved_at: {type: string, format: date-time}
+                  specs: {type: integer}
+                  members: {type: integer}
+                  assets: {type: integer}
+                  objects: {type: integer}
+                  notes: {type: array, items: {type: string}, description: What an owner with a new DID should look at}
+        4XX: {$ref: "#/components/responses/Problem"}
+        5XX: {$ref: "#/components/responses/Problem"}
   /.identity/{did}/sources:
     parameters: [{$ref: "#/components/parameters/Owner"}]
     get:
@@ -1454,7 +1490,7 @@ components:
           type: string
           enum: [spec.created, spec.updated, spec.deleted, request.created, request.approved, request.rejected, decision.refused,
             decision.allowed, decision.checked, decision.dropped, member.created, member.updated, member.deleted,
-            name.created, name.updated, name.deleted]
+            name.created, name.updated, name.deleted, archive.loaded]
         actor: {type: string}
         subject: {type: string}
         handle: {type: string}
