@@ -16,6 +16,8 @@ type Selection struct {
 	Condition *capspec.Condition
 	// IgnoreKeys says that the condition's tests of keys are not about the stored ones.
 	IgnoreKeys bool
+	// Where are keys that a row must also have, as an allow's object filters compare.
+	Where capspec.Values
 }
 
 const (
@@ -49,13 +51,14 @@ type reach struct {
 
 func (s Selection) reachIn(table *keyedTable) reach {
 	whole := spanBelow(s.Folder.String())
-	if s.Condition == nil {
-		return reach{spans: []span{whole}}
+	regions := []region{{span: whole}}
+	if s.Condition != nil {
+		regions = distinct(s.regions(table, s.Condition))
 	}
-	regions := distinct(s.regions(table, s.Condition))
 	if countMarks(regions) > maxProbes {
 		regions = distinct(column(regions, region.withoutEndings))
 	}
+	regions = s.narrowByWhere(table, regions)
 	tooMany := countMarks(regions) > maxProbes
 	var r reach
 	for _, reg := range regions {
@@ -70,6 +73,33 @@ func (s Selection) reachIn(table *keyedTable) reach {
 		r.marked = nil
 	}
 	return r
+}
+
+// narrowByWhere returns regions that hold those rows of the planned ones which have the keys in Where.
+func (s Selection) narrowByWhere(table *keyedTable, planned []region) []region {
+	everyKey := &capspec.Condition{Op: capspec.OpAnd}
+	for name, value := range s.Where.All() {
+		isEqual := &capspec.Condition{Op: capspec.OpKeyEquals, Key: name, Value: value}
+		everyKey.Operands = append(everyKey.Operands, isEqual)
+	}
+	sought := s.regions(table, everyKey)
+	if countMarks(sought) == 0 {
+		return planned
+	}
+	var paths, wider []region
+	for _, reg := range planned {
+		if reg.span == spanOfPath(reg.low) { // To read one row costs no more than to look for it.
+			paths = append(paths, region{span: reg.span})
+		} else {
+			wider = append(wider, reg)
+		}
+	}
+	both := intersect(sought, wider)
+	// The plan gives way, or a caller with many specs would have all that it may read gone through.
+	if countMarks(both) > maxProbes {
+		both = sought
+	}
+	return append(paths, both...)
 }
 
 // distinct returns each region once. Patterns that differ only in their middle have the same one.
