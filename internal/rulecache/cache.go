@@ -103,6 +103,7 @@ func (c *Cache) Fresh(ctx context.Context, owner capspec.DID) (*Snapshot, error)
 	}
 	// An owner without rules gets no entry, so that made-up DIDs cannot fill the cache.
 	if version == (store.Version{}) {
+		c.dropErased(owner)
 		return empty(owner), nil
 	}
 	e := c.entry(owner)

@@ -99,6 +99,18 @@ func (c *Cache) DropIdle(cutoff time.Time) {
 	maps.DeleteFunc(c.evicted, func(_ capspec.DID, rules weak.Pointer[Snapshot]) bool { return rules.Value() == nil })
 }
 
+// dropErased forgets an owner who has been found without rules. Any that are in memory were erased.
+func (c *Cache) dropErased(owner capspec.DID) {
+	if !c.Holds(owner) {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.owners[owner] != nil {
+		c.drop(owner)
+	}
+}
+
 func (c *Cache) drop(owner capspec.DID) {
 	c.bytes -= c.owners[owner].bytes
 	delete(c.owners, owner)

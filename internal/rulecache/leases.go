@@ -156,7 +156,10 @@ func (c *Cache) firstSeen(ctx context.Context, owner capspec.DID) (at time.Time,
 		return at, false
 	}
 	if version == (store.Version{}) {
-		return time.Time{}, true // No change has ever committed.
+		c.dropErased(owner)
+		// Either there never were rules, or they were erased. An erasure ends only after it has settled.
+		erasing, err := c.store.Tree(owner).IsBeingErased(ctx)
+		return time.Time{}, err == nil && !erasing
 	}
 	e := c.find(owner)
 	if e == nil {

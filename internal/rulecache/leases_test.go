@@ -148,3 +148,17 @@ func TestOnlyANewVersionIsWaitedFor(t *testing.T) {
 	f.write(alice, f.newSpecs(1))
 	require.ErrorIs(t, settle(200*time.Millisecond), context.DeadlineExceeded)
 }
+
+func TestAnErasureIsWaitedForAndFreesTheRules(t *testing.T) {
+	t.Parallel()
+	f, _, _ := leasingNode(t)
+	f.fresh(alice)
+	_, err := f.store.Tree(alice).BeginErasure(t.Context())
+	require.NoError(t, err)
+	require.Zero(t, f.fresh(alice).Len())
+	require.False(t, f.Holds(alice))
+
+	impatient, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
+	defer cancel()
+	require.ErrorIs(t, f.Settle(impatient, alice), context.DeadlineExceeded)
+}
