@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log"
@@ -12,8 +13,10 @@ import (
 // growthCase fills a hub to a size, and says what to time on it.
 type growthCase struct {
 	name string
-	// n is the smaller size. The larger one is ten times that.
-	n     int
+	// n is the smaller size. The larger one is ten times that, unless large gives it.
+	n, large int
+	// bound, unless it is 0, takes the place of flatBound.
+	bound float64
 	flags []string
 	// build returns the same operations at every size.
 	build func(ctx context.Context, o *owner, n int) ([]operation, error)
@@ -36,6 +39,8 @@ var growthCases = []growthCase{
 	{name: "200 checks among others' pattern shapes", n: 200, build: buildShapes},
 	{name: "200 checks among others' delegations", n: 500, build: buildDelegationsToAnyone},
 	{name: "assets", n: 1200, build: buildAssets},
+	{name: "find", n: 10_000, build: buildFind},
+	{name: "a team of 100,000 against one of N", n: 100, large: 100_000, bound: 2, build: buildTeam},
 	{name: "objects without content", n: 1200, build: buildObjects},
 	{name: "deleted assets", n: 1200, build: buildDeletedAssets},
 	{name: "among others' specs", n: 5000, build: buildQueries},
@@ -71,8 +76,9 @@ func runGrowth(ctx context.Context, l *lab) error {
 		return err
 	}
 	section("Growth", "Each operation runs through the HTTP API on two hubs with no lease, one filled to N and "+
-		"one to 10 N. They take turns in each of %d rounds. The result has the same size on both unless the target "+
-		"says linear, and is verified each time. A list is read to its last page. "+
+		"one to 10 N, unless a line names another size. They take turns in each of %d rounds. "+
+		"The result has the same size on both unless the target says linear, "+
+		"and is verified each time. A list is read to its last page. "+
 		"The first line is the fixed cost of a request, which is part of every other.", l.short.rounds)
 	table("operation", "N", "at N, ms", "at 10 N, ms", "ratio", "target", "verdict")
 	fixed := growthCase{name: "one check", n: 100, build: buildFixedCost}
@@ -88,7 +94,7 @@ func (c growthCase) measure(ctx context.Context, l *lab) error {
 	began := time.Now()
 	n := max(l.size(c.n), 2*wanted)
 	var sizes [][]*growthLine
-	for _, size := range []int{n, 10 * n} {
+	for _, size := range []int{n, cmp.Or(l.size(c.large), 10*n)} {
 		h, err := l.startHub(ctx, hubSetup{flags: c.flags})
 		if err != nil {
 			return err
@@ -125,8 +131,8 @@ func (c growthCase) report(n int, small, large *growthLine) {
 		row(name, size, small.times, large.times, "", "", fmt.Sprintf("**answered %d**", status))
 		return
 	}
-	bound := flatBound
-	target := fmt.Sprint("below ", flatBound)
+	bound := cmp.Or(c.bound, flatBound)
+	target := fmt.Sprint("below ", bound)
 	if small.linear {
 		bound = linearBound
 		target = fmt.Sprint("linear: below ", linearBound)
