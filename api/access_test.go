@@ -85,6 +85,8 @@ func accessTable() []accessRow {
 		{"GET collections", "", "", everyone, 200},
 		{"GET stores", "", "", everyone, 200},
 		{"GET extensions", "", "", everyone, 200},
+		{"GET find", "find?path=collections&where=%7B%7D", "", everyone, 200},
+		{"POST erase", "", `{"confirm":"did:example:another"}`, "owner", 422},
 		{"GET objects", "", "", admins, 200},
 		{"GET objects/*path", "", "", admins, 200},
 		{"PUT objects/*path", "", "{}", admins, 200},

@@ -31,19 +31,12 @@ func assetView(a *hub.Asset) assetBody { return assetBody{Path: a.Path, Object: 
 // target reads the asset that the URL names. The query's parameters are its
 // arguments, but for those in own.
 func (r *request) target(own ...string) (hub.Target, error) {
-	arguments := map[string]capspec.Value{}
-	for name, value := range r.query {
-		arguments[name] = capspec.Text(value)
-	}
-	for _, name := range append(own, "action") {
-		delete(arguments, name)
-	}
 	path, err := r.pathAfter(0)
 	if err != nil {
 		return hub.Target{}, err
 	}
 	return hub.Target{
-		Path: path, Action: r.query["action"], Arguments: capspec.NewValues(arguments), Conditions: r.conditions(),
+		Path: path, Action: r.query["action"], Arguments: r.arguments(own...), Conditions: r.conditions(),
 	}, nil
 }
 

@@ -52,6 +52,7 @@ func (s *server) routes() {
 	for _, folder := range []string{"/collections", "/stores", "/extensions"} {
 		s.owned(get, folder, listAssets, anyQuery).leased()
 	}
+	s.owned(get, "/find", find, anyQuery).leased()
 	s.owned(post, "/collections", createBelow, anyQuery).leased().honour(ifMatch, ifNoneMatch, objectHeader)
 	for _, assets := range []string{"/profile", "/collections/*path", "/stores/*path", "/extensions/*path"} {
 		s.owned(get, assets, getAsset, anyQuery).leased()
@@ -81,6 +82,7 @@ func (s *server) routes() {
 	archive := s.newArchiveRoutes()
 	s.owned(get, "/archive", archive.save)
 	s.owned(put, "/archive", archive.load)
+	s.owned(post, "/erase", erase)
 
 	s.owned(get, "/sources", listSources, "limit", "cursor")
 	s.owned(put, "/sources/:name", applySource, "dry_run", "path")

@@ -274,6 +274,22 @@ paths:
         "200": {$ref: "#/components/responses/Assets"}
         4XX: {$ref: "#/components/responses/Problem"}
         5XX: {$ref: "#/components/responses/Problem"}
+  /.identity/{did}/find:
+    parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Arguments"}]
+    get:
+      operationId: findAssets
+      summary: List the readable assets below a folder that have certain control keys
+      description: Only keys that the caller is shown can match. A page that took too long may be short or empty and still have a next one.
+      parameters:
+        - {name: path, in: query, required: true, description: "`collections`, `stores`, `extensions` or a folder below one", schema: {type: string}}
+        - {name: where, in: query, required: true, description: 'A JSON object of up to 32 scalars, such as `{"tags":"red"}`. Each key must equal its value, or be a list that holds it.', schema: {type: string}}
+        - {$ref: "#/components/parameters/Capability"}
+        - {$ref: "#/components/parameters/Limit"}
+        - {$ref: "#/components/parameters/Cursor"}
+      responses:
+        "200": {$ref: "#/components/responses/Assets"}
+        4XX: {$ref: "#/components/responses/Problem"}
+        5XX: {$ref: "#/components/responses/Problem"}
   /.identity/{did}/stores:
     parameters: [{$ref: "#/components/parameters/Owner"}, {$ref: "#/components/parameters/Arguments"}]
     get:
@@ -778,6 +794,17 @@ paths:
                   notes: {type: array, items: {type: string}, description: What an owner with a new DID should look at}
         4XX: {$ref: "#/components/responses/Problem"}
         5XX: {$ref: "#/components/responses/Problem"}
+  /.identity/{did}/erase:
+    parameters: [{$ref: "#/components/parameters/Owner"}]
+    post:
+      operationId: erase
+      summary: Delete everything of the owner, for good
+      description: For the owner alone. A narrowed token needs D on `.hub/archive`. It can be repeated, and goes on if the caller goes away.
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {type: object, additionalProperties: false, required: [confirm], properties: {confirm: {type: string, description: The owner's DID}}}}
+      responses: {"204": {description: Nothing is left}, 4XX: {$ref: "#/components/responses/Problem"}, 5XX: {$ref: "#/components/responses/Problem"}}
   /.identity/{did}/sources:
     parameters: [{$ref: "#/components/parameters/Owner"}]
     get:

@@ -91,11 +91,7 @@ func (a *app) getCommand() *cobra.Command {
 With --json it prints the control object too.`, func(ctx context.Context, hub *client.Client, target client.Target, args []string) error {
 		isTopFolder := slices.Contains([]string{"collections", "stores", "extensions"}, target.Path.String())
 		if isTopFolder || strings.HasSuffix(args[0], "/") {
-			name := a.keyNamer()
-			return printList(a, hub.List(ctx, target), "Nothing there that the caller may read.", "PATH\tVERSION\tSIZE\tTYPE\tAUTHOR", func(r client.Result) []string {
-				key := func(name string) string { return r.Object.Get(name).String() }
-				return []string{r.Path.String(), key("version"), key("size"), key("content_type"), name(key("author"))}
-			})
+			return a.printAssets(hub.List(ctx, target), "Nothing there that the caller may read.")
 		}
 		content, err := hub.Get(ctx, target)
 		if err != nil {

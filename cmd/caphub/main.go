@@ -104,8 +104,8 @@ Each global flag can also be set as CAPHUB_NAME in the environment.`,
 	group("Asking for access", a.requestCommand(), a.requestsCommand())
 	group("Seeing and proving", a.whoCommand(), a.whatCommand(), a.planCommand(),
 		a.auditCommand(), a.consoleCommand())
-	group("Assets", a.putCommand(), a.getCommand(), a.deleteCommand(), a.objectCommand())
-	group("Taking data along", a.archiveCommand())
+	group("Assets", a.putCommand(), a.getCommand(), a.findCommand(), a.deleteCommand(), a.objectCommand())
+	group("Taking data along", a.archiveCommand(), a.eraseCommand())
 	group("Callbacks", a.listenCommand(), a.secretCommand(), a.deliveriesCommand())
 	group("Holds and registries", a.crewCommand(), a.registryConfigCommand(), a.credentialHelperCommand())
 	return root

@@ -115,16 +115,31 @@ func (r *Recorder) write(ctx context.Context, owner capspec.DID, b *batch) {
 	if b.dropped > 0 {
 		entries = append(entries, store.AuditEntry{At: time.Now().UTC(), Kind: Dropped, Count: b.dropped})
 	}
-	err := r.config.Store.Tree(owner).AppendDecisions(ctx, entries, keptDecisions)
+	// An owner who had data and has none now was erased.
+	_, hadData := r.withData.GetIfPresent(r.hash(owner))
+	needsData := hadData || !r.config.IsNamed(owner)
+	appended, err := r.config.Store.Tree(owner).AppendDecisions(ctx, entries, keptDecisions, needsData)
 	switch {
+	case err == nil:
+		r.skipped.Add(int64(min(appended.Skipped, len(b.entries))))
+		r.noteData(owner, appended.HasData)
 	case errors.Is(err, store.ErrTrailLocked):
 		r.requeue(owner, b)
-	case err != nil:
+	default:
 		lost := len(b.entries)
 		if lost > 0 {
 			r.config.Log.Warn("cannot write decisions to the audit trail", "owner", owner, "lost", lost, "error", err)
 		}
 		r.dropped.Add(int64(lost))
 		r.requeue(owner, &batch{dropped: b.dropped + lost})
+	}
+}
+
+// noteData remembers whether an owner has data.
+func (r *Recorder) noteData(owner capspec.DID, hasData bool) {
+	if hasData {
+		r.withData.Set(r.hash(owner), struct{}{})
+	} else {
+		r.withData.Invalidate(r.hash(owner))
 	}
 }

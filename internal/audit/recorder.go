@@ -6,6 +6,8 @@
 // data wait in a buffer of their own, until the database has been asked. If it has none,
 // they are parked for a moment, in case its first data is on the way. After that they are
 // only counted, in memory, and its trail gets that count should it ever have one.
+//
+// An owner may be erased while its entries wait. Each write finds that out, and skips them.
 package audit
 
 import (
@@ -55,6 +57,8 @@ type Config struct {
 	Store *store.Store
 	// HasData reports whether an owner is known to have data. It must not wait for the database.
 	HasData func(capspec.DID) bool
+	// IsNamed reports whether the operator has named an owner, who then has a trail even without data.
+	IsNamed func(capspec.DID) bool
 	Log     *slog.Logger
 }
 
@@ -113,7 +117,7 @@ func (r *Recorder) hash(owner capspec.DID) ownerHash {
 
 // hasData reports whether an owner is known to have data.
 func (r *Recorder) hasData(owner capspec.DID) bool {
-	if r.config.HasData(owner) {
+	if r.config.HasData(owner) || r.config.IsNamed(owner) {
 		return true
 	}
 	_, confirmed := r.withData.GetIfPresent(r.hash(owner))

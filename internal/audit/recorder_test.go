@@ -41,7 +41,8 @@ func newFixture(t *testing.T) *fixture {
 	conn, err := pgx.Connect(t.Context(), url)
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = conn.Close(context.Background()) })
-	return &fixture{NewRecorder(Config{Store: s, HasData: func(capspec.DID) bool { return false }, Log: log}), t, conn}
+	nobody := func(capspec.DID) bool { return false }
+	return &fixture{NewRecorder(Config{Store: s, HasData: nobody, IsNamed: nobody, Log: log}), t, conn}
 }
 
 // giveAssets stores assets for an owner, and no spec.
@@ -164,4 +165,25 @@ func TestBusyOwnersLeaveRoomForAQuietOne(t *testing.T) {
 		}
 		require.LessOrEqual(t, b.bytes, b.maxBytes)
 	}
+}
+
+func TestWhatWaitsForTheTrailOfAnErasedOwnerIsSkipped(t *testing.T) {
+	f := newFixture(t)
+	const named = "did:example:named"
+	f.config.IsNamed = func(owner capspec.DID) bool { return owner == named }
+	for _, owner := range []capspec.DID{quiet, named} {
+		f.giveAssets(owner, 1)
+		f.Record(owner, refusal)
+		f.drain(t.Context())
+		f.Record(owner, refusal)
+		tree := f.config.Store.Tree(owner)
+		erasure, err := tree.BeginErasure(t.Context())
+		require.NoError(t, err)
+		require.NoError(t, tree.FinishErasure(t.Context(), erasure))
+		f.drain(t.Context())
+		require.Zero(t, f.rows("audit")+f.rows("audit_heads"), owner)
+	}
+	f.Record(named, refusal)
+	f.drain(t.Context())
+	require.Equal(t, map[string]int{Refused: 1}, f.trail(named))
 }

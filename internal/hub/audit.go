@@ -65,6 +65,9 @@ func (az *authorizer) recordDecision(kind string, req *capspec.Request, d *capsp
 		At: az.now, Kind: kind, Actor: az.call.actor(), Handle: req.Caller.Handle,
 		Operation: req.Operation.Name(), Path: req.Path.String(), Reason: d.Reason, CapID: d.CapID,
 	}
+	if az.rules != nil {
+		entry.DecidedBy = az.rules.Version
+	}
 	if subject := req.Caller.Name(); subject != az.call.Caller.Name() {
 		entry.Subject = cmp.Or(subject, "anyone")
 	}

@@ -80,7 +80,7 @@ func (az *authorizer) tree() store.Tree {
 	if az.tx != nil {
 		return az.tx.Tree
 	}
-	return az.hub.Store.Tree(az.call.Owner)
+	return az.hub.Store.Tree(az.call.Owner).DecidedBy(az.rules.Version)
 }
 
 // request returns the caller's request for an operation.

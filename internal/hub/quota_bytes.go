@@ -50,7 +50,7 @@ func (az *authorizer) totalForOwner(bytes int64) string {
 
 // countUsage has the owner's usage counted. Calls share a count, which goes on if they give up.
 func (az *authorizer) countUsage(ctx context.Context) error {
-	tree := az.hub.Store.Tree(az.call.Owner)
+	tree := az.tree()
 	done := az.hub.usageCounts.DoChan(string(az.call.Owner), func() (any, error) {
 		return nil, tree.CountUsage(context.WithoutCancel(ctx))
 	})

@@ -13,6 +13,7 @@ import (
 	"github.com/caphub/caphub/internal/delivery"
 	"github.com/caphub/caphub/internal/identity"
 	"github.com/caphub/caphub/internal/problem"
+	"github.com/caphub/caphub/internal/store"
 )
 
 const (
@@ -56,7 +57,7 @@ func (h *Hub) Sync(ctx context.Context, call *Call, hold crew.Hold, from capspec
 	if err != nil {
 		return Synced{}, err
 	}
-	begun, err := az.tree().BeginSync(ctx, hold.Name)
+	begun, err := az.beginSync(ctx, hold)
 	if err != nil {
 		return Synced{}, err
 	}
@@ -102,6 +103,30 @@ func (h *Hub) Sync(ctx context.Context, call *Call, hold crew.Hold, from capspec
 	}
 	h.Idle.WorkStored() // A schedule that was put off is due sooner now.
 	return result, nil
+}
+
+var errScheduleEnded = problem.New(problem.Conflict, "the schedule was ended or erased as this sync fell due")
+
+// beginSync numbers a sync. One that the hub starts by itself needs its schedule to be still there:
+// it has the owner's rights, and would bring the crew of an erased owner back.
+func (az *authorizer) beginSync(ctx context.Context, hold crew.Hold) (begun store.BegunSync, err error) {
+	err = az.transact(ctx, "beginning a sync", func(ctx context.Context, tx *store.Tx) error {
+		if begun, err = tx.BeginSync(ctx, hold.Name); err != nil {
+			return err
+		}
+		if az.call.agent == "" {
+			return nil
+		}
+		schedule, err := tx.Schedule(ctx, hold.Name)
+		if err != nil {
+			return err
+		}
+		if schedule.Every == 0 {
+			return errScheduleEnded
+		}
+		return nil
+	})
+	return begun, err
 }
 
 // authorizeFrom asks for more than a hold's role owner to give the hold another repository in

@@ -25,7 +25,11 @@ func (h *Hub) syncRestrictions(ctx context.Context, call *Call, run *syncRun, re
 		return err
 	}
 	// The run now counts as applied, so its failure is noted under a later number.
-	begun, err := h.Store.Tree(call.Owner).BeginSync(ctx, run.hold.Name)
+	az, err := h.newAuthorizer(ctx, call)
+	if err != nil {
+		return err
+	}
+	begun, err := az.beginSync(ctx, run.hold)
 	if err != nil {
 		return err
 	}

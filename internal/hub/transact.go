@@ -17,7 +17,7 @@ func (az *authorizer) transact(ctx context.Context, doing string, fn func(contex
 
 func (az *authorizer) transactOnce(ctx context.Context, fn func(context.Context, *store.Tx) error) error {
 	defer func() { az.tx = nil }()
-	return az.tree().Transact(ctx, func(ctx context.Context, tx *store.Tx) error {
+	return az.tree().Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		az.tx = tx
 		return fn(ctx, tx)
 	})

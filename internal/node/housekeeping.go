@@ -30,6 +30,8 @@ func (n *Node) runHousekeeping(ctx context.Context) {
 		n.warnIfFailed(ctx, "prune the audit trail", err)
 		err = n.hub.Store.PruneHandoffs(ctx, now)
 		n.warnIfFailed(ctx, "prune the sign-in codes", err)
+		err = n.hub.FinishErasures(ctx)
+		n.warnIfFailed(ctx, "finish an erasure", err)
 		if !n.hub.Idle.Sleep(ctx, housekeepingInterval) {
 			return
 		}

@@ -75,10 +75,11 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 		return err
 	}
 	// Nobody can have made up an owner whom the operator has named.
-	isRealOwner := func(owner capspec.DID) bool {
-		isNamed := func(admitted capspec.Grantee) bool { return admitted.DID() == owner }
-		return rules.Holds(owner) || slices.ContainsFunc(config.Owners, isNamed)
+	isNamed := func(owner capspec.DID) bool {
+		names := func(admitted capspec.Grantee) bool { return admitted.DID() == owner }
+		return slices.ContainsFunc(config.Owners, names)
 	}
+	recorder := audit.NewRecorder(audit.Config{Store: db, HasData: rules.Holds, IsNamed: isNamed, Log: config.Log})
 	nodeMetrics := metrics.New()
 	monitor := idle.New(db, config.maxRest())
 	sender := &delivery.Sender{
@@ -95,7 +96,7 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 		Registry:       registry.Issuer{Name: at.publicURL, Service: config.RegistryService},
 		Log:            config.Log,
 		Metrics:        nodeMetrics,
-		Recorder:       audit.NewRecorder(audit.Config{Store: db, HasData: isRealOwner, Log: config.Log}),
+		Recorder:       recorder,
 		AuditDecisions: config.AuditDecisions,
 		Resolver:       callers.resolver,
 		Accounts:       callers.accounts,
@@ -107,7 +108,8 @@ func (n *Node) assemble(ctx context.Context, db *store.Store, at addresses) erro
 	})
 	if config.Hold.Owner != "" {
 		err := n.hub.ReconcileAllowAll(ctx, config.Hold, config.AllowAllCrew)
-		if problem.CodeOf(err) == hub.QuotaExceeded { // Without a hub, nobody could make room.
+		// Without a hub, nobody could make room, or finish an erasure.
+		if problem.CodeOf(err) == hub.QuotaExceeded || errors.Is(err, store.ErrErased) {
 			config.Log.Warn("HOLD_ALLOW_ALL_CREW cannot open the hold", "error", err)
 		} else if err != nil {
 			return fmt.Errorf("reconciling HOLD_ALLOW_ALL_CREW: %w", err)

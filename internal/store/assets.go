@@ -75,6 +75,7 @@ func (t Tree) LastVersion(ctx context.Context, path capspec.Path) (int64, error)
 // may be no row yet. It is a statement of its own, so that the next sees what the lock's last holder wrote.
 // It also does what [Tx.shareUsageLock] does, which saves the write a statement.
 func (tx *Tx) lockPath(path capspec.Path) {
+	tx.sharesUsageLock = true
 	tx.queued.Queue(`
 		SELECT pg_advisory_xact_lock(hashtextextended($1, 0)), pg_advisory_xact_lock_shared(hashtextextended($2, 0))`,
 		tx.key.String()+path.String(), tx.usageLock())

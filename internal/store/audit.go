@@ -43,6 +43,8 @@ type AuditEntry struct {
 	Name string `json:"name,omitzero"`
 	// Count is how many decisions were not recorded.
 	Count int `json:"count,omitzero"`
+	// DecidedBy is the version of the rules behind a decision that waits to be written. It is not stored.
+	DecidedBy Version `json:"-"`
 }
 
 // takeAuditNumbers sets $2 numbers aside, and returns the first.

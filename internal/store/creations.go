@@ -20,7 +20,9 @@ const (
 type creation struct {
 	asset  *Asset
 	notice *Notice
-	done   chan error
+	// decidedBy is the version of the rules that allowed it.
+	decidedBy Version
+	done      chan error
 	// ctx is that of the caller who waits for it.
 	ctx context.Context
 }
@@ -64,13 +66,13 @@ func (q *creationQueues) take(owner uuid.UUID) []*creation {
 // yet, so that there is nothing to lock or read. It takes one round trip, and shares
 // that and the commit with the owner's other such assets that come meanwhile.
 func (t Tree) Create(ctx context.Context, asset *Asset, notice *Notice) error {
-	c := &creation{asset: asset, notice: notice, done: make(chan error, 1), ctx: ctx}
+	c := &creation{asset: asset, notice: notice, decidedBy: t.decidedBy, done: make(chan error, 1), ctx: ctx}
 	if t.store.creations.add(t.key, c) {
 		go t.createWaiting(context.WithoutCancel(ctx))
 	}
 	select {
 	case err := <-c.done:
-		return wrap("creating an asset", err)
+		return wrap("creating an asset", AsErased(err))
 	case <-ctx.Done():
 		return wrap("creating an asset", ctx.Err())
 	}
@@ -136,6 +138,9 @@ func (t Tree) createAll(ctx context.Context, group []*creation) error {
 			if err := tx.Enqueue(ctx, c.notice); err != nil {
 				return err
 			}
+		}
+		for _, rules := range slices.Compact(column(group, func(c *creation) Version { return c.decidedBy })) {
+			tx.RefuseIfErased(rules)
 		}
 		return nil
 	})

@@ -9,6 +9,8 @@
 //
 // A filtered list names the indexes that can find its rows, and does not leave that to the planner (list.go).
 //
+// A transaction that may add rows goes through [Tree.Write], so that none comes back after an erasure (erase.go).
+//
 // Most files are named for the records that they keep. A delivery passes through six:
 //
 //	deliveries.go    storing it, in the transaction of its event

@@ -63,9 +63,16 @@ var recordOutcomes = `
 			AS given (id, round, status, retry_in, attempt) OFFSET 0) AS o
 	WHERE ` + withIDs + ` AND d.id = o.id AND d.round = o.round AND d.next_attempt_at IS NOT NULL`
 
+// ifDeliveryExists keeps the outcome of the delivery $2 from leaving a row of an owner who was erased meanwhile.
+const ifDeliveryExists = `FROM deliveries WHERE owner = $1 AND id = $2`
+
+const closeEndpoint = `
+	INSERT INTO closed_endpoints SELECT owner, $3::uuid, $4::text ` + ifDeliveryExists + ` ON CONFLICT DO NOTHING`
+
 // pauseEndpoint never shortens a pause.
 const pauseEndpoint = `
-	INSERT INTO paused_endpoints AS old VALUES ($1, $2, now() + $3::interval, $4, $5)
+	INSERT INTO paused_endpoints AS old SELECT owner, $3::text, now() + $4::interval, $5::text, $6::text
+	` + ifDeliveryExists + `
 	ON CONFLICT (owner, target) DO UPDATE
 	SET paused_until = excluded.paused_until, waiting_for = excluded.waiting_for, cause = excluded.cause
 	WHERE excluded.paused_until > old.paused_until`
@@ -90,10 +97,10 @@ func queueOutcomes(b *pgx.Batch, key uuid.UUID, outcomes []*Outcome) {
 	}
 	for _, o := range outcomes {
 		if o.Close {
-			b.Queue(`INSERT INTO closed_endpoints VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`, key, o.CapID, o.Target)
+			b.Queue(closeEndpoint, key, o.ID, o.CapID, o.Target)
 		}
 		if o.Pause.For > 0 {
-			b.Queue(pauseEndpoint, key, o.Target, o.Pause.For, o.Pause.WaitingFor, o.Pause.Cause)
+			b.Queue(pauseEndpoint, key, o.ID, o.Target, o.Pause.For, o.Pause.WaitingFor, o.Pause.Cause)
 		}
 	}
 }

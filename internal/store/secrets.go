@@ -43,20 +43,24 @@ func (t Tree) SpecSecrets(ctx context.Context, id uuid.UUID, revision int64, rot
 
 // ExtensionSecrets returns the secrets of the extension at path, after a rotation
 // if asked. The first call makes one.
-func (t Tree) ExtensionSecrets(ctx context.Context, path capspec.Path, rotate bool) (Secrets, error) {
+func (t Tree) ExtensionSecrets(ctx context.Context, path capspec.Path, rotate bool) (secrets Secrets, err error) {
 	if rotate {
-		return oneWritten(ctx, t, "rotating an extension's secret", scanSecrets, `
-			INSERT INTO extension_secrets AS old (owner, path, secret, old_secret_until)
-			VALUES ($1, $2, $3, `+endOfOverlap+`)
-			ON CONFLICT (owner, path) DO UPDATE
-			SET old_secret = old.secret, old_secret_until = excluded.old_secret_until, secret = excluded.secret
-			RETURNING secret, old_secret`, path.String(), newSecret())
+		err = t.Write(ctx, func(ctx context.Context, tx *Tx) (err error) {
+			secrets, err = one(ctx, tx.Tree, "rotating an extension's secret", scanSecrets, `
+				INSERT INTO extension_secrets AS old (owner, path, secret, old_secret_until)
+				VALUES ($1, $2, $3, `+endOfOverlap+`)
+				ON CONFLICT (owner, path) DO UPDATE
+				SET old_secret = old.secret, old_secret_until = excluded.old_secret_until, secret = excluded.secret
+				RETURNING secret, old_secret`, path.String(), newSecret())
+			return err
+		})
+		return secrets, err
 	}
 	read := func() (Secrets, error) {
 		return one(ctx, t, "reading an extension's secrets", scanSecrets,
 			`SELECT `+secretColumns+` FROM extension_secrets WHERE owner = $1 AND path = $2`, path.String())
 	}
-	secrets, err := read()
+	secrets, err = read()
 	if err != nil {
 		return Secrets{}, err
 	}
@@ -64,9 +68,12 @@ func (t Tree) ExtensionSecrets(ctx context.Context, path capspec.Path, rotate bo
 		return secrets, nil
 	}
 	// If another call has made one meanwhile, that one stays.
-	_, err = t.exec(ctx, "storing an extension's secret",
-		`INSERT INTO extension_secrets (owner, path, secret) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`,
-		path.String(), newSecret())
+	err = t.Write(ctx, func(ctx context.Context, tx *Tx) error {
+		_, err := tx.exec(ctx, "storing an extension's secret",
+			`INSERT INTO extension_secrets (owner, path, secret) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`,
+			path.String(), newSecret())
+		return err
+	})
 	if err != nil {
 		return Secrets{}, err
 	}

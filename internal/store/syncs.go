@@ -30,13 +30,13 @@ const afterInterval = `(now() AT TIME ZONE 'UTC' + every) AT TIME ZONE 'UTC'`
 
 // ApplySync notes that a sync is applied, and which repository it read. It returns false
 // if a later one has been, whose fresher records this one would undo. The PDS has answered,
-// so a schedule that was put off goes back to its interval.
+// so a schedule that was put off goes back to its interval. It also returns false for a sync from before an erasure.
 func (tx *Tx) ApplySync(ctx context.Context, hold string, number int64, from capspec.DID) (bool, error) {
 	n, err := tx.exec(ctx, "applying a sync", `
 		UPDATE hold_syncs
 		SET applied = $3, applied_copy = $3, repository = $4, records_from = $4, last_at = now(), last_error = NULL,
 			next_at = least(next_at, `+afterInterval+`)
-		WHERE owner = $1 AND hold = $2 AND applied < $3`, hold, number, orNull(from))
+		WHERE owner = $1 AND hold = $2 AND applied < $3 AND begun >= $3`, hold, number, orNull(from))
 	return n == 1, err
 }
 

@@ -43,6 +43,14 @@ type Tree struct {
 	db    querier
 	did   capspec.DID
 	key   uuid.UUID
+	// decidedBy is the version of the rules that allowed what is written.
+	decidedBy Version
+}
+
+// DecidedBy returns the tree for writes that the rules of a version have allowed: see [Tree.Write].
+func (t Tree) DecidedBy(rules Version) Tree {
+	t.decidedBy = rules
+	return t
 }
 
 // Tree returns the data of an owner.

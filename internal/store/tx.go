@@ -24,6 +24,8 @@ type Tx struct {
 	targets map[string]bool
 	// isLong says that it is one of [Tree.transactLong].
 	isLong bool
+	// sharesUsageLock says that it has asked for that lock.
+	sharesUsageLock bool
 
 	// mu guards the rest, which [Tx.keepAlive] uses from another goroutine.
 	mu sync.Mutex
@@ -120,6 +122,18 @@ func (tx *Tx) run(ctx context.Context, fn func(context.Context, *Tx) error) erro
 		tx.tellOfTargets()
 	}
 	return nil
+}
+
+// Write is [Tree.Transact] for what may add rows. It fails with [ErrErased] if an erasure is
+// under way, or has ended the rules that were given to [Tree.DecidedBy].
+func (t Tree) Write(ctx context.Context, fn func(context.Context, *Tx) error) error {
+	return AsErased(t.Transact(ctx, func(ctx context.Context, tx *Tx) error {
+		if err := fn(ctx, tx); err != nil {
+			return err
+		}
+		tx.RefuseIfErased(t.decidedBy)
+		return nil
+	}))
 }
 
 // lateCommit is how long after its failure a commit is looked for once more.

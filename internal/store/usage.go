@@ -52,11 +52,16 @@ func (o *Object) Usage() int64 {
 }
 
 // usageLock names the advisory lock that orders the writes which find no usage before the start of a count.
+// It also orders all writes before or after the start and the end of an erasure.
 func (t Tree) usageLock() string { return "usage " + t.key.String() }
 
 // shareUsageLock keeps a count from starting until the transaction ends. It is a statement
 // of its own, so that a later one sees a row that the lock's last holder made.
 func (tx *Tx) shareUsageLock() {
+	if tx.sharesUsageLock {
+		return
+	}
+	tx.sharesUsageLock = true
 	tx.queued.Queue(`SELECT pg_advisory_xact_lock_shared(hashtextextended($1, 0))`, tx.usageLock())
 }
 
@@ -96,7 +101,7 @@ const selectUncounted = `
 func (t Tree) CountUsage(ctx context.Context) error {
 	const op = "counting an owner's usage"
 	// Once this has committed, every write has either ended or will add its growth to the row.
-	err := t.Transact(ctx, func(_ context.Context, tx *Tx) error {
+	err := t.Write(ctx, func(_ context.Context, tx *Tx) error {
 		tx.queued.Queue(`SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, tx.usageLock())
 		tx.queue(`INSERT INTO owner_usage (owner, stamp) VALUES ($1, $2) ON CONFLICT DO NOTHING`, uuid.New())
 		return nil
