@@ -20,6 +20,7 @@ const (
 	withAToken    = authenticated + " narrow"
 	data          = "star owner narrow"
 	crewAdmins    = "crew admin owner narrow-hub"
+	ownerAlone    = "owner narrow-hub"
 	admins        = "admin owner narrow-hub"
 )
 
@@ -63,8 +64,8 @@ func accessTable() []accessRow {
 		{"GET names", "", "", admins, 200},
 		{"PUT names/:subject", "", `{"name":"Kim"}`, admins, 200},
 		{"DELETE names/:subject", "", "", admins, 204},
-		{"GET archive", "", "", "owner", 200},
-		{"PUT archive", "", "", "owner", 409},
+		{"GET archive", "", "", ownerAlone, 200},
+		{"PUT archive", "", "", ownerAlone, 409},
 		{"GET sources", "", "", admins, 200},
 		{"PUT sources/:name", "sources/s", "[]", admins, 200},
 		{"GET audit", "", "", admins, 200},
@@ -86,7 +87,7 @@ func accessTable() []accessRow {
 		{"GET stores", "", "", everyone, 200},
 		{"GET extensions", "", "", everyone, 200},
 		{"GET find", "find?path=collections&where=%7B%7D", "", everyone, 200},
-		{"POST erase", "", `{"confirm":"did:example:another"}`, "owner", 422},
+		{"POST erase", "", `{"confirm":"did:example:another"}`, ownerAlone, 422},
 		{"GET objects", "", "", admins, 200},
 		{"GET objects/*path", "", "", admins, 200},
 		{"PUT objects/*path", "", "{}", admins, 200},

@@ -14,31 +14,24 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/stretchr/testify/require"
 
-	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
 	"github.com/caphub/caphub/crudx"
 	"github.com/caphub/caphub/internal/archive"
 	"github.com/caphub/caphub/internal/hubtest"
 )
 
-func narrowedToArchive(t *testing.T, owner *hubtest.Caller, pattern string, levels crudx.Set) *hubtest.Caller {
-	path, err := capspec.ParsePattern(owner.Owner, capspec.Path{}, pattern)
-	require.NoError(t, err)
-	return owner.With(owner.DID, owner.Tokens.(*client.Key).Narrowed(capspec.ScopeEntry{Path: path, Allow: levels}))
-}
-
 func TestArchivesAreForTheOwnerAlone(t *testing.T) {
 	h, owner, admin := start(t)
 	owner.Allow(admin, ".hub/*", "CRUDX")
 	owner.Allow(admin, ".hub/archive", "CRUDX")
 	require.Contains(t, admin.Do("GET", "archive", "").Is(403).Get("detail"), "only the owner")
-	narrowedToArchive(t, owner, "*", crudx.All).Do("GET", "archive", "").Fails(403, "outside_token_scope")
-	narrowedToArchive(t, owner, ".hub/archive", crudx.Create).Do("GET", "archive", "").Fails(403, "outside_token_scope")
-	saved := string(narrowedToArchive(t, owner, ".hub/archive", crudx.Read).Do("GET", "archive", "").Is(200).Body)
+	withScope(t, owner, "*", crudx.All).Do("GET", "archive", "").Fails(403, "outside_token_scope")
+	withScope(t, owner, ".hub/archive", crudx.Create).Do("GET", "archive", "").Fails(403, "outside_token_scope")
+	saved := string(withScope(t, owner, ".hub/archive", crudx.Read).Do("GET", "archive", "").Is(200).Body)
 
 	heir := h.NewOwner()
-	narrowedToArchive(t, heir, ".hub/archive", crudx.Read).Do("PUT", "archive", saved).Fails(403, "outside_token_scope")
-	narrowedToArchive(t, heir, ".hub/archive", crudx.Create).Do("PUT", "archive", saved).Is(200)
+	withScope(t, heir, ".hub/archive", crudx.Read).Do("PUT", "archive", saved).Fails(403, "outside_token_scope")
+	withScope(t, heir, ".hub/archive", crudx.Create).Do("PUT", "archive", saved).Is(200)
 	require.Equal(t, []string{string(owner.DID)}, heir.List("audit?kind=archive.loaded", "subject"))
 
 	// A body that was read would end the request with its own error.

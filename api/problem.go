@@ -101,7 +101,7 @@ func (r *request) fail(err error) {
 		}
 		r.gin.Writer.Header().Add("Www-Authenticate", challenge)
 	case http.StatusForbidden:
-		isBeyondAnyGrant := body.Code == problem.OriginNotAllowed || hub.IsOverLimit(err) ||
+		isBeyondAnyGrant := body.Code == problem.OriginNotAllowed || hub.IsOverLimit(err) || hub.IsForOwnersOnly(err) ||
 			body.Code == problem.Code(capspec.ReasonOutsideTokenScope)
 		if !isBeyondAnyGrant {
 			body.RequestAccess = r.urlOf("requests")

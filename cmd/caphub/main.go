@@ -59,7 +59,8 @@ func withHint(err error) string {
 	if _, remote := errors.AsType[*url.Error](err); remote && errors.Is(err, syscall.ECONNREFUSED) {
 		return err.Error() + "\nStart a hub with \"caphub serve\", or name one with --url."
 	}
-	if refusal, ok := errors.AsType[*client.Error](err); ok && refusal.Code == string(capspec.ReasonNoGrant) {
+	refusal, isRefused := errors.AsType[*client.Error](err)
+	if isRefused && refusal.Code == string(capspec.ReasonNoGrant) && refusal.RequestAccess != "" {
 		return err.Error() + "\nAsk the owner with \"caphub request PATH LEVELS\"."
 	}
 	return err.Error()

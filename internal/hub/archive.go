@@ -18,26 +18,48 @@ import (
 var archivePath = adminPath("archive")
 
 // requireOwner refuses anyone but the owner, whatever the specs say, and a token without the right in its scope.
+// For the owner it neither reads the rules nor adds to the trail.
 func (h *Hub) requireOwner(ctx context.Context, call *Call, needed right) error {
 	if err := h.requireInScope(call, needed); err != nil {
+		return err
+	}
+	if call.Caller.DID == call.Owner {
+		return nil
+	}
+	az, err := h.newAuthorizer(ctx, call)
+	if err != nil {
+		return err
+	}
+	refusal := capspec.Decision{Reason: capspec.ReasonNoGrant}
+	err = az.refuse(az.request(needed.op, needed.path), refusal, "only the owner may, whatever the specs say")
+	return ownersOnlyError{err}
+}
+
+// ownersOnlyError refuses what no spec can allow.
+type ownersOnlyError struct{ error }
+
+func (e ownersOnlyError) Unwrap() error { return e.error }
+
+// IsForOwnersOnly reports whether an error refuses what only the owner may do.
+func IsForOwnersOnly(err error) bool { return errors.As(err, new(ownersOnlyError)) }
+
+// authorizeArchive is [Hub.requireOwner] for saving or loading, which the trail records like other decisions.
+func (h *Hub) authorizeArchive(ctx context.Context, call *Call, op crudx.Set) error {
+	if err := h.requireOwner(ctx, call, right{op, archivePath}); err != nil {
 		return err
 	}
 	az, err := h.newAuthorizer(ctx, call)
 	if err != nil {
 		return err
 	}
-	req := az.request(needed.op, needed.path)
-	if call.Caller.DID != call.Owner {
-		refusal := capspec.Decision{Reason: capspec.ReasonNoGrant}
-		return az.refuse(req, refusal, "only the owner may, whatever the specs say")
-	}
-	az.recordDecision(audit.Allowed, req, &capspec.Decision{Allowed: true, Reason: capspec.ReasonOwner})
+	allowed := capspec.Decision{Allowed: true, Reason: capspec.ReasonOwner}
+	az.recordDecision(audit.Allowed, az.request(op, archivePath), &allowed)
 	return nil
 }
 
 // AuthorizeSave returns the refusal that [Archives.Save] would.
 func (h *Hub) AuthorizeSave(ctx context.Context, call *Call) error {
-	return h.requireOwner(ctx, call, right{crudx.Read, archivePath})
+	return h.authorizeArchive(ctx, call, crudx.Read)
 }
 
 const (

@@ -32,7 +32,7 @@ var errNotEmpty = problem.New(problem.Conflict, "an archive is loaded only into 
 // before it knows that it may. Nobody may be told of the outcome before [Hub.Settle].
 func (a *Archives) Load(ctx context.Context, call *Call, from io.Reader) (Loaded, error) {
 	h := a.hub
-	if err := h.requireOwner(ctx, call, right{crudx.Create, archivePath}); err != nil {
+	if err := h.authorizeArchive(ctx, call, crudx.Create); err != nil {
 		return Loaded{}, err
 	}
 	leave, err := a.enter(ctx, call.Owner)

@@ -15,7 +15,7 @@ import (
 // Erase deletes everything of the owner, whose DID confirm must be. All rules end at its start, on
 // every node. If it fails after that, [Hub.FinishErasures] or another call does the rest.
 func (h *Hub) Erase(ctx context.Context, call *Call, confirm string) error {
-	if err := h.requireOwnerToErase(ctx, call); err != nil {
+	if err := h.requireOwner(ctx, call, right{crudx.Delete, archivePath}); err != nil {
 		return err
 	}
 	if confirm != string(call.Owner) {
@@ -37,23 +37,6 @@ func (h *Hub) Erase(ctx context.Context, call *Call, confirm string) error {
 		return fmt.Errorf("erasing %s: %w", call.Owner, err)
 	}
 	return nil
-}
-
-// requireOwnerToErase refuses everyone but the owner, whatever the specs say.
-func (h *Hub) requireOwnerToErase(ctx context.Context, call *Call) error {
-	erasing := right{crudx.Delete, adminPath("archive")}
-	if err := h.requireInScope(call, erasing); err != nil {
-		return err
-	}
-	if call.Caller.DID == call.Owner {
-		return nil
-	}
-	az, err := h.newAuthorizer(ctx, call)
-	if err != nil {
-		return err
-	}
-	return az.refuse(az.request(erasing.op, erasing.path), capspec.Decision{Reason: capspec.ReasonNoGrant},
-		"only the owner can erase its data, and no spec gives that right")
 }
 
 func (h *Hub) finishErasure(ctx context.Context, owner capspec.DID, erasure store.Erasure) error {

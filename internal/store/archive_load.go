@@ -43,7 +43,7 @@ func (t Tree) Load(ctx context.Context, fn func(context.Context, *Loader) error)
 	if err := t.requireEmpty(ctx); err != nil {
 		return err
 	}
-	return t.transactLong(ctx, begin, func(ctx context.Context, tx *Tx) error {
+	err := t.transactLong(ctx, begin, func(ctx context.Context, tx *Tx) error {
 		if _, err := tx.LockRules(ctx); err != nil {
 			return err
 		}
@@ -61,6 +61,7 @@ func (t Tree) Load(ctx context.Context, fn func(context.Context, *Loader) error)
 			l.lastPosition)
 		return l.Flush(ctx)
 	})
+	return AsErased(err) // No revision can start during an erasure.
 }
 
 func (t Tree) requireEmpty(ctx context.Context) error {

@@ -7,6 +7,7 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/caphub/caphub/internal/archive"
+	"github.com/caphub/caphub/internal/problem"
 )
 
 // ArchivesAtOnce returns how many archives the pool can spare a connection for, however long they take.
@@ -19,6 +20,8 @@ type Snapshot struct {
 	Revision int64
 }
 
+var errSavingErased = problem.New(problem.Conflict, "the owner's data is being erased, so it cannot be saved")
+
 // WithSnapshot runs fn, which may take any time and holds up no writer.
 func (t Tree) WithSnapshot(ctx context.Context, fn func(context.Context, Snapshot) error) error {
 	const start = `BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY`
@@ -28,6 +31,14 @@ func (t Tree) WithSnapshot(ctx context.Context, fn func(context.Context, Snapsho
 			`SELECT revision FROM owners WHERE owner = $1`)
 		if err != nil {
 			return err
+		}
+		// What is left of the rules could allow more than all of them did.
+		isBeingErased, err := tx.IsBeingErased(ctx)
+		if err != nil {
+			return err
+		}
+		if isBeingErased {
+			return errSavingErased
 		}
 		return fn(ctx, Snapshot{tx: tx, Revision: revision})
 	})

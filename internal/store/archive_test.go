@@ -36,6 +36,7 @@ var notInRecords = map[string]string{
 
 	"revisions owners.revision_stamp specs.revision team_members.revision": "a load is one new revision",
 	"team_members.removed": "it only tells nodes of a change",
+	"owners.erasure":       "nothing is saved during one",
 	"owners.reserve_used":  "it is about one hub's limit",
 	"hold_syncs.begun hold_syncs.applied hold_syncs.applied_copy": "they order one hub's syncs",
 	"audit audit_heads": "the trail is what one hub has seen, and no owner may write it",

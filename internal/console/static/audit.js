@@ -12,7 +12,7 @@ import { actions, aside, badge, button, copyable, facts, lines, table, time } fr
 export const title = "Audit";
 export const about = "Changes of grants, access requests and refused calls.";
 
-const FAMILIES = { spec: ["created", "updated", "deleted"], member: ["created", "updated", "deleted"], name: ["created", "updated", "deleted"], request: ["created", "approved", "rejected"], decision: ["refused", "allowed", "checked", "dropped"] };
+const FAMILIES = { spec: ["created", "updated", "deleted"], member: ["created", "updated", "deleted"], name: ["created", "updated", "deleted"], request: ["created", "approved", "rejected"], archive: ["loaded"], decision: ["refused", "allowed", "checked", "dropped"] };
 const KINDS = Object.entries(FAMILIES).flatMap(([family, events]) => [[family, `every ${family}`], ...events.map((event) => [`${family}.${event}`, `${family} ${event}`])]);
 const TONES = { "spec.deleted": "warn", "request.approved": "good", "request.rejected": "bad", "decision.refused": "bad", "decision.dropped": "warn" };
 
