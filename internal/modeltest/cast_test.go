@@ -2,6 +2,9 @@ package modeltest
 
 import (
 	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -24,6 +27,9 @@ type person struct {
 	user   string
 	groups []string
 	tokens client.TokenSource
+	scope  []scopeEntry // nil unless its token is narrowed
+
+	accountIsUnknown bool // its handle and its PDS cannot be looked up
 }
 
 // cast is everyone but the owner, who is new in each run.
@@ -33,6 +39,7 @@ type cast struct {
 	patsKey              *person // the key behind pat, signing as itself
 	kim, lee             *person // users of the OIDC provider
 	anonymous            *person
+	uma                  *person // a did:web whose host is down. It can be asked about, but cannot call.
 }
 
 func newCast(t *testing.T, hub *hubtest.Hub, provider *mockoidc.MockOIDC) *cast {
@@ -71,9 +78,20 @@ func newCast(t *testing.T, hub *hubtest.Hub, provider *mockoidc.MockOIDC) *cast 
 	}
 	c.pat, c.patsKey = newAccount("pat", "pat.team.example.com", "https://one.example.com")
 	c.quinn, _ = newAccount("quinn", "quinn.example.com", "https://two.example.com")
+	c.uma = newUnreachable(t, "uma")
 	return c
 }
 
+func newUnreachable(t *testing.T, name string) *person {
+	host := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.WriteHeader(http.StatusServiceUnavailable)
+	}))
+	t.Cleanup(host.Close)
+	did := "did:web:" + strings.Replace(host.Listener.Addr().String(), ":", "%3A", 1)
+	return &person{name: name, did: did, accountIsUnknown: true}
+}
+
+// everyone returns those who can call.
 func (c *cast) everyone() []*person {
 	return []*person{c.ann, c.bob, c.cat, c.pat, c.patsKey, c.quinn, c.kim, c.lee, c.admin, c.anonymous}
 }
@@ -85,6 +103,17 @@ func (p *person) id() string {
 	}
 	return p.did
 }
+
+// is reports whether the two are one person, whatever their tokens.
+func (p *person) is(other *person) bool { return other != nil && p.id() == other.id() }
+
+// memberNames returns the members of a team through which a deny covers the person.
+func (p *person) memberNames() []grantee {
+	isMember := func(g grantee) bool { return slices.Contains(memberKinds, g.kind()) }
+	return where(p.names(), isMember)
+}
+
+var memberKinds = []string{"did", "user", "group"}
 
 // names returns one grantee of each kind that covers the person in a deny.
 func (p *person) names() []grantee {

@@ -3,7 +3,8 @@
 // The first drives a hub through random histories, and compares every answer with
 // a plain reference. The reference (the files named ref_*) is written from the
 // manual and shares no code with the evaluator: it scans every spec for every
-// question. When the two disagree, the manual says which one to change.
+// question, and takes a spec for a team as one spec for each current member.
+// When the two disagree, the manual says which one to change.
 //
 // The second fills two trees that differ only in what one caller may not see, and
 // requires that this caller gets the same answers from both. It needs no reference.

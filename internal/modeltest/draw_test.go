@@ -39,7 +39,7 @@ func (d dice) id(serial int) string {
 // in part, so what several specs all hide is exactly what the hub should hide.
 func (d dice) field() pointer {
 	return pick[pointer](d, "pin", "pin", "pin", "name", "home", "/home/door", "/home/door", "/home/*",
-		"phones", "/phones/*/number", "/phones/number", "/phones/0/number", "/phones/*/kind")
+		"phones", "/phones/*/number", "/phones/number", "/phones/0/number", "/phones/0/kind")
 }
 
 // value returns one of so few values that a guess is often right. Their lengths differ.

@@ -45,10 +45,7 @@ func (h *history) write() {
 	if h.ref.assets[path] == nil && h.chance(80) {
 		op = create
 	}
-	caller := h.likelyCaller(op, path)
-	if h.chance(10) {
-		caller = h.owner
-	}
+	caller := h.likelySender(op, path)
 	q := h.newRequest(caller, op, path)
 	if op != remove && h.chance(30) {
 		q.keys = pick(h.dice, h.tags(), h.tags(), keys{"tags": nil})
@@ -133,6 +130,8 @@ func misplacedStatus(q request, f form) int {
 }
 
 func (h *history) noteWrite(q request, v verdict) {
+	h.reached.countIf(v.isThroughTeam(), "write: through a team")
+	h.reached.countIf(q.caller.scope != nil, "write: with a narrowed token")
 	if q.op != update {
 		return
 	}
@@ -153,7 +152,7 @@ func (h *history) requireRefusal(q request, response *hubtest.Response, v verdic
 
 func (h *history) compareRead() {
 	path := h.assetPath()
-	h.read(h.newRequest(h.likelyCaller(read, path), read, path), pick(h.dice, byMethod, byEnvelope))
+	h.read(h.newRequest(h.likelySender(read, path), read, path), pick(h.dice, byMethod, byEnvelope))
 }
 
 func (h *history) read(q request, f form) {
@@ -197,7 +196,7 @@ func (h *history) requireControl(q request, got keys, v verdict) {
 
 func (h *history) compareListing() {
 	folder := pick(h.dice, "collections/", "collections/notes/", "stores/box/")
-	q := h.newRequest(h.likelyCaller(read, h.focus), read, folder)
+	q := h.newRequest(h.likelySender(read, h.focus), read, folder)
 	q.capability = ""
 	m := q.message(byMethod)
 	type entry struct {
@@ -215,6 +214,9 @@ func (h *history) compareListing() {
 		if want {
 			h.requireControl(q, entries[at].Object, v)
 			h.reached.count("listing: an asset")
+			h.reached.countIf(v.isThroughTeam(), "listing: through a team")
 		}
+		isThere := strings.HasPrefix(path, folder) && h.ref.assets[path] != nil
+		h.reached.countIf(isThere && v.reason == outsideScope, "listing: an asset outside the token's scope")
 	}
 }

@@ -28,7 +28,7 @@ func (h *history) requireDecision(route string, q request, got decision) {
 
 	if v.reason == "granted" {
 		named := h.ref.find(got.CapID) // nil for the spec of a crew record
-		allows := func(s *spec) bool { return s == named || named == nil && s.ID == "" }
+		allows := func(s *spec) bool { return s.ID == got.CapID || named == nil && s.ID == "" }
 		holdsIt := func(w way) bool { return slices.ContainsFunc(w.specs, allows) }
 		require.True(h.t, slices.ContainsFunc(v.ways, holdsIt), "%s by %s names %s, which does not allow it", route, q, got.CapID)
 	}
@@ -47,7 +47,7 @@ func (h *history) newQuestion(caller *person) request {
 
 // compareChecks has one caller ask about itself, and the owner about everyone.
 func (h *history) compareChecks() {
-	caller := h.likelyCaller(update, h.focus)
+	caller := h.likelySender(update, h.focus)
 	var own []request
 	for range 6 {
 		own = append(own, h.newQuestion(caller))
@@ -55,12 +55,17 @@ func (h *history) compareChecks() {
 	h.compareOwnChecks(caller, own)
 
 	var questions []request
-	var envelopes []envelope
 	for _, p := range slices.Concat(h.cast.everyone(), h.regulars, h.regulars) {
-		q := h.newQuestion(p.asSubject())
+		questions = append(questions, h.newQuestion(p.asSubject()))
+	}
+	// Of content that is no object, the manual leaves open whether a field deny that may apply refuses an exact DID.
+	if stored := h.ref.assets[h.focus]; stored == nil || isObject(stored.content) {
+		questions = append(questions, h.newRequest(h.cast.uma, read, h.focus))
+	}
+	var envelopes []envelope
+	for _, q := range questions {
 		e := q.envelope()
-		e.Subject = p.subject()
-		questions = append(questions, q)
+		e.Subject = q.caller.subject()
 		envelopes = append(envelopes, e)
 	}
 	h.requireAnswers("check with a subject", h.owner, envelopes, questions)

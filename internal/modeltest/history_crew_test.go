@@ -10,6 +10,7 @@ func (h *history) changeCrew() {
 	}
 	for range 3 {
 		caller := pick(h.dice, h.owner, h.cast.admin, h.cast.ann, h.cast.ann, h.cast.ann, h.someone())
+		caller = h.perhapsNarrowed(caller, holdRecords)
 		if len(h.ref.records) > 0 && h.chance(20) {
 			h.deleteRecord(caller, pick(h.dice, sortedKeys(h.ref.records)...))
 			continue

@@ -1,6 +1,9 @@
 package modeltest
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 func (h *history) newID() string {
 	id := h.id(len(h.ids))
@@ -20,7 +23,24 @@ func (h *history) manager() *person {
 	if h.chance(8) {
 		return h.someone()
 	}
-	return pick(h.dice, h.owner, h.owner, h.cast.admin)
+	return h.perhapsNarrowed(pick(h.dice, h.owner, h.owner, h.cast.admin), capabilities)
+}
+
+// perhapsNarrowed now and then gives a DID a narrowed token, which is often about the path.
+func (h *history) perhapsNarrowed(p *person, path string) *person {
+	if p.did == "" || !h.chance(12) {
+		return p
+	}
+	var scope []scopeEntry
+	for range pick(h.dice, 1, 1, 1, 2, 2, 2, 2, 0) {
+		top, _, _ := strings.Cut(path, "/")
+		scope = append(scope, scopeEntry{
+			Path:  pick(h.dice, path, path, top+"/*", "*", h.pattern()),
+			Allow: pick[levels](h.dice, "CRUDX", "CRUDX", "R", "RU", "CUD", "CU", "C"),
+			Owner: pick(h.dice, "", "", "", h.owner.did, h.cast.bob.did),
+		})
+	}
+	return h.narrowed(p, scope...)
 }
 
 func (h *history) assetPath() string {
@@ -51,9 +71,16 @@ func (h *history) pattern() string {
 	return pick(h.dice, where(patterns, func(pattern string) bool { return matches(pattern, h.focus) })...)
 }
 
-func (h *history) grantee() grantee { return pick(h.dice, h.someone().names()...) }
+func (h *history) grantee() grantee {
+	if h.chance(20) {
+		return teamGrantee(h.team())
+	}
+	return pick(h.dice, h.someone().names()...)
+}
 
-// restrict now and then gives a spec filters or an end.
+var labels = []string{"Payroll", "for the Audit", "payroll, 2nd run"}
+
+// restrict now and then gives a spec filters, a start, an end or a label.
 func (h *history) restrict(s *spec) *spec {
 	if h.chance(25) {
 		s.Object = pick(h.dice, keys{"tags": "red"}, keys{"tags": "red"}, keys{"tags": "blue"},
@@ -64,6 +91,15 @@ func (h *history) restrict(s *spec) *spec {
 	}
 	if h.chance(12) {
 		s.ExpiresAt = pick(h.dice, past, future)
+	}
+	if h.chance(14) {
+		s.NotBefore = pick(h.dice, longAgo, nextStart)
+	}
+	if s.expired() && s.notYetValid() {
+		s.NotBefore = longAgo
+	}
+	if h.chance(25) {
+		s.Label = pick(h.dice, labels...)
 	}
 	return s
 }
@@ -131,7 +167,7 @@ func (h *history) capability(caller *person) string {
 	if !h.chance(15) {
 		return ""
 	}
-	own := where(h.ref.specs, func(s *spec) bool { return s.Allow != "" && s.Grantee.includes(caller) })
+	own := where(h.ref.heldBy(caller, h.ref.specs...), func(s *spec) bool { return s.Allow != "" })
 	if len(own) == 0 || h.chance(10) {
 		return pick(h.dice, h.ids...)
 	}
@@ -165,9 +201,8 @@ func (h *history) shownTo(q request) any {
 
 // likelyCaller mostly returns someone other than the owner whom a spec allows the operation.
 func (h *history) likelyCaller(op operation, path string) *person {
-	able := where(h.cast.everyone(), func(p *person) bool {
-		return slices.ContainsFunc(h.ref.specs, func(s *spec) bool { return s.Allow.has(op) && s.reaches(path) && s.Grantee.includes(p) })
-	})
+	allows := where(h.ref.specs, func(s *spec) bool { return s.Allow.has(op) && s.reaches(path) })
+	able := where(h.cast.everyone(), func(p *person) bool { return len(h.ref.heldBy(p, allows...)) > 0 })
 	if len(able) == 0 || h.chance(15) {
 		return h.someone()
 	}
@@ -179,4 +214,21 @@ func (h *history) likelyCaller(op operation, path string) *person {
 		return pick(h.dice, restricted...)
 	}
 	return pick(h.dice, able...)
+}
+
+// likelySender is like likelyCaller, but at times returns the owner, and at times a narrowed token.
+func (h *history) likelySender(op operation, path string) *person {
+	caller := h.likelyCaller(op, path)
+	if h.chance(10) {
+		caller = h.owner
+	}
+	return h.perhapsNarrowed(caller, path)
+}
+
+// someControls returns control objects that between them meet and miss every filter.
+func (h *history) someControls() []keys {
+	return []keys{
+		{}, {"tags": "red"}, {"tags": "blue"},
+		{"tags": []any{"red", "blue"}, "author": h.owner.did, "updated_by": h.owner.did},
+	}
 }

@@ -2,6 +2,7 @@ package modeltest
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/stretchr/testify/require"
 
@@ -20,6 +21,7 @@ func refusal(caller *person) int {
 func (h *history) expect(step string, response *hubtest.Response, status int) bool {
 	response.Is(status)
 	h.reached.count("%s: %d", step, status)
+	h.reached.countIf(status == 403 && response.Get("code") == outsideScope, step+": outside the token's scope")
 	return status < 300
 }
 
@@ -42,9 +44,25 @@ func (h *history) grant()     { h.store(h.manager(), h.newAllow()) }
 func (h *history) deny()      { h.store(h.manager(), h.newDeny()) }
 func (h *history) denyField() { h.store(h.manager(), h.newFieldDeny(h.grantee())) }
 
+// storeNonsense sends specs that can never be stored.
+func (h *history) storeNonsense() {
+	for _, s := range []spec{
+		{Grantee: teamGrantee(h.team()), Delegable: true},
+		{Grantee: h.grantee(), NotBefore: future, ExpiresAt: future},
+		{Grantee: h.grantee(), NotBefore: future, ExpiresAt: pick(h.dice, past, nextEnd)},
+	} {
+		s.Path = h.pattern()
+		s.Allow = "R"
+		h.expect("store a spec", h.send(h.owner, "POST", "capabilities", encode(s)), 422)
+	}
+}
+
+// people returns all whom a spec or a team may name.
+func (h *history) people() []*person { return append(h.cast.everyone(), h.owner, h.cast.uma) }
+
 // holderOf returns the person whose exact DID a spec names.
 func (h *history) holderOf(s *spec) *person {
-	people := append(h.cast.everyone(), h.owner)
+	people := h.people()
 	return people[slices.IndexFunc(people, func(p *person) bool { return p.did == string(s.Grantee) })]
 }
 
@@ -73,6 +91,9 @@ func (h *history) delegate() {
 	issuer := h.holderOf(parent)
 	bar := &spec{ID: h.newID(), Grantee: grantee(issuer.key), Path: pick(h.dice, "*", capabilities, h.focus), Deny: pick[levels](h.dice, "CRUDX", "C", "RU")}
 	when := pick(h.dice, "never", "never", "never", "before", "after")
+	if when != "never" {
+		bar.Grantee = h.perhapsThroughTeam(bar.Grantee)
+	}
 	if when == "before" {
 		h.store(h.owner, bar)
 	}
@@ -95,26 +116,60 @@ func (h *history) passOn(parent, child *spec) {
 	child.Parent = parent.ID
 	child.issuer = h.holderOf(parent)
 	status := 201
-	if !h.ref.mayDelegate(child.issuer) || !child.Allow.within(parent.Allow) {
+	sender := h.perhapsNarrowed(child.issuer, capabilities)
+	if !h.ref.mayDelegate(sender) || !child.Allow.within(parent.Allow) {
 		status = 403
 	}
-	if h.expect("delegate", h.send(child.issuer, "POST", "capabilities", encode(child)), status) {
+	if h.expect("delegate", h.send(sender, "POST", "capabilities", encode(child)), status) {
 		h.ref.specs = append(h.ref.specs, child)
 	}
 }
 
 // delegateTwice gives one caller two delegations, from issuers with field denies of their own.
+// At times a team of the issuers is then denied some levels.
 func (h *history) delegateTwice() {
-	recipient := grantee(pick(h.dice, h.regulars...).id())
+	recipient := h.perhapsThroughTeam(grantee(pick(h.dice, h.regulars...).id()))
 	for _, issuer := range []*person{h.cast.bob, h.cast.cat} {
 		parent := h.newRoot(issuer)
 		for range pick(h.dice, 1, 1, 2) {
-			h.store(h.owner, h.newFieldDeny(grantee(issuer.did)))
+			h.store(h.owner, h.newFieldDeny(h.perhapsThroughTeam(grantee(issuer.did))))
 		}
 		h.passOn(parent, &spec{
 			ID: h.newID(), Grantee: recipient, Path: h.pattern(), Allow: pick[levels](h.dice, "CRUD", "CRUD", "RU", "U"),
 		})
 	}
+	if h.chance(30) {
+		for _, issuer := range []*person{h.cast.bob, h.cast.cat} {
+			h.putMember(h.owner, membership{Team: "staff2", Member: grantee(issuer.did)})
+		}
+		h.store(h.owner, &spec{ID: h.newID(), Grantee: teamGrantee("staff2"), Path: h.focus, Deny: "CU"})
+	}
+}
+
+// storeAhead stores specs that have not started, and so may neither stop a request nor hear of one.
+func (h *history) storeAhead() {
+	deny := &spec{ID: h.newID(), Grantee: pick(h.dice, "anyone", h.grantee()), Path: h.pattern(), Deny: "CRUDX"}
+	subscription := &spec{ID: h.newID(), Grantee: grantee(h.cast.bob.did), Path: h.pattern()}
+	subscription.Ext.Callbacks = []callback{{[]string{"read"}, h.subscriber.url}}
+	for _, s := range []*spec{deny, subscription} {
+		s.NotBefore = nextStart
+		h.store(h.owner, s)
+	}
+	h.delegateAhead()
+}
+
+// delegateAhead passes on a spec that has not started, at times by one that has ended, and names that in a check.
+func (h *history) delegateAhead() {
+	holder := pick(h.dice, h.regulars[:2]...)
+	parent := &spec{ID: h.newID(), Grantee: grantee(holder.did), Path: h.pattern(), Allow: "CRUD", Delegable: true}
+	parent.NotBefore = nextStart
+	h.store(h.owner, parent)
+	recipient := pick(h.dice, h.regulars...)
+	child := &spec{ID: h.newID(), Grantee: h.perhapsThroughTeam(grantee(recipient.id())), Path: h.pattern(), Allow: "RU"}
+	child.ExpiresAt = pick(h.dice, "", past, past)
+	h.passOn(parent, child)
+	h.compareOwnChecks(recipient, []request{{caller: recipient, op: read, path: h.focus, capability: child.ID}})
+	h.reached.countIf(child.expired(), "check: a capability that has ended and not started")
 }
 
 // changed returns another spec with the id of s: a narrower one, or one that has nothing to do with it.
@@ -168,13 +223,13 @@ func (h *history) revoke() {
 	s := pick(h.dice, h.ref.specs[1:]...)
 	caller := h.manager()
 	if s.issuer != nil && h.chance(70) {
-		caller = s.issuer
+		caller = h.perhapsNarrowed(s.issuer, capabilities)
 	}
 	status := 204
 	if s.source != "" {
 		status = 409
 	}
-	if caller != s.issuer {
+	if !caller.is(s.issuer) || !h.ref.withinScope(caller, remove, capabilities) {
 		status = h.statusFor(caller, "D", status)
 	}
 	if h.expect("revoke", h.send(caller, "DELETE", "capabilities/"+s.ID, ""), status) {
@@ -182,72 +237,57 @@ func (h *history) revoke() {
 	}
 }
 
-// apply sends a source's specs, some dropped or changed, with new ones and now and then one from elsewhere.
-func (h *history) apply() {
-	source := pick(h.dice, "billing", "billing", "hr")
-	before := where(h.ref.specs, func(s *spec) bool { return s.source == source })
-	file := []*spec{h.newSpec()}
-	for _, s := range before {
-		switch pick(h.dice, "keep", "keep", "change", "drop") {
-		case "keep":
-			file = append(file, s)
-		case "change":
-			file = append(file, h.changed(s))
-		}
-	}
+// listedSpec is what is compared of a spec in a list.
+type listedSpec struct {
+	ID        string `json:"cap_id"`
+	Source    string
+	Label     string
+	NotBefore string `json:"not_before"`
+}
 
-	status := 200
-	others := where(h.roots(), func(s *spec) bool { return s.source != source })
-	if len(others) > 0 && h.chance(60) {
-		other := pick(h.dice, others...)
-		sent := other
-		if h.chance(20) {
-			sent = h.changed(other)
-		}
-		file = append(file, sent)
-		if other.source != "" || encode(sent) != encode(other) {
-			status = 409
-		}
-		h.reached.countIf(status == 200, "apply: takes a spec over")
-	}
+// listSpecs returns a list of specs without those of crew records.
+func (h *history) listSpecs(caller *person, path string) []listedSpec {
+	listed := decode[[]listedSpec](h.t, h.ask(caller, "GET", path, "").Is(200).Body)
+	return where(listed, func(s listedSpec) bool { return !matches(hold+"/*", s.Source) })
+}
 
-	caller := h.manager()
-	if !h.expect("apply", h.send(caller, "PUT", "sources/"+source, encode(file)), h.statusFor(caller, "CUD", status)) {
-		return
-	}
-	for _, s := range before {
-		if !slices.ContainsFunc(file, func(sent *spec) bool { return sent.ID == s.ID }) {
-			h.ref.revoke(s)
+func asListed(specs []*spec) []listedSpec {
+	var listed []listedSpec
+	for _, s := range specs {
+		entry := listedSpec{ID: s.ID, Label: s.Label, NotBefore: s.NotBefore}
+		if s.source != "" {
+			entry.Source = "sources/" + s.source
 		}
+		listed = append(listed, entry)
 	}
-	for _, sent := range file {
-		sent.source = source
-		if stored := h.ref.find(sent.ID); stored != nil {
-			h.ref.replace(stored, sent)
-		} else {
-			h.ref.specs = append(h.ref.specs, sent)
-		}
-	}
+	return listed
 }
 
 // compareSpecs requires that the hub lists the specs of the reference, each under its source.
 func (h *history) compareSpecs() {
-	want := map[string]string{}
-	for _, s := range h.ref.specs {
-		want[s.ID] = ""
-		if s.source != "" {
-			want[s.ID] = "sources/" + s.source
-		}
-	}
-	type listed struct {
-		ID     string `json:"cap_id"`
-		Source string
-	}
-	got := map[string]string{}
-	for _, s := range decode[[]listed](h.t, h.ask(h.owner, "GET", "capabilities?limit=1000", "").Is(200).Body) {
-		if !matches(hold+"/*", s.Source) {
-			got[s.ID] = s.Source
-		}
-	}
-	require.Equal(h.t, want, got, "the source of each stored spec")
+	listed := h.listSpecs(h.owner, "capabilities?limit=1000")
+	require.ElementsMatch(h.t, asListed(h.ref.specs), listed, "the stored specs")
+}
+
+// compareLabels searches for a word that only labels hold.
+func (h *history) compareLabels() {
+	word := pick(h.dice, "PAYROLL", "audit")
+	want := where(h.ref.specs, func(s *spec) bool {
+		return strings.Contains(strings.ToLower(s.Label), strings.ToLower(word))
+	})
+	found := h.listSpecs(h.owner, "capabilities?search="+word)
+	require.ElementsMatch(h.t, asListed(want), found, "a search for %s", word)
+	h.reached.countIf(len(want) > 0, "search: finds a label")
+}
+
+// compareGrants requires that a caller's grants are those that name it or that it delegated, not its teams'.
+func (h *history) compareGrants() {
+	caller := pick(h.dice, h.regulars...)
+	want := where(h.ref.specs, func(s *spec) bool {
+		holdsKey := s.Grantee.kind() == "inline document" && s.Grantee.includes(caller)
+		return s.Grantee == grantee(caller.id()) || holdsKey || caller.is(s.issuer)
+	})
+	require.ElementsMatch(h.t, asListed(want), h.listSpecs(caller, "grants?limit=1000"), "the grants of %s", caller.name)
+	isOfTeam := func(s *spec) bool { return s.team != "" }
+	h.reached.countIf(slices.ContainsFunc(h.ref.heldBy(caller, h.ref.specs...), isOfTeam), "grants: of a team's member")
 }

@@ -8,6 +8,7 @@ import (
 
 // holder is an entry of who.
 type holder struct {
+	ID        string  `json:"cap_id"`
 	Grantee   grantee `json:"did"`
 	Arguments keys
 	Object    keys
@@ -32,6 +33,7 @@ func (h *history) compareWho() {
 	response := h.ask(h.owner, "GET", "access/who?limit=1000&path="+path+"&operation="+string(op), "").Is(200)
 	holders := decode[[]holder](h.t, response.Body)
 	require.Equal(h.t, grantee(h.owner.did), holders[0].Grantee)
+	h.requireTeamRows(holders, string(response.Body))
 
 	for _, caller := range h.cast.everyone() {
 		for _, arguments := range []keys{nil, {"ward": "east"}} {
@@ -48,19 +50,33 @@ func (h *history) compareWho() {
 	}
 }
 
+// requireTeamRows requires that the spec of a team is one row, under the team's name, and none if it has no members.
+func (h *history) requireTeamRows(holders []holder, answer string) {
+	for _, s := range where(h.ref.specs, func(s *spec) bool { return s.Grantee.kind() == "team" }) {
+		rows := where(holders, func(entry holder) bool { return entry.ID == s.ID })
+		require.LessOrEqual(h.t, len(rows), min(1, len(h.ref.expand(s))), "the rows of %s in who: %s", s.ID, answer)
+		for _, row := range rows {
+			require.Equal(h.t, s.Grantee, row.Grantee, "who: %s", answer)
+			h.reached.count("who: a team")
+			h.reached.countIf(len(row.Except) > 0, "who: a team with exceptions")
+		}
+	}
+}
+
 func (h *history) requireHolders(q request, control keys, v verdict, holders []holder, answer string) {
 	// An entry holds for certain if no exception is about the caller, and perhaps if one is.
 	certain, perhaps := false, false
 	hidden := area(allPlaces)
 	for _, entry := range holders {
-		if !entry.Grantee.includes(q.caller) || !q.arguments.satisfy(entry.Arguments) || !control.satisfy(entry.Object) {
+		if !h.ref.includes(entry.Grantee, q.caller) ||
+			!q.arguments.satisfy(entry.Arguments) || !control.satisfy(entry.Object) {
 			continue
 		}
 		perhaps = true
 		exceptions := where(entry.Except, func(e exception) bool {
 			// An update may not leave a deny's object filters, whatever its arguments.
 			mayLeave := q.op == update && len(e.Object) > 0
-			return (e.Issuer != "" || e.Grantee.covers(q.caller)) &&
+			return (e.Issuer != "" || h.ref.covers(e.Grantee, q.caller)) &&
 				(mayLeave || q.arguments.satisfy(e.Arguments)) && control.satisfy(e.Object)
 		})
 		if slices.ContainsFunc(exceptions, func(e exception) bool { return e.Field == "" || h.fieldCanRefuse(q, e) }) {
@@ -79,6 +95,8 @@ func (h *history) requireHolders(q request, control keys, v verdict, holders []h
 		hidden = hidden.intersection(areaOf(fields))
 		h.reached.countIf(len(entry.Except) > 0, "who: a holder with exceptions")
 		h.reached.countIf(len(entry.Object) > 0, "who: a holder with an object")
+		isOfTeam := func(e exception) bool { return e.Grantee.kind() == "team" }
+		h.reached.countIf(slices.ContainsFunc(entry.Except, isOfTeam), "who: a team as an exception")
 	}
 
 	const failure = "who, read for %s with the object %s: %s"

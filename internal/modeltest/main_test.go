@@ -8,12 +8,15 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/oauth2-proxy/mockoidc"
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/caphub/caphub/client"
 	"github.com/caphub/caphub/internal/hubtest"
+	signing "github.com/caphub/caphub/internal/keys"
 	"github.com/caphub/caphub/internal/node"
 	"github.com/caphub/caphub/internal/pgtest"
 )
@@ -60,6 +63,20 @@ func newTree(t trial, hub *hubtest.Hub) *tree {
 	base := hub.NewOwner().In(t)
 	owner := &person{name: "owner", did: string(base.DID), key: string(base.DID), tokens: base.Tokens}
 	return &tree{owner: owner, base: base, t: t}
+}
+
+// narrowed returns the holder of a key with a token that has the scope, which may be empty.
+func (tr *tree) narrowed(p *person, scope ...scopeEntry) *person {
+	narrow := *p
+	narrow.scope = append([]scopeEntry{}, scope...)
+	claim := encode(narrow.scope)
+	key, err := signing.ParsePrivate(p.tokens.(*client.Key).PEM())
+	require.NoError(tr.t, err)
+	token, err := key.NarrowedToken(p.did, tr.base.URL, time.Now(), time.Hour, json.RawMessage(claim))
+	require.NoError(tr.t, err)
+	narrow.name += " within " + claim
+	narrow.tokens = client.Token(token)
+	return &narrow
 }
 
 // ask sends a request that changes nothing, and so is left out of the transcript.

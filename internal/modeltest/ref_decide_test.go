@@ -6,16 +6,26 @@ import (
 )
 
 const (
-	capabilities = ".hub/capabilities"
-	requestsPath = ".hub/requests"
+	capabilities   = ".hub/capabilities"
+	requestsPath   = ".hub/requests"
+	auditPath      = ".hub/audit"
+	deliveriesPath = ".hub/deliveries"
 )
 
 // reference is what one owner's tree should hold.
 type reference struct {
 	owner   *person
-	specs   []*spec
+	specs   []*spec // as they are stored, so with teams for grantees
+	members []membership
+	names   map[string]string // by DID. They decide nothing.
 	records map[recordKey]record
 	assets  map[string]*asset
+}
+
+func newReference(owner *person) *reference {
+	return &reference{
+		owner: owner, names: map[string]string{}, records: map[recordKey]record{}, assets: map[string]*asset{},
+	}
 }
 
 type asset struct {
@@ -52,9 +62,9 @@ func (ref *reference) chain(s *spec) []*spec {
 	return append([]*spec{s}, ref.chain(ref.find(s.Parent))...)
 }
 
-// inForce returns the specs that have not expired, with those of crew records.
+// inForce returns the specs that have started and not expired, with those of members and of crew records.
 func (ref *reference) inForce() []*spec {
-	return where(slices.Concat(ref.specs, ref.crewSpecs()), func(s *spec) bool { return !s.expired() })
+	return where(slices.Concat(ref.expand(ref.specs...), ref.crewSpecs()), (*spec).inForce)
 }
 
 // issuers returns those who passed the specs on.
@@ -68,14 +78,26 @@ func issuers(specs []*spec) []*person {
 	return people
 }
 
-// deniesOn returns the denies of any level that cover one of the people, on the request's path
-// and arguments, for one of the objects. A nil object is unknown, and every deny matches it.
-func (ref *reference) deniesOn(people []*person, q request, objects []keys) []*spec {
+// deniesOf returns the denies of any level and for anyone, on the request's path and
+// arguments, for one of the objects. A nil object is unknown, and every deny matches it.
+func (ref *reference) deniesOf(q request, objects []keys) []*spec {
 	return where(ref.inForce(), func(s *spec) bool {
 		return s.Deny != "" && s.reaches(q.path) && q.arguments.satisfy(s.Arguments) &&
-			ref.isDenied(s, people) &&
 			slices.ContainsFunc(objects, func(o keys) bool { return o == nil || o.satisfy(s.Object) })
 	})
+}
+
+// deniesOn returns those of the request's denies that cover one of the people.
+func (ref *reference) deniesOn(people []*person, q request, objects []keys) []*spec {
+	return where(ref.deniesOf(q, objects), func(s *spec) bool { return ref.isDenied(s, people) })
+}
+
+// possibleDenies returns those of the request's denies that could cover a person whose account is unknown.
+func (ref *reference) possibleDenies(p *person, q request, objects []keys) []*spec {
+	if !p.accountIsUnknown {
+		return nil
+	}
+	return where(ref.deniesOf(q, objects), func(s *spec) bool { return s.Grantee.needsLookup() })
 }
 
 // stopping returns the denies that refuse the whole request to one of the people.
@@ -98,23 +120,27 @@ func (ref *reference) allowing(q request, control keys) (chains [][]*spec, reaso
 	reason = "no_grant"
 	if q.capability != "" {
 		id, fragment, hasFragment := strings.Cut(q.capability, "#")
+		candidates = ref.heldBy(q.caller, where(ref.specs, func(s *spec) bool { return s.ID == id })...)
+		if len(candidates) == 0 {
+			return nil, "unknown_capability"
+		}
 		named := ref.find(id)
 		switch {
-		case named == nil || !named.Grantee.includes(q.caller):
-			return nil, "unknown_capability"
 		case slices.ContainsFunc(ref.chain(named), (*spec).expired):
 			return nil, "expired"
+		case slices.ContainsFunc(ref.chain(named), (*spec).notYetValid):
+			return nil, "not_yet_valid"
 		}
 		needed := levels(fragment) + levels(q.op)
 		exceeded := slices.ContainsFunc(ref.chain(named), func(s *spec) bool { return !needed.within(s.Allow) })
 		if exceeded || hasFragment && !levels(fragment).has(q.op) {
 			return nil, "exceeds_capability"
 		}
-		candidates = []*spec{named}
 		reason = "out_of_scope"
 	}
 	fails := func(s *spec) bool {
-		return s.expired() || !s.Allow.has(q.op) || !s.reaches(q.path) || !q.arguments.satisfy(s.Arguments) || !control.satisfy(s.Object)
+		return !s.inForce() || !s.Allow.has(q.op) || !s.reaches(q.path) ||
+			!q.arguments.satisfy(s.Arguments) || !control.satisfy(s.Object)
 	}
 	for _, s := range candidates {
 		if s.Grantee.includes(q.caller) && !slices.ContainsFunc(ref.chain(s), fails) {
@@ -126,7 +152,10 @@ func (ref *reference) allowing(q request, control keys) (chains [][]*spec, reaso
 
 // decide judges a request without looking at content. It takes one control object, or for an update the old and the new.
 func (ref *reference) decide(q request, objects ...keys) verdict {
-	if q.caller == ref.owner {
+	if !ref.withinScope(q.caller, q.op, q.path) {
+		return verdict{reason: outsideScope}
+	}
+	if q.caller.is(ref.owner) {
 		return verdict{reason: "owner", ways: []way{{}}}
 	}
 	first, reason := ref.allowing(q, objects[0])
@@ -169,7 +198,21 @@ func (ref *reference) decide(q request, objects ...keys) verdict {
 			v.ways = append(v.ways, w)
 		}
 	}
-	return v.keeping("denied", func(w way) bool { return len(ref.stopping(issuers(w.specs), q, objects)) == 0 })
+	v = v.keeping("denied", func(w way) bool { return len(ref.stopping(issuers(w.specs), q, objects)) == 0 })
+	if !v.allowed() {
+		v.denies = ref.stopping(issuers(slices.Concat(first...)), q, objects)
+	}
+	if ref.couldBeStopped(q, objects) {
+		v = v.keeping("denied", func(w way) bool { return w.specs[0].Grantee.kind() == "did" })
+	}
+	return v
+}
+
+// couldBeStopped reports whether a deny would refuse the request if the caller's unknown account matched it.
+// Only a spec for the exact DID then allows.
+func (ref *reference) couldBeStopped(q request, objects []keys) bool {
+	stops := func(s *spec) bool { return s.field() == "" && s.Deny.has(q.op) }
+	return slices.ContainsFunc(ref.possibleDenies(q.caller, q, objects), stops)
 }
 
 func hasIssuersFilters(chain []*spec) bool {
@@ -185,8 +228,8 @@ func (ref *reference) couldProbe(chain []*spec, q request, control keys) bool {
 // A stranger is not told of one with object filters or a field.
 func (ref *reference) anIssuerIsDenied(q request, objects []keys, isStranger bool) bool {
 	var people []*person
-	for _, s := range ref.specs {
-		if s.Grantee.includes(q.caller) && s.reaches(q.path) {
+	for _, s := range ref.heldBy(q.caller, ref.specs...) {
+		if s.reaches(q.path) {
 			people = append(people, issuers(ref.chain(s))...)
 		}
 	}
@@ -198,6 +241,7 @@ func (ref *reference) anIssuerIsDenied(q request, objects []keys, isStranger boo
 
 func (ref *reference) wayThrough(specs []*spec, q request, objects []keys) way {
 	denies := ref.deniesOn(append(issuers(specs), q.caller), q, objects)
+	denies = append(denies, ref.possibleDenies(q.caller, q, objects)...)
 	return way{specs: specs, fieldDenies: where(denies, func(s *spec) bool { return s.field() != "" })}
 }
 
@@ -209,13 +253,22 @@ func (ref *reference) may(caller *person, needed levels, path string) bool {
 }
 
 // mayDelegate reports whether no deny of C on the specs covers the caller. One with object filters does not count.
+// It needs no spec, but its token must be good for that.
 func (ref *reference) mayDelegate(caller *person) bool {
-	return len(ref.stopping([]*person{caller}, request{op: create, path: capabilities}, []keys{{}})) == 0
+	return ref.withinScope(caller, create, capabilities) &&
+		len(ref.stopping([]*person{caller}, request{op: create, path: capabilities}, []keys{{}})) == 0
 }
 
-// mayAsk reports whether no deny of C on the requests covers the caller.
+// mayAsk reports whether no deny of C on the requests covers the caller, and its token is good for that.
 func (ref *reference) mayAsk(caller *person) bool {
-	return len(ref.stopping([]*person{caller}, request{op: create, path: requestsPath}, []keys{nil})) == 0
+	return ref.withinScope(caller, create, requestsPath) &&
+		len(ref.stopping([]*person{caller}, request{op: create, path: requestsPath}, []keys{nil})) == 0
+}
+
+// mayListNames reports whether the caller may read specs, requests or the audit trail. Who decides requests reads them.
+func (ref *reference) mayListNames(caller *person) bool {
+	return ref.may(caller, "R", capabilities) || ref.may(caller, "R", auditPath) ||
+		ref.may(caller, "R", requestsPath) || ref.may(caller, "U", requestsPath)
 }
 
 // keepsSecrets reports whether the request may be about a stored asset, of which a refusal must tell a stranger nothing.

@@ -32,11 +32,30 @@ func (l levels) within(other levels) bool {
 	return !slices.ContainsFunc(operations, func(op operation) bool { return l.has(op) && !other.has(op) })
 }
 
-// The only two expiry times, so that no answer depends on the clock.
+// The only times in use, in order. All are far from now, so that no answer depends on the clock.
 const (
-	past   = "2001-01-01T00:00:00Z"
-	future = "2999-01-01T00:00:00Z"
+	longAgo   = "2000-01-01T00:00:00Z"
+	past      = "2001-01-01T00:00:00Z"
+	nextStart = "2997-01-01T00:00:00Z"
+	nextEnd   = "2998-01-01T00:00:00Z"
+	future    = "2999-01-01T00:00:00Z"
 )
+
+// firstEnd returns the earlier of two expiry times. An empty one never comes.
+func firstEnd(a, b string) string {
+	if a == "" || b == "" {
+		return a + b
+	}
+	return min(a, b)
+}
+
+// lastEnd returns the later of two expiry times.
+func lastEnd(a, b string) string {
+	if a == "" || b == "" {
+		return ""
+	}
+	return max(a, b)
+}
 
 // spec is a spec as it is sent, with what the reference remembers about it.
 type spec struct {
@@ -47,14 +66,17 @@ type spec struct {
 	Deny      levels  `json:"deny,omitempty"`
 	Object    keys    `json:"object_filters,omitempty"`
 	Arguments keys    `json:"argument_filters,omitempty"`
+	NotBefore string  `json:"not_before,omitempty"`
 	ExpiresAt string  `json:"expires_at,omitempty"`
 	Ext       ext     `json:"ext,omitzero"`
 	Delegable bool    `json:"delegable,omitempty"`
 	Parent    string  `json:"parent,omitempty"`
+	Label     string  `json:"label,omitempty"`
 
 	source       string  // the source that was applied, if any
 	sparesOwners bool    // it stands for a bar that was made without X
 	issuer       *person // who passed it on, if it is a delegation
+	team         string  // it is a member's copy of a spec for this team
 }
 
 type ext struct {
@@ -69,6 +91,10 @@ type callback struct {
 }
 
 func (s *spec) expired() bool { return s.ExpiresAt == past }
+
+func (s *spec) notYetValid() bool { return s.NotBefore == nextStart }
+
+func (s *spec) inForce() bool { return !s.expired() && !s.notYetValid() }
 
 func (s *spec) field() pointer {
 	_, field, _ := strings.Cut(s.Path, "#")
@@ -153,7 +179,13 @@ func (g grantee) kind() string {
 	return scheme
 }
 
+// needsLookup reports whether it takes a caller's account to tell if it is the grantee.
+func (g grantee) needsLookup() bool {
+	return strings.HasPrefix(g.kind(), "handle") || g.kind() == "pds"
+}
+
 // includes reports whether an allow for the grantee is for the person.
+// It does not know teams: their specs are expanded before anything is decided.
 func (g grantee) includes(p *person) bool {
 	_, name, _ := strings.Cut(string(g), ":")
 	switch g.kind() {

@@ -2,7 +2,6 @@ package modeltest
 
 import (
 	"slices"
-	"strings"
 )
 
 // way is one way in which specs allow a request: a spec and all those above it.
@@ -81,6 +80,12 @@ type verdict struct {
 
 func (v verdict) allowed() bool { return v.reason == "owner" || v.reason == "granted" }
 
+// isThroughTeam reports whether the request is allowed, and only by specs for teams.
+func (v verdict) isThroughTeam() bool {
+	isOwn := func(w way) bool { return w.specs[0].team == "" }
+	return v.reason == "granted" && !slices.ContainsFunc(v.ways, isOwn)
+}
+
 func (v verdict) hidden() area { return deniedByAll(v.ways, read) }
 
 // reasonNearest returns the right reason, which is the given one if that is right.
@@ -114,7 +119,7 @@ func (v verdict) judgingFields(passes func(way) bool) verdict {
 		return v.keeping("denied", passes)
 	}
 	// No account is looked up only to choose between two reasons.
-	needsLookup := func(s *spec) bool { return strings.HasPrefix(s.Grantee.kind(), "handle") || s.Grantee.kind() == "pds" }
+	needsLookup := func(s *spec) bool { return s.Grantee.needsLookup() }
 	if v.mustTell && !slices.ContainsFunc(v.own.fieldDenies, needsLookup) {
 		return verdict{reason: "denied"}
 	}

@@ -15,6 +15,10 @@ func (tw *twins) probe() {
 	if len(tw.delegatedTo(tw.ally)) > 0 && tw.chance(25) {
 		sender = tw.ally
 	}
+	if tw.chance(6) {
+		tw.askAboutPeople()
+		return
+	}
 	switch pick(tw.dice, "request", "request", "request", "request", "request", "request", "checks", "checks", "listing", "delegation") {
 	case "request":
 		tw.sendRequest(tw.newRequest(sender, path))
@@ -25,6 +29,22 @@ func (tw *twins) probe() {
 	default:
 		tw.delegate(folder, path)
 	}
+}
+
+// askAboutPeople tries the routes of teams and names, on what only one of the trees has.
+func (tw *twins) askAboutPeople() {
+	secret := membership{Team: pick(tw.dice, "secret", tw.caller.name), Member: secretMember}
+	m := pick(tw.dice,
+		message{method: "GET", path: "teams?limit=1"},
+		message{method: "GET", path: "teams"},
+		message{method: "GET", path: "teams/" + secret.Team + "/members"},
+		message{method: "PUT", path: secret.path(), body: pick(tw.dice, "{}", encode(keys{"expires_at": future}))},
+		message{method: "DELETE", path: secret.path()},
+		message{method: "GET", path: "names"},
+		message{method: "PUT", path: "names/" + tw.cast.cat.did, body: `{"name":"Bob"}`},
+		message{method: "DELETE", path: "names/" + tw.cast.bob.did},
+	)
+	tw.reached.count("teams and names: %d", tw.both(tw.caller, m).Status)
 }
 
 func (tw *twins) delegatedTo(p *person) []*spec {
@@ -155,7 +175,12 @@ func (tw *twins) delegate(folder, path string) {
 	case "tags":
 		child.Object = keys{"tags": pick(tw.dice, "red", "blue")}
 	}
-	tw.both(tw.caller, message{method: "POST", path: "capabilities", body: encode(child)}).Is(201)
+	response := tw.both(tw.caller, message{method: "POST", path: "capabilities", body: encode(child)})
+	if tw.narrowed != nil {
+		response.Fails(403, outsideScope) // The recipient's token would not be narrowed.
+		return
+	}
+	response.Is(201)
 	tw.grants = append(tw.grants, child)
 	tw.reached.count("%s: delegation with filter %s", folder, filter)
 

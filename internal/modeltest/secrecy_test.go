@@ -30,6 +30,9 @@ type twins struct {
 	grants []*spec           // the caller's, and the delegations that it made
 	serial int               // of the last id
 	etags  map[string]string // the last that the caller saw, by path
+
+	// narrowed is nil, or who sends the caller's requests to each tree. Its scope is then all that hides some folders.
+	narrowed []*person
 }
 
 func TestNoAnswerDependsOnWhatTheCallerMayNotSee(t *testing.T) {
@@ -52,6 +55,10 @@ func (tw *twins) play() {
 	tw.fillOpen()
 	tw.fillDropBox()
 	tw.fillClosed()
+	tw.fillTeamsAndNames()
+	if tw.caller.did != "" && tw.chance(35) {
+		tw.narrow()
+	}
 	for range probesPerPair {
 		tw.probe()
 	}
@@ -61,6 +68,8 @@ func secrecyCases() []string {
 	cases := []string{
 		"trees differ in: hidden fields", "trees differ in: hidden fields in a list", "trees differ in: whether an asset exists",
 		"a condition fails", "listing: a page", open + ": GET done",
+		"a spec is for a team", "closed by: a spec that has not started", "closed by: a place that has expired",
+		"hidden by: the caller's scope", "hidden by: the owner's scope", "teams and names: 200", "teams and names: 403",
 	}
 	for _, folder := range []string{open, dropBox, closed} {
 		cases = append(cases, folder+": check is false", folder+": delegation with filter size")
@@ -118,7 +127,11 @@ func (tw *twins) compare(sender *person, messages [2]message) [2]*hubtest.Respon
 	var responses [2]*hubtest.Response
 	var answers [2]answer
 	for i, m := range messages {
-		responses[i] = tw.trees[i].send(sender, m.method, m.path, m.body, m.headers...)
+		from := sender
+		if sender == tw.caller && tw.narrowed != nil {
+			from = tw.narrowed[i]
+		}
+		responses[i] = tw.trees[i].send(from, m.method, m.path, m.body, m.headers...)
 		answers[i] = tw.trees[i].answerOf(responses[i])
 	}
 	require.Equal(tw.trees[0].t, answers[0], answers[1], "%s tells the trees apart with %v", sender.name, messages[0])

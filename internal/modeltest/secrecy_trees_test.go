@@ -36,9 +36,27 @@ func (tw *twins) store(s *spec) *spec {
 
 // allow gives the caller a spec, which it may pass on if it is a DID.
 func (tw *twins) allow(s spec) {
-	s.Grantee = grantee(tw.caller.id())
-	s.Delegable = tw.caller.did != ""
-	tw.grants = append(tw.grants, tw.store(&s))
+	s.Grantee = tw.granteeFor(tw.caller)
+	s.Delegable = s.Grantee.kind() == "did"
+	tw.store(&s)
+	s.Grantee = grantee(tw.caller.id()) // The probes need not know of teams.
+	tw.grants = append(tw.grants, &s)
+}
+
+// granteeFor returns the person's own name, or now and then a team of which it is the one member in both trees.
+func (tw *twins) granteeFor(p *person) grantee {
+	if !tw.chance(25) {
+		return grantee(p.id())
+	}
+	tw.putMember(membership{Team: p.name, Member: grantee(p.id())}, tw.trees[:]...)
+	tw.reached.count("a spec is for a team")
+	return teamGrantee(p.name)
+}
+
+func (tw *twins) putMember(m membership, trees ...*tree) {
+	for _, tr := range trees {
+		require.Less(tr.t, tr.send(tr.owner, "PUT", m.path(), m.body()).Status, 300)
+	}
 }
 
 // allowThrough gives the caller the levels by a delegation, which carries the issuer's denies.
@@ -48,7 +66,7 @@ func (tw *twins) allowThrough(issuer *person, folder string, allowed levels) {
 }
 
 func (tw *twins) denyField(who *person, folder string, field pointer, denied levels) {
-	tw.store(&spec{Grantee: grantee(who.id()), Path: folder + "/*#" + string(field), Deny: denied})
+	tw.store(&spec{Grantee: tw.granteeFor(who), Path: folder + "/*#" + string(field), Deny: denied})
 }
 
 // lockFields locks up to n fields for one of the people each, and returns them.
@@ -139,7 +157,7 @@ func (tw *twins) fillDropBox() {
 	allowed := pick[levels](tw.dice, "U", "CU", "UD", "CUD")
 	if tw.chance(40) {
 		allowed += "R"
-		tw.store(&spec{Grantee: grantee(tw.caller.id()), Path: dropBox + "/*", Deny: "R"})
+		tw.store(&spec{Grantee: tw.granteeFor(tw.caller), Path: dropBox + "/*", Deny: "R"})
 	}
 	tw.allow(spec{Path: dropBox + "/*", Allow: allowed})
 	lockedFor := []*person{tw.caller}
@@ -184,8 +202,10 @@ func (tw *twins) fillClosed() {
 		tw.allow(grant)
 		denied = append(denied, grant.issuer)
 	}
+	tw.allowIdly()
 	for range 1 + tw.below(3) {
-		s := &spec{Grantee: grantee(pick(tw.dice, denied...).id()), Path: closed + "/*", Deny: pick[levels](tw.dice, "CRUD", "RUD", "R", "U", "C")}
+		s := &spec{Grantee: tw.granteeFor(pick(tw.dice, denied...)), Path: closed + "/*"}
+		s.Deny = pick[levels](tw.dice, "CRUD", "RUD", "R", "U", "C")
 		switch pick(tw.dice, "filter", "filter", "field", "plain") {
 		case "filter":
 			s.Object = keys{"tags": "red"}
@@ -203,5 +223,60 @@ func (tw *twins) fillClosed() {
 			}
 		}
 		tw.reached.countIf(present == 1, "trees differ in: whether an asset exists")
+	}
+}
+
+// allowIdly now and then allows all of the closed folder, by a spec that does nothing for the caller today.
+func (tw *twins) allowIdly() {
+	s := &spec{Grantee: grantee(tw.caller.id()), Path: closed + "/*", Allow: "CRUD"}
+	why := pick(tw.dice, "", "a spec that has not started", "a place that has expired")
+	switch why {
+	case "":
+		return
+	case "a spec that has not started":
+		s.NotBefore = nextStart
+	default:
+		tw.putMember(membership{Team: "former", Member: s.Grantee, ExpiresAt: past}, tw.trees[:]...)
+		s.Grantee = teamGrantee("former")
+	}
+	tw.grants = append(tw.grants, &spec{ID: tw.store(s).ID, Grantee: grantee(tw.caller.id()), Path: s.Path})
+	tw.reached.count("closed by: %s", why)
+}
+
+// fillTeamsAndNames gives one tree members and a name that the other lacks.
+// The caller may read only a team that is the same in both.
+func (tw *twins) fillTeamsAndNames() {
+	tw.putMember(membership{Team: "known", Member: "group:known"}, tw.trees[:]...)
+	if tw.chance(50) {
+		tw.store(&spec{Grantee: grantee(tw.caller.id()), Path: teamPath("known"), Allow: "R"})
+	}
+	tr := pick(tw.dice, tw.trees[:]...)
+	for _, team := range []string{"secret", tw.caller.name} {
+		tw.putMember(membership{Team: team, Member: secretMember}, tr)
+	}
+	tr.send(tr.owner, "PUT", "names/"+tw.cast.bob.did, `{"name":"Bob"}`).Is(201)
+}
+
+const secretMember grantee = "user:secret"
+
+// narrow has the caller's requests sent with a narrowed token, by someone who could see more without it.
+func (tw *twins) narrow() {
+	byOwner := tw.chance(50)
+	scope := []scopeEntry{{Path: open + "/*", Allow: "CUD"}, {Path: dropBox + "/*", Allow: "CUD"}}
+	if byOwner {
+		tw.reached.count("hidden by: the owner's scope")
+	} else {
+		tw.reached.count("hidden by: the caller's scope")
+		scope = append(scope, scopeEntry{Path: open + "/*", Allow: "R"})
+		for _, path := range []string{dropBox + "/*", closed + "/*", ".hub/*"} {
+			tw.store(&spec{Grantee: grantee(tw.caller.did), Path: path, Allow: "R"})
+		}
+	}
+	for _, tr := range tw.trees {
+		sender := tw.caller
+		if byOwner {
+			sender = tr.owner
+		}
+		tw.narrowed = append(tw.narrowed, tr.narrowed(sender, scope...))
 	}
 }
