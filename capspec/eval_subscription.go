@@ -71,8 +71,15 @@ func (ix *Index) decideDelivery(id uuid.UUID, event *Request, current *Object, a
 	read.Updated = nil
 	e.req = &read
 	n := notification{evaluation: &e, event: event.Object, current: current}
-	denied := n.denialsOfAll(append(spec.Grantee.Callers(), also...))
-	if team := spec.Grantee.Team(); team != "" && denied.deny == nil {
+	team := spec.Grantee.Team()
+	// Nothing is denied to the owner as a member, not even what is denied to the whole team.
+	hasOwner := team != "" && n.isOwnerIn(team)
+	subscribers := also
+	if !hasOwner {
+		subscribers = append(spec.Grantee.Callers(), also...)
+	}
+	denied := n.denialsOfAll(subscribers)
+	if team != "" && !hasOwner && denied.deny == nil {
 		members := n.denialsOfBestMembers(team, denied.fields)
 		denied.deny = members.deny
 		denied.fields = append(denied.fields, members.fields...)
@@ -89,6 +96,11 @@ type notification struct {
 	*evaluation
 	// event and current are the asset's control objects, then and now. The latter may be nil.
 	event, current *Object
+}
+
+func (n *notification) isOwnerIn(team Team) bool {
+	owner := n.ix.principal(&Caller{DID: n.ix.owner}, n.req)
+	return owner.isInTeam(team, allowing)
 }
 
 // denialsOfAll returns what is denied to any of the callers, on either object.
@@ -132,9 +144,6 @@ func (n *notification) denialsOfBestMembers(team Team, anyway []FieldDeny) (best
 	for m := range n.ix.Members(team) {
 		if m.Expired(n.req.Now) {
 			continue
-		}
-		if n.ix.isOwner(m.Member.DID()) {
-			return denials{}
 		}
 		denied := n.denialsOfAll(m.Member.Callers())
 		switch {
