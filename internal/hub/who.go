@@ -135,7 +135,10 @@ func (q *whoQuery) try(ctx context.Context, e capspec.Envelope) (*operation, err
 			return nil, err
 		}
 	}
-	if op.withheld && e.Operation == crudx.Delete {
+	// Another spec may show a member of a team, a group or a pattern that the asset has no locked field.
+	isOfMany := e.Subject.IsStandIn() || e.Subject.DID == ""
+	memberMaySeeMore := isOfMany && op.hidesSize && !op.decision.Allowed
+	if (op.withheld || memberMaySeeMore) && e.Operation == crudx.Delete {
 		// The content might let it through, so it is listed with its locked fields.
 		op.req.Capability = named
 		op.req.Touches = nil
