@@ -194,29 +194,65 @@ func (h *history) requireControl(q request, got keys, v verdict) {
 	require.Equal(h.t, size, got["size"], "the size in %s", q)
 }
 
+// listedAsset is an entry of a listing.
+type listedAsset struct {
+	Path   string
+	Object keys
+}
+
 func (h *history) compareListing() {
 	folder := pick(h.dice, "collections/", "collections/notes/", "stores/box/")
 	q := h.newRequest(h.likelySender(read, h.focus), read, folder)
 	q.capability = ""
-	m := q.message(byMethod)
-	type entry struct {
-		Path   string
-		Object keys
+	if h.chance(50) {
+		h.compareFind(q)
+		return
 	}
-	entries := decode[[]entry](h.t, h.ask(q.caller, m.method, m.path, "").Is(200).Body)
+	h.requireListing("listing", q, nil, h.ask(q.caller, "GET", q.message(byMethod).path, ""))
+}
 
-	for _, path := range assetPaths {
-		q.path = path
-		v := h.ref.check(q)
-		want := strings.HasPrefix(path, folder) && h.ref.assets[path] != nil && v.allowed()
-		at := slices.IndexFunc(entries, func(e entry) bool { return e.Path == path })
-		require.Equal(h.t, want, at >= 0, "whether %s lists %s", folder, q)
-		if want {
-			h.requireControl(q, entries[at].Object, v)
-			h.reached.count("listing: an asset")
-			h.reached.countIf(v.isThroughTeam(), "listing: through a team")
-		}
-		isThere := strings.HasPrefix(path, folder) && h.ref.assets[path] != nil
-		h.reached.countIf(isThere && v.reason == outsideScope, "listing: an asset outside the token's scope")
+// compareFind searches the request's folder by keys, of which one is often the true size of an asset.
+func (h *history) compareFind(q request) {
+	wanted := pick(h.dice, keys{}, keys{}, keys{"tags": "red"}, keys{"tags": "blue"}, keys{"updated_by": h.owner.did})
+	if stored := h.ref.assets[h.focus]; stored != nil && h.chance(50) {
+		wanted["size"] = len(encode(stored.content))
 	}
+	if h.focus != "profile" && h.chance(70) {
+		q.path = folderOf(h.focus) + "/"
+	}
+	query := findQuery(strings.TrimSuffix(q.path, "/"), wanted)
+	if ward, isSet := q.arguments["ward"].(string); isSet {
+		query += "&ward=" + ward
+	}
+	h.requireListing("find", q, wanted, h.ask(q.caller, "GET", query, ""))
+}
+
+// requireListing requires just the assets in the request's folder that its caller may read, and is shown the keys of.
+func (h *history) requireListing(route string, q request, wanted keys, response *hubtest.Response) {
+	entries := decode[[]listedAsset](h.t, response.Is(200).Body)
+	folder := q.path
+	var paths []string
+	for _, q.path = range sortedKeys(h.ref.assets) {
+		stored := h.ref.assets[q.path]
+		if !strings.HasPrefix(q.path, folder) {
+			continue
+		}
+		v := h.ref.check(q)
+		isMatch := stored.keysFor(verdict{}).satisfy(wanted)
+		isShownToMatch := stored.keysFor(v).satisfy(wanted)
+		h.reached.countIf(!isMatch && v.allowed(), route+": an asset with other keys")
+		h.reached.countIf(isMatch && !isShownToMatch, route+": an asset whose size is hidden")
+		h.reached.countIf(isMatch && v.reason == outsideScope, route+": an asset outside the token's scope")
+		if !v.allowed() || !isShownToMatch {
+			continue
+		}
+		paths = append(paths, q.path)
+		if at := slices.IndexFunc(entries, func(e listedAsset) bool { return e.Path == q.path }); at >= 0 {
+			h.requireControl(q, entries[at].Object, v)
+		}
+		h.reached.count("%s: an asset", route)
+		h.reached.countIf(v.isThroughTeam(), route+": through a team")
+	}
+	found := response.Each("path")
+	require.ElementsMatch(h.t, paths, found, "%s in %s where %s, by %s", route, folder, encode(wanted), q)
 }

@@ -82,6 +82,12 @@ func (s *subscriber) from(owner *person) []notification {
 	return all
 }
 
+func (s *subscriber) forget(owner *person) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.received, owner.did)
+}
+
 // subscribe stores a callback, and now and then a deny that may stop its deliveries.
 func (h *history) subscribe() {
 	who := pick(h.dice, h.regulars...)

@@ -107,7 +107,7 @@ func historyCases() []string {
 	} {
 		cases = append(cases, "reason: "+reason)
 	}
-	return slices.Concat(cases, teamCases(), startCases, scopeCases, nameCases)
+	return slices.Concat(cases, teamCases(), startCases, scopeCases, nameCases, findCases, archiveCases)
 }
 
 func teamCases() []string {
@@ -147,6 +147,15 @@ var (
 		"listing: an asset outside the token's scope", "PUT: outside the token's scope",
 		"store a spec: outside the token's scope", "delegate: outside the token's scope",
 		"ask: outside the token's scope",
+	}
+	findCases = []string{
+		"find: an asset", "find: through a team", "find: an asset with other keys",
+		"find: an asset whose size is hidden", "find: an asset outside the token's scope",
+	}
+	archiveCases = []string{
+		"save: 403", "load: 403", "erase: 403", "erase: outside the token's scope",
+		"load: after an erase", "load: under a new DID", "load: with a secret", "load: with a crew", "load: with a name",
+		"load: with a delegation", "store a spent id after a load: 409",
 	}
 	nameCases = []string{
 		"search: finds a label", "relabel: 200", "list names: 200", "list names: 403",

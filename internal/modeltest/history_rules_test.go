@@ -44,6 +44,14 @@ func (h *history) grant()     { h.store(h.manager(), h.newAllow()) }
 func (h *history) deny()      { h.store(h.manager(), h.newDeny()) }
 func (h *history) denyField() { h.store(h.manager(), h.newFieldDeny(h.grantee())) }
 
+// grantByAccount allows someone by its handle or its PDS, which few other draws do.
+func (h *history) grantByAccount() {
+	for _, who := range where(h.cast.quinn.names(), grantee.needsLookup) {
+		s := &spec{ID: h.newID(), Grantee: who, Path: h.pattern(), Allow: pick[levels](h.dice, "R", "RU")}
+		h.store(h.owner, s)
+	}
+}
+
 // storeNonsense sends specs that can never be stored.
 func (h *history) storeNonsense() {
 	for _, s := range []spec{
@@ -158,18 +166,20 @@ func (h *history) storeAhead() {
 	h.delegateAhead()
 }
 
-// delegateAhead passes on a spec that has not started, at times by one that has ended, and names that in a check.
+// delegateAhead passes on a spec that has not started, by one that has ended and one that has not, and names each.
 func (h *history) delegateAhead() {
 	holder := pick(h.dice, h.regulars[:2]...)
 	parent := &spec{ID: h.newID(), Grantee: grantee(holder.did), Path: h.pattern(), Allow: "CRUD", Delegable: true}
 	parent.NotBefore = nextStart
 	h.store(h.owner, parent)
 	recipient := pick(h.dice, h.regulars...)
-	child := &spec{ID: h.newID(), Grantee: h.perhapsThroughTeam(grantee(recipient.id())), Path: h.pattern(), Allow: "RU"}
-	child.ExpiresAt = pick(h.dice, "", past, past)
-	h.passOn(parent, child)
-	h.compareOwnChecks(recipient, []request{{caller: recipient, op: read, path: h.focus, capability: child.ID}})
-	h.reached.countIf(child.expired(), "check: a capability that has ended and not started")
+	who := h.perhapsThroughTeam(grantee(recipient.id()))
+	for _, end := range []string{"", past} {
+		child := &spec{ID: h.newID(), Grantee: who, Path: h.focus, Allow: "RU", ExpiresAt: end}
+		h.passOn(parent, child)
+		h.compareOwnChecks(recipient, []request{{caller: recipient, op: read, path: h.focus, capability: child.ID}})
+	}
+	h.reached.count("check: a capability that has ended and not started")
 }
 
 // changed returns another spec with the id of s: a narrower one, or one that has nothing to do with it.

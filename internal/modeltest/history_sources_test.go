@@ -135,6 +135,7 @@ func sourceBody(specs []*spec, members []membership) string {
 }
 
 // relabel applies a source again with one spec that has another label and no id. It must keep the id that it has.
+// Some members are dropped too.
 func (h *history) relabel(source string) {
 	file := h.specsOf(source)
 	at := h.below(len(file))
@@ -144,6 +145,9 @@ func (h *history) relabel(source string) {
 	others := where(append([]string{""}, labels...), func(label string) bool { return label != stored.Label })
 	edited.Label = pick(h.dice, others...)
 	file[at] = &edited
-	h.expect("relabel", h.send(h.owner, "PUT", "sources/"+source, sourceBody(file, h.ref.listedBy(source))), 200)
+	members := where(h.ref.listedBy(source), func(membership) bool { return h.chance(60) })
+	h.expect("relabel", h.send(h.owner, "PUT", "sources/"+source, sourceBody(file, members)), 200)
 	stored.Label = edited.Label
+	h.noteListed(source, members)
+	h.ref.list(source, members)
 }

@@ -123,6 +123,21 @@ func (h *history) removeMember(caller *person, m membership) {
 	}
 }
 
+// writeAsMember has someone write as a member of one team, whose place in a team that is denied has expired.
+func (h *history) writeAsMember() {
+	caller := pick(h.dice, h.regulars...)
+	member := grantee(caller.id())
+	h.putMember(h.owner, membership{Team: "staff", Member: member})
+	h.putMember(h.owner, membership{Team: "staff2", Member: member, ExpiresAt: past})
+	h.store(h.owner, &spec{ID: h.newID(), Grantee: teamGrantee("staff"), Path: h.pattern(), Allow: "CRUD"})
+	h.store(h.owner, &spec{ID: h.newID(), Grantee: teamGrantee("staff2"), Path: h.pattern(), Deny: "CU"})
+	op := update
+	if h.ref.assets[h.focus] == nil {
+		op = create
+	}
+	h.carryOut(h.newRequest(caller, op, h.focus), byEnvelope)
+}
+
 // admitUnknown allows a team with a member whose handle is unknown, beside a deny of handles that nobody has.
 func (h *history) admitUnknown() {
 	team := h.team()

@@ -50,17 +50,21 @@ func (h *history) play() {
 	h.begin()
 	for range stepsPerHistory {
 		h.step()
-		h.compareSpecs()
-		h.compareChecks()
-		h.compareAuthZEN()
-		h.compareRead()
-		h.compareListing()
-		h.compareWho()
-		h.compareWhat()
-		pick(h.dice, h.comparePlan, h.comparePlan, h.compareSubjects, h.compareSubjects,
-			h.compareTeams, h.compareNames, h.compareLabels, h.compareGrants)()
-		h.compareDeliveries()
+		h.compareAnswers()
 	}
+}
+
+func (h *history) compareAnswers() {
+	h.compareSpecs()
+	h.compareChecks()
+	h.compareAuthZEN()
+	h.compareRead()
+	h.compareListing()
+	h.compareWho()
+	h.compareWhat()
+	pick(h.dice, h.comparePlan, h.comparePlan, h.compareSubjects, h.compareSubjects,
+		h.compareTeams, h.compareNames, h.compareLabels, h.compareGrants)()
+	h.compareDeliveries()
 }
 
 func (h *history) begin() {
@@ -68,7 +72,12 @@ func (h *history) begin() {
 	h.focus = pick(h.dice, "profile", "collections/notes/a", "stores/box/a", "stores/box/a")
 	c := h.cast
 	h.regulars = []*person{pick(h.dice, c.ann, c.patsKey), pick(h.dice, c.pat, c.pat, c.quinn), pick(h.dice, c.kim, c.lee)}
-	h.store(h.owner, &spec{ID: h.newID(), Grantee: grantee(c.admin.did), Path: ".hub/*", Allow: "CRUDX"})
+	h.furnish(h.newID())
+}
+
+// furnish gives an empty tree an admin, by a spec with the id, and an asset and some members.
+func (h *history) furnish(id string) {
+	h.store(h.owner, &spec{ID: id, Grantee: grantee(h.cast.admin.did), Path: ".hub/*", Allow: "CRUDX"})
 	h.carryOut(request{caller: h.owner, op: create, path: h.focus, keys: h.tags(), data: h.valueAt(root)}, byEnvelope)
 	for range 3 {
 		h.putMember(h.owner, h.newMembership())
@@ -84,7 +93,8 @@ func (h *history) step() {
 		{22, h.writes}, {12, h.grant}, {5, h.deny}, {12, h.denyField}, {8, h.delegate}, {5, h.delegateTwice},
 		{5, h.replace}, {4, h.revoke}, {6, h.apply}, {7, h.changeCrew}, {7, h.askForAccess}, {4, h.subscribe},
 		{3, h.weighQuotaAgainstLock}, {8, h.changeTeam}, {4, h.subscribeTeam}, {2, h.admitUnknown},
-		{2, h.storeAhead}, {3, h.changeNames}, {1, h.storeNonsense},
+		{3, h.writeAsMember}, {2, h.storeAhead}, {3, h.changeNames}, {1, h.storeNonsense}, {1, h.grantByAccount},
+		{3, h.saveAndLoad}, {1, h.erase},
 	}
 	var weighted []func()
 	for _, s := range steps {

@@ -60,9 +60,21 @@ type tree struct {
 }
 
 func newTree(t trial, hub *hubtest.Hub) *tree {
-	base := hub.NewOwner().In(t)
-	owner := &person{name: "owner", did: string(base.DID), key: string(base.DID), tokens: base.Tokens}
-	return &tree{owner: owner, base: base, t: t}
+	tr := &tree{base: hub.NewOwner().In(t), t: t}
+	tr.owner = ownerOf(tr.base)
+	return tr
+}
+
+func ownerOf(base *hubtest.Caller) *person {
+	return &person{name: "owner", did: string(base.DID), key: string(base.DID), tokens: base.Tokens}
+}
+
+// changeOwner has all further requests be about the empty tree of a new owner.
+func (tr *tree) changeOwner() {
+	tr.transcript = append(tr.transcript, "the owner is no longer "+tr.owner.did)
+	tr.base = tr.base.NewCaller()
+	tr.base.Owner = tr.base.DID
+	tr.owner = ownerOf(tr.base)
 }
 
 // narrowed returns the holder of a key with a token that has the scope, which may be empty.

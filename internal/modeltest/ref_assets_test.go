@@ -26,6 +26,15 @@ func (ref *reference) check(q request) verdict {
 	return ref.decide(q, stored.control)
 }
 
+// keysFor returns the control keys that a reader is shown, and so can find the asset by.
+func (a *asset) keysFor(reading verdict) keys {
+	shown := maps.Clone(a.control)
+	if len(reading.hidden()) == 0 {
+		shown["size"] = len(encode(a.content))
+	}
+	return shown
+}
+
 // written returns the control object after a write.
 func written(control keys, q request) keys {
 	next := keys{}

@@ -8,6 +8,7 @@ import (
 const (
 	capabilities   = ".hub/capabilities"
 	requestsPath   = ".hub/requests"
+	archivePath    = ".hub/archive"
 	auditPath      = ".hub/audit"
 	deliveriesPath = ".hub/deliveries"
 )
@@ -15,7 +16,8 @@ const (
 // reference is what one owner's tree should hold.
 type reference struct {
 	owner   *person
-	specs   []*spec // as they are stored, so with teams for grantees
+	specs   []*spec  // as they are stored, so with teams for grantees
+	spent   []string // the ids of deleted specs
 	members []membership
 	names   map[string]string // by DID. They decide nothing.
 	records map[recordKey]record
@@ -281,6 +283,7 @@ func (q request) keepsSecrets() bool {
 func (ref *reference) revoke(s *spec) {
 	ref.revokeBelow(s)
 	ref.specs = where(ref.specs, func(other *spec) bool { return other != s })
+	ref.spent = append(ref.spent, s.ID)
 }
 
 func (ref *reference) revokeBelow(s *spec) {

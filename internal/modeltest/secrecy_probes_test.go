@@ -19,13 +19,18 @@ func (tw *twins) probe() {
 		tw.askAboutPeople()
 		return
 	}
-	switch pick(tw.dice, "request", "request", "request", "request", "request", "request", "checks", "checks", "listing", "delegation") {
+	switch pick(tw.dice, "request", "request", "request", "request", "request", "request", "checks", "checks",
+		"listing", "find", "delegation") {
 	case "request":
 		tw.sendRequest(tw.newRequest(sender, path))
 	case "checks":
 		tw.sendChecks(sender, path)
 	case "listing":
-		tw.list(sender, pick(tw.dice, folder, "collections"))
+		tw.list(sender, "listing", pick(tw.dice, folder, "collections")+"/?")
+	case "find":
+		size := keys{"size": tw.rightSize(path)}
+		guess := pick(tw.dice, size, size, size, keys{"tags": "red"}, keys{"tags": "blue"}, keys{"version": 1})
+		tw.list(sender, "find", findQuery(pick(tw.dice, folder, "collections"), guess)+"&")
 	default:
 		tw.delegate(folder, path)
 	}
@@ -142,12 +147,13 @@ func (tw *twins) sendChecks(sender *person, path string) {
 var nextPage = regexp.MustCompile(`^<http://[^/]+(/.*)>; rel="next"$`)
 
 // list follows a listing page by page, so that the number of pages is compared too.
-func (tw *twins) list(sender *person, folder string) {
-	first := message{method: "GET", path: folder + "/?limit=" + pick(tw.dice, "1", "2", "100")}
+func (tw *twins) list(sender *person, route, start string) {
+	first := message{method: "GET", path: start + "limit=" + pick(tw.dice, "1", "2", "100")}
 	messages := [2]message{first, first}
 	for range 10 {
 		pages := tw.compare(sender, messages)
-		tw.reached.count("listing: a page")
+		tw.reached.countIf(pages[0].Status == 200, route+": a page")
+		tw.reached.countIf(len(pages[0].Each("path")) > 0, route+": an asset")
 		for i, page := range pages {
 			link := nextPage.FindStringSubmatch(page.Header.Get("Link"))
 			if link == nil {

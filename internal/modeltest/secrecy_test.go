@@ -67,7 +67,7 @@ func (tw *twins) play() {
 func secrecyCases() []string {
 	cases := []string{
 		"trees differ in: hidden fields", "trees differ in: hidden fields in a list", "trees differ in: whether an asset exists",
-		"a condition fails", "listing: a page", open + ": GET done",
+		"a condition fails", "listing: a page", "find: a page", "find: an asset", open + ": GET done",
 		"a spec is for a team", "closed by: a spec that has not started", "closed by: a place that has expired",
 		"hidden by: the caller's scope", "hidden by: the owner's scope", "teams and names: 200", "teams and names: 403",
 	}

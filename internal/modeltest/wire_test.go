@@ -65,3 +65,7 @@ func (q request) message(f form) message {
 func (q request) String() string {
 	return fmt.Sprintf("%s: %s", q.caller.name, encode(q.envelope()))
 }
+
+func findQuery(folder string, wanted keys) string {
+	return "find?" + url.Values{"path": {folder}, "where": {encode(wanted)}}.Encode()
+}
