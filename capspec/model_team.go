@@ -91,7 +91,9 @@ func ParseMember(s string) (Grantee, error) {
 	if err != nil && claimsToBeOne {
 		return Grantee{}, err
 	}
-	if err != nil || !member.canBeMember() {
+	// A client that escapes a URL's path makes this of a pattern, and it would be a DID that nobody has.
+	isEscapedPattern := strings.HasPrefix(s, didPrefix) && strings.Contains(strings.ToUpper(s), "%2A")
+	if err != nil || !member.canBeMember() || isEscapedPattern {
 		return Grantee{}, fmt.Errorf("%.100q cannot be a member of a team: give an exact DID, "+
 			"or user: or group: with a name; a pattern or a handle needs a spec of its own", s)
 	}
