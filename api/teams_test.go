@@ -54,7 +54,7 @@ func TestMembersGetWhatTheirTeamIsAllowedAndDenied(t *testing.T) {
 
 func TestAMemberIsOneCallerOrAGroup(t *testing.T) {
 	_, owner, _ := start(t)
-	for _, member := range []string{"team:ops", "*", "anyone", "did:web:*.example.com", "handle:kim.test", "user:", "kim", "user:a%00"} {
+	for _, member := range []string{"team:ops", "*", "anyone", "did:web:*.example.com", "did:key:%2A", "handle:kim.test", "user:", "kim", "user:a%00"} {
 		owner.Do("PUT", "teams/eng/members/"+member, "").Invalid("/member")
 	}
 	owner.Do("PUT", "teams/a%2Fb/members/user:kim", "").Invalid("/team")
@@ -208,7 +208,9 @@ func TestATeamHearsWhatOneOfItsMembersMay(t *testing.T) {
 	require.True(t, heard("a"))
 	owner.Store(`"did":%q,"path":"*","deny":"R"`, alice.DID)
 	require.False(t, heard("all-denied"))
-	owner.Do("PUT", memberURL("eng", bob), "").Is(201)
+	owner.Do("PUT", memberURL("eng", bob), `{"expires_at":"2001-01-01T00:00:00Z"}`).Is(201)
+	require.False(t, heard("the-other-has-expired"))
+	owner.Do("PUT", memberURL("eng", bob), "").Is(200)
 	require.True(t, heard("b"))
 	owner.Store(`"did":"team:eng","path":"*","deny":"R"`)
 	require.False(t, heard("team-denied"))
@@ -216,6 +218,24 @@ func TestATeamHearsWhatOneOfItsMembersMay(t *testing.T) {
 	// A member would keep the secret after leaving.
 	bob.Do("GET", "capabilities/"+id+"/secret", "").Is(403)
 	pull(bob, id, "").Is(403)
+}
+
+func TestATeamIsToldASizeOnlyIfOneOfItsMembersIs(t *testing.T) {
+	_, owner, _ := start(t)
+	id := owner.Store(`"did":"team:eng","path":"collections/*","ext":{"callbacks":[{"events":"C","pull":true}]}`)
+	sizeIn := func(name string) string {
+		owner.Do("PUT", "collections/"+name, "{}").Is(201)
+		notifications := pull(owner, id, "").Is(200)
+		require.Equal(t, "collections/"+name, notifications.Get("0/notification/data/path"))
+		return notifications.Get("0/notification/data/object/size")
+	}
+	for member, field := range map[string]string{"user:kim": "pin", "user:lee": "name"} {
+		owner.Do("PUT", "teams/eng/members/"+member, "").Is(201)
+		owner.Store(`"did":%q,"path":"collections/*#%s","deny":"R"`, member, field)
+	}
+	require.Empty(t, sizeIn("a"))
+	owner.Do("PUT", "teams/eng/members/user:max", "").Is(201)
+	require.Equal(t, "2", sizeIn("b"))
 }
 
 func TestAChangeToATeamIsAnEvent(t *testing.T) {

@@ -80,9 +80,9 @@ func (ix *Index) decideDelivery(id uuid.UUID, event *Request, current *Object, a
 	}
 	denied := n.denialsOfAll(subscribers)
 	if team != "" && !hasOwner && denied.deny == nil {
-		members := n.denialsOfBestMembers(team, denied.fields)
-		denied.deny = members.deny
-		denied.fields = append(denied.fields, members.fields...)
+		member := n.denialsOfBestMember(team, denied.hidesFields())
+		denied.deny = member.deny
+		denied.fields = append(denied.fields, member.fields...)
 	}
 	if denied.deny != nil {
 		return Decision{Reason: ReasonDenied, CapID: denied.deny.ID, Missing: e.missing}
@@ -135,10 +135,9 @@ const (
 	maxMembersLookedUp = 8
 )
 
-// denialsOfBestMembers returns a deny if every member of a team has one, and else the fields that
-// are denied to all the others. It stops once those are no more than anyway, which binds each of them.
-func (n *notification) denialsOfBestMembers(team Team, anyway []FieldDeny) (best denials) {
-	anyway = mergeFields(anyway)
+// denialsOfBestMember returns those of a member who may hear, if it can of one from whom no field
+// is hidden, and else a deny. With anyWillDo, the first who may hear is good enough.
+func (n *notification) denialsOfBestMember(team Team, anyWillDo bool) (best denials) {
 	isHeard := false
 	tried := 0
 	for m := range n.ix.Members(team) {
@@ -147,19 +146,22 @@ func (n *notification) denialsOfBestMembers(team Team, anyway []FieldDeny) (best
 		}
 		denied := n.denialsOfAll(m.Member.Callers())
 		switch {
-		case denied.deny == nil && isHeard:
-			best.fields = commonFields([][]FieldDeny{best.fields, mergeFields(denied.fields)}, crudx.Read)
-		case denied.deny == nil:
-			best = denials{fields: mergeFields(denied.fields)}
+		case denied.deny == nil && (anyWillDo || !denied.hidesFields()):
+			return denied
+		case denied.deny == nil && !isHeard:
+			best = denied
 			isHeard = true
 		case !isHeard:
 			best.deny = preferred(best.deny, denied.deny)
 		}
 		tried++
-		isBest := isHeard && slices.Equal(mergeFields(anyway, best.fields), anyway)
-		if isBest || tried == maxMembersTried || len(n.missing.Accounts) >= maxMembersLookedUp {
+		if tried == maxMembersTried || len(n.missing.Accounts) >= maxMembersLookedUp {
 			break
 		}
 	}
 	return best
+}
+
+func (d *denials) hidesFields() bool {
+	return slices.ContainsFunc(d.fields, func(f FieldDeny) bool { return f.Levels.Has(crudx.Read) })
 }

@@ -184,7 +184,7 @@ func (h *history) expectDeliveries(q request, before, after *asset) {
 		n := notification{delivery{CapID: s.ID, Event: event, Path: q.path, Status: "cancelled"}, false}
 		if len(ways) > 0 {
 			n.Status = "delivered"
-			n.hasSize = len(deniedByAll(ways, read)) == 0
+			n.hasSize = slices.ContainsFunc(ways, func(w way) bool { return len(deniedByAll([]way{w}, read)) == 0 })
 		}
 		h.expected = append(h.expected, n)
 
