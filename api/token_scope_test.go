@@ -114,3 +114,25 @@ func TestATokenThatWasMeantToBeNarrowedIsNeverAFullOne(t *testing.T) {
 		require.Equal(t, "invalid_token", send("", ","+claims).Get("code"), claims)
 	}
 }
+
+func TestATokenThatCannotReadDoesNotUnlockWhatIsHiddenFromItsKey(t *testing.T) {
+	_, owner, alice := start(t)
+	bob := owner.NewCaller()
+	root := owner.Store(`"did":%q,"path":"collections/*","allow":"R","delegable":true`, bob.DID)
+	owner.Store(`"did":%q,"path":"collections/*#/pay/salary","deny":"R"`, bob.DID)
+	bob.Store(`"did":%q,"parent":%q,"path":"collections/*","allow":"R"`, alice.DID, root)
+	owner.Allow(alice, "collections/*", "U")
+	owner.Do("PUT", "collections/a", `{"name":"a","pay":{"salary":100}}`).Is(201)
+
+	for _, writer := range []*hubtest.Caller{alice, narrowed(t, alice, scopeEntry("collections/*", "U"))} {
+		writer.Do("PUT", "collections/a", `{"pay":5}`).Is(403)
+		writer.Do("PUT", "collections/a", `{"name":"x","pay":{}}`).Is(200)
+		require.Equal(t, "100", owner.Do("GET", "collections/a", "").Is(200).Get("pay/salary"))
+	}
+}
+
+func TestANarrowedTokenIsAlsoWarnedOfACheckAboutTheWrongPerson(t *testing.T) {
+	_, owner, _ := start(t)
+	service := narrowed(t, owner, scopeEntry("docs/*", "R"))
+	service.Do("POST", "check", `{"operation":"R","path":"docs/a","user":"kim"}`).Invalid("/user")
+}

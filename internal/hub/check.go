@@ -56,11 +56,13 @@ func (az *authorizer) refuseWrongPerson(ctx context.Context, envelopes []capspec
 		if name == "" {
 			continue
 		}
-		mayAskAboutOthers, err := az.may(ctx, crudx.Execute, checkPath)
+		askingAboutOthers := az.request(crudx.Execute, checkPath)
+		askingAboutOthers.Caller.Scope = nil // A narrowed token makes the mistake no less likely.
+		d, err := az.decide(ctx, askingAboutOthers)
 		if err != nil {
 			return err
 		}
-		if !mayAskAboutOthers {
+		if !d.Allowed {
 			return nil
 		}
 		return problem.AtIndex(i, errWrongPerson(name))

@@ -144,11 +144,16 @@ func (az *authorizer) viewFor(ctx context.Context, op *operation) (viewer, error
 	}, nil
 }
 
-// reading decides a read of the operation's asset, under any of the reader's specs.
+// reading decides a read of the operation's asset, under any of the reader's specs. A token
+// whose scope lacks the read makes its holder blind, and leaves hidden what is hidden from its key.
 func (az *authorizer) reading(ctx context.Context, op *operation, reader capspec.Caller) (capspec.Decision, error) {
-	return az.decide(ctx, &capspec.Request{
+	isInScope := reader.WithinScope(az.call.Owner, crudx.Read, op.req.Path)
+	reader.Scope = nil
+	d, err := az.decide(ctx, &capspec.Request{
 		Caller: reader, Operation: crudx.Read, Path: op.req.Path, Arguments: op.req.Arguments, Object: op.req.Object,
 	})
+	d.Allowed = d.Allowed && isInScope
+	return d, err
 }
 
 // viewOf returns what a caller may see of an asset, given its read and the field

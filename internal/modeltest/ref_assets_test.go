@@ -79,7 +79,17 @@ func (ref *reference) checkUnheld(q request, control keys) verdict {
 
 // ownRead judges the read that shows what a writer can see: with the same arguments and no capability.
 func (ref *reference) ownRead(q request) verdict {
-	return ref.check(request{caller: q.caller, op: read, path: q.path, arguments: q.arguments})
+	reading := request{caller: q.caller, op: read, path: q.path, arguments: q.arguments}
+	seen := ref.check(reading)
+	if seen.reason == outsideScope {
+		key := *q.caller
+		key.scope = nil
+		reading.caller = &key
+		if withAllRights := ref.check(reading); withAllRights.allowed() {
+			seen.hiddenFromKey = withAllRights.hidden()
+		}
+	}
+	return seen
 }
 
 func (ref *reference) checkDelete(q request, stored *asset) verdict {
@@ -108,7 +118,7 @@ func hiddenFromWriter(write, seen verdict) area {
 		ways = []way{*write.own}
 	}
 	if !seen.allowed() {
-		return deniedByAll(ways, read).union(locked(ways, update))
+		return deniedByAll(ways, read).union(locked(ways, update)).union(seen.hiddenFromKey)
 	}
 	return deniedByAll(ways, read).union(seen.hidden())
 }

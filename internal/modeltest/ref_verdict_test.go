@@ -72,6 +72,8 @@ type verdict struct {
 	mustTell bool
 	// unmatched is the reason if no spec matched. It is set where a field deny can make a delegation count so.
 	unmatched string
+	// hiddenFromKey is, for a read that only the token's scope refuses, what a full token would not be shown.
+	hiddenFromKey area
 	// lostWays is set if a deny has closed some of the ways.
 	lostWays bool
 	// orDenied is set if a deny is one of two grounds for the refusal, and the manual leaves open which is given.
