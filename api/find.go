@@ -3,6 +3,8 @@ package api
 import (
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/internal/hub"
@@ -45,6 +47,9 @@ func (r *request) parseAssetFolder(text string) (capspec.Path, error) {
 	}
 	if !folder.InAssetTree() || folder.String() == "profile" {
 		return folder, fmt.Errorf(`%q is no folder of assets: give "collections", "stores", "extensions" or one below them`, folder)
+	}
+	if slices.Contains(strings.Split(folder.String(), "/"), "*") {
+		return folder, errors.New(`a search is below a folder, not a pattern: write "collections", not "collections/*"`)
 	}
 	return folder, nil
 }

@@ -240,3 +240,8 @@ func TestFindReadsWhatItFinds(t *testing.T) {
 		assert.Less(t, rowsRead(t, db)-before, 200, "rows read for a reader by %s, where a scan reads 4,000", by)
 	}
 }
+
+func TestFindTakesAFolderAndNoPattern(t *testing.T) {
+	_, owner, _ := start(t)
+	require.Contains(t, owner.Do("GET", "find?path=collections/*&where=%7B%7D", "").Is(400).Get("detail"), "not a pattern")
+}

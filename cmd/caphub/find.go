@@ -20,8 +20,8 @@ func (a *app) findCommand() *cobra.Command {
 	}
 	cmd := a.assetCommand("find FOLDER", `List the assets below a folder that have certain control keys
 
-An asset must have all of them. A key matches if it equals the value, or is a
-list that holds it.`, run)
+An asset must have all of them. Give one value for each key. The key matches if it
+equals the value, or is a list that holds it.`, run)
 	cmd.Flags().Var(&where, "where", "a control key: `name=text`, or name:=JSON for a number, true or false; may be repeated")
 	return cmd
 }
