@@ -1,6 +1,7 @@
 package api_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -86,4 +87,20 @@ func TestAccessCanBeAskedForALaterTime(t *testing.T) {
 	alice.Do("GET", "profile", "", "Capability: "+id).Fails(403, "not_yet_valid")
 	require.Equal(t, id, ask(alice, later).Is(200).Get("cap_id"))
 	ask(alice, `"path":"profile","allow":"R"`).Is(202)
+}
+
+func TestSpecsOfAFileThatDifferOnlyInTheirLabelsKeepTheirOwnIDs(t *testing.T) {
+	_, owner, _ := start(t)
+	apply := func(labels ...string) []string {
+		var specs []string
+		for _, label := range labels {
+			specs = append(specs, fmt.Sprintf(`{"did":"user:kim","path":"w/*","allow":"R","label":%q}`, label))
+		}
+		owner.Do("PUT", "sources/s", "["+strings.Join(specs, ",")+"]").Is(200)
+		return owner.List("capabilities", "cap_id")
+	}
+	ids := apply("a", "b")
+	require.Equal(t, ids, apply("renamed", "a"))
+	require.Equal(t, []string{"a", "renamed"}, owner.List("capabilities", "label"))
+	require.Equal(t, ids[1:], apply("renamed"))
 }

@@ -1,6 +1,7 @@
 package hub
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"maps"
@@ -28,26 +29,11 @@ func (c *change) derive(ctx context.Context, wanted map[string][]*capspec.Spec) 
 			kept[spec.ID] = true
 		}
 	}
-	// unclaimed holds the ids of the other stored specs, oldest first.
-	unclaimed := map[likeness][]uuid.UUID{}
-	for _, id := range ids {
-		if !kept[id] {
-			old := c.rules.Get(id)
-			key := likenessOf(old.Source, old)
-			unclaimed[key] = append(unclaimed[key], id)
-		}
-	}
+	inherited := c.inheritIDs(wanted, ids, kept)
 	for _, source := range sources {
 		for i, spec := range wanted[source] {
 			derived := *spec
-			if spec.ID == uuid.Nil && len(unclaimed) > 0 {
-				key := likenessOf(source, spec)
-				if equal := unclaimed[key]; len(equal) > 0 {
-					derived.ID = equal[0]
-					kept[derived.ID] = true
-					unclaimed[key] = equal[1:]
-				}
-			}
+			derived.ID = cmp.Or(spec.ID, inherited[place{source, i}])
 			derived.Source = source
 			result, err := c.deriveOne(&derived)
 			if err != nil {
@@ -60,15 +46,59 @@ func (c *change) derive(ctx context.Context, wanted map[string][]*capspec.Spec) 
 	return stored, nil
 }
 
+// inheritIDs gives wanted specs without an id those of like ones among the stored ids, and notes them as kept.
+func (c *change) inheritIDs(
+	wanted map[string][]*capspec.Spec, ids []uuid.UUID, kept map[uuid.UUID]bool,
+) map[place]uuid.UUID {
+	// Labels are compared first, so that two specs which differ in nothing else never trade ids.
+	inherited := map[place]uuid.UUID{}
+	for _, byLabel := range []bool{true, false} {
+		// unclaimed holds the ids of the other stored specs, oldest first.
+		unclaimed := map[likeness][]uuid.UUID{}
+		for _, id := range ids {
+			if !kept[id] {
+				old := c.rules.Get(id)
+				key := likenessOf(old.Source, old, byLabel)
+				unclaimed[key] = append(unclaimed[key], id)
+			}
+		}
+		for source, specs := range wanted {
+			for i, spec := range specs {
+				if len(unclaimed) == 0 || spec.ID != uuid.Nil || inherited[place{source, i}] != uuid.Nil {
+					continue
+				}
+				key := likenessOf(source, spec, byLabel)
+				if equal := unclaimed[key]; len(equal) > 0 {
+					inherited[place{source, i}] = equal[0]
+					kept[equal[0]] = true
+					unclaimed[key] = equal[1:]
+				}
+			}
+		}
+	}
+	return inherited
+}
+
 // likeness is what a wanted spec must share with a stored one to take over its id.
 type likeness struct {
 	// grantee tells apart two spellings of an inline document, which are the same rule.
 	source, grantee string
 	rule            [sha256.Size]byte
+	label           string
 }
 
-func likenessOf(source string, spec *capspec.Spec) likeness {
-	return likeness{source, spec.Grantee.String(), spec.RuleDigest()}
+func likenessOf(source string, spec *capspec.Spec, byLabel bool) likeness {
+	like := likeness{source: source, grantee: spec.Grantee.String(), rule: spec.RuleDigest()}
+	if byLabel {
+		like.label = spec.Label
+	}
+	return like
+}
+
+// place is where a wanted spec stands in its source.
+type place struct {
+	source string
+	index  int
 }
 
 // deriveOne stages a spec unless its source has an equal one with that id. It takes
