@@ -4,6 +4,8 @@ import (
 	"reflect"
 	"slices"
 
+	"github.com/google/uuid"
+
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/crudx"
 )
@@ -41,20 +43,28 @@ func (c *change) onlyRestricts() bool {
 	return c.onlyJoinsDeniedTeams()
 }
 
-// onlyJoinsDeniedTeams reports whether each member that a change stores is in a team whose specs all only deny.
+// onlyJoinsDeniedTeams reports whether each member that a change stores is in a team whose specs, after the
+// change, all only deny. Delegations do not count, or a delegator could keep the owner from shutting it out.
 func (c *change) onlyJoinsDeniedTeams() bool {
-	teams := map[capspec.Team]bool{}
-	for _, m := range c.putMembers {
-		teams[m.Team] = true
+	if len(c.putMembers) == 0 {
+		return true
 	}
-	for team := range teams {
-		held, _ := c.rules.Held(&capspec.Request{Caller: team.Grantee().Callers()[0], Now: c.now})
-		held = slices.DeleteFunc(held, func(spec *capspec.Spec) bool { return spec.Grantee.Team() != team })
-		if len(held) == 0 || slices.ContainsFunc(held, givesSomething) {
+	joined := map[capspec.Team]bool{}
+	for _, m := range c.putMembers {
+		joined[m.Team] = true
+	}
+	denied := map[capspec.Team]bool{}
+	for spec := range c.rules.With(c.put, c.removed).All() {
+		team := spec.Grantee.Team()
+		if !joined[team] || spec.Expired(c.now) || spec.Parent != uuid.Nil {
+			continue
+		}
+		if givesSomething(spec) {
 			return false
 		}
+		denied[team] = true
 	}
-	return true
+	return len(denied) == len(joined)
 }
 
 func givesSomething(spec *capspec.Spec) bool {
