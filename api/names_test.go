@@ -104,3 +104,13 @@ func TestSpecsOfAFileThatDifferOnlyInTheirLabelsKeepTheirOwnIDs(t *testing.T) {
 	require.Equal(t, []string{"a", "renamed"}, owner.List("capabilities", "label"))
 	require.Equal(t, ids[1:], apply("renamed"))
 }
+
+func TestNamesAreBounded(t *testing.T) {
+	h, owner, _ := start(t)
+	owner.Do("PUT", "names/did:example:first", `{"name":"First"}`).Is(201)
+	_, err := connect(t, h).Exec(t.Context(), `INSERT INTO names (owner, did, name, folded)
+		SELECT owner, did || n, name || n, folded || n::text::bytea FROM names, generate_series(2, 20000) AS n`)
+	require.NoError(t, err)
+	owner.Do("PUT", "names/did:example:more", `{"name":"More"}`).Fails(413, "too_large")
+	owner.Do("PUT", "names/did:example:first", `{"name":"Renamed"}`).Is(200)
+}

@@ -86,6 +86,8 @@ type loading struct {
 	lastPosition int64
 	lastMember   archive.Member
 	lastNamed    string
+	// names counts those so far.
+	names int
 	// hasNewOwner says that the team of lastMember has the owner as a member already.
 	hasNewOwner bool
 

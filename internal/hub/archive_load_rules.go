@@ -199,6 +199,9 @@ func (l *loading) loadName(record *archive.Name) error {
 	if record.DID <= l.lastNamed {
 		return errOutOfOrder
 	}
+	if l.names++; l.names > maxNames {
+		return errTooManyNames
+	}
 	l.lastNamed = record.DID
 	l.store.AddName(Name{DID: capspec.DID(record.DID), Name: record.Name})
 	return nil

@@ -35,6 +35,8 @@ type authorizer struct {
 	tx *store.Tx
 	// postponed is work that waits for the transaction to end: see [authorizer.withPostponed].
 	postponed func(context.Context) error
+	// isUnaudited keeps its decisions out of the trail.
+	isUnaudited bool
 }
 
 // newAuthorizer returns the authorizer of a call, with rules that hold every change acknowledged before it.

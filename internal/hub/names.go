@@ -18,6 +18,7 @@ func (h *Hub) Names(ctx context.Context, call *Call, like Name, paging Paging) (
 	if err != nil {
 		return page, err
 	}
+	az.isUnaudited = true // The command asks for names unbidden, and does without them.
 	// Names are for whoever is shown other people's DIDs.
 	err = az.requireEither(ctx, right{crudx.Read, auditPath}, right{crudx.Update, requestsPath},
 		right{crudx.Read, requestsPath}, right{crudx.Read, capabilitiesPath})
@@ -61,6 +62,9 @@ func (h *Hub) PutName(ctx context.Context, call *Call, name Name) (created bool,
 		case old == name:
 			return nil
 		case created:
+			if err := c.requireRoomForName(ctx); err != nil {
+				return err
+			}
 			c.auditName(crudx.Create, name)
 		default:
 			c.auditName(crudx.Update, name)
@@ -69,6 +73,19 @@ func (h *Hub) PutName(ctx context.Context, call *Call, name Name) (created bool,
 		return nil
 	})
 	return created, err
+}
+
+// maxNames bounds those of one owner, which no quota counts.
+const maxNames = 20_000
+
+var errTooManyNames = problem.New(problem.TooLarge, "an owner can have %d names: remove some first", maxNames)
+
+func (c *change) requireRoomForName(ctx context.Context) error {
+	count, err := c.tx.CountNames(ctx)
+	if err == nil && count >= maxNames {
+		return errTooManyNames
+	}
+	return err
 }
 
 // DeleteName takes a DID's name away.

@@ -50,6 +50,11 @@ func (tx *Tx) PutName(n Name) {
 		n.DID, n.Name, foldedName(n.Name))
 }
 
+// CountNames returns how many DIDs have a name.
+func (t Tree) CountNames(ctx context.Context) (int, error) {
+	return one(ctx, t, "counting names", pgx.RowTo[int], `SELECT count(*) FROM names WHERE owner = $1`)
+}
+
 // DeleteName takes a DID's name away.
 func (tx *Tx) DeleteName(did capspec.DID) {
 	tx.queue(`DELETE FROM names WHERE owner = $1 AND did = $2`, did)
