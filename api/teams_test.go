@@ -147,6 +147,7 @@ func TestAnApprovalCanAddToATeam(t *testing.T) {
 	approver.Do("POST", approve, `{"team":"eng"}`).Fails(403, "no_grant")
 	owner.Allow(approver, ".hub/teams/eng", "C")
 	approver.Do("POST", approve, `{"team":"eng","path":"docs/b"}`).Invalid("/path")
+	owner.Do("POST", approve, `{"team":"egn"}`).Invalid("/team")
 	approved := approver.Do("POST", approve, `{"team":"eng"}`).Is(200)
 	require.Empty(t, approved.Get("cap_id"))
 	require.Equal(t, "eng", alice.Do("GET", "requests/"+id, "").Is(200).Get("team"))

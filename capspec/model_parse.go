@@ -75,7 +75,7 @@ func parseInput(owner DID, base Path, v jsondoc.Value) (*Spec, error) {
 	if v.Member("allow") == nil && v.Member("deny") == nil && len(s.Ext.Callbacks) == 0 {
 		return nil, problem.Invalidf("/allow", `the spec does nothing: give it "allow", "deny" or "ext.callbacks"`)
 	}
-	if utf8.RuneCountInString(s.Label) > maxLabel || strings.ContainsFunc(s.Label, unicode.IsControl) {
+	if utf8.RuneCountInString(s.Label) > maxLabel || strings.ContainsFunc(s.Label, breaksLine) {
 		return nil, problem.Invalidf("/label", "a label is one line of up to %d characters, without control characters", maxLabel)
 	}
 	if err := s.checkCombination(v.Member("deny") != nil); err != nil {
@@ -218,3 +218,5 @@ func ParseTime(s string) (time.Time, error) {
 	}
 	return t, nil
 }
+
+func breaksLine(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp) }

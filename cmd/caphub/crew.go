@@ -59,13 +59,28 @@ func (a *app) crewCommand() *cobra.Command {
 // recordFor returns the record that the flags describe, with who as its member or its pattern.
 func (f *crewFlags) recordFor(who string) (record client.Record, err error) {
 	record = f.record
-	// A handle has a dot, so a name with one cannot be typed here.
-	if isName(who) && !strings.ContainsAny(who, ".*?:!,") || strings.HasPrefix(who, "did:") {
+	couldBePattern := strings.ContainsAny(who, ".*?:!,") && !strings.Contains(who, " ")
+	if isName(who) && !couldBePattern || strings.HasPrefix(who, "did:") {
 		record.Member, err = f.someone(who)
-	} else {
-		record.MemberPattern = who
+		return record, err
 	}
-	return record, err
+	record.MemberPattern = who
+	return record, f.refuseIfName(who)
+}
+
+// refuseIfName refuses a handle that is also a name on the hub, since either may be meant.
+func (f *crewFlags) refuseIfName(handle string) error {
+	if f.names == nil || !isName(handle) {
+		return nil
+	}
+	did, err := f.names.named(handle)
+	switch {
+	case isRefusedOrUnknown(err), err == nil && did == "":
+		return nil
+	case err != nil:
+		return fmt.Errorf("looking up the name %.100q: %w", handle, err)
+	}
+	return fmt.Errorf("%.100q is both a handle and the name of %s: give the DID, or remove that name", handle, did)
 }
 
 var notInKeys = regexp.MustCompile(`[^A-Za-z0-9.]+`)

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 
 	"github.com/caphub/caphub/capspec"
@@ -119,7 +120,7 @@ func summarizeMembership(m *capspec.Membership, name func(string) string) string
 }
 
 // hubMembers returns the memberships of all teams that the caller may read. It fails if
-// some spec is for a team that it may not, since the rules would then be incomplete.
+// some spec other than a delegation is for a team that it may not, since the rules would then be incomplete.
 func hubMembers(ctx context.Context, hub *client.Client, specs []*capspec.Spec) (all []*capspec.Membership, err error) {
 	teams, err := client.Collect(hub.Teams(ctx))
 	if err != nil && !isRefusedOrUnknown(err) {
@@ -130,7 +131,8 @@ func hubMembers(ctx context.Context, hub *client.Client, specs []*capspec.Spec) 
 		names[team.Name] = true
 	}
 	for _, spec := range specs {
-		if team := spec.Grantee.Team(); team != "" {
+		// Any delegator can name a team, and must not be able to stop an admin that way.
+		if team := spec.Grantee.Team(); team != "" && spec.Parent == uuid.Nil {
 			names[team] = true
 		}
 	}

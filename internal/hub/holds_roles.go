@@ -138,9 +138,17 @@ const maxOwnersResolved = 100
 // whose keys cannot be listed are left to [change.spareOwners].
 func (az *authorizer) mayBeOwnersKey(ctx context.Context, key capspec.DID, hold crew.Hold) (bool, error) {
 	specs, _ := az.rules.Reaching(&capspec.Request{Operation: crudx.Execute, Path: hold.Management, Now: az.now})
-	var documented []capspec.DID
+	var owners []capspec.Grantee
 	for _, spec := range specs {
-		owner := spec.Grantee
+		owners = append(owners, spec.Grantee)
+		for m := range az.rules.Members(spec.Grantee.Team()) {
+			if !m.Expired(az.now) {
+				owners = append(owners, m.Member)
+			}
+		}
+	}
+	var documented []capspec.DID
+	for _, owner := range owners {
 		switch {
 		case slices.Contains(owner.Keys(), key):
 			return true, nil

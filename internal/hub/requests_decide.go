@@ -123,6 +123,9 @@ func (c *change) admit(ctx context.Context, team capspec.Team, spec *capspec.Spe
 	if err := c.require(ctx, c.levelOfPut(old, m), team.Path()); err != nil {
 		return err
 	}
+	if !c.knowsTeam(team) { // A decision cannot be made again, so a misspelt name would cost the request.
+		return problem.Invalidf("/team", "the team %s has no member and no spec: check its name, or give it a spec first", team)
+	}
 	// One requester may have several requests among those that are decided together.
 	at := slices.IndexFunc(c.putMembers, func(staged *capspec.Membership) bool {
 		return capspec.CompareMemberships(staged, m) == 0
@@ -134,4 +137,17 @@ func (c *change) admit(ctx context.Context, team capspec.Team, spec *capspec.Spe
 		c.putMembers[at] = m
 	}
 	return nil
+}
+
+// knowsTeam reports whether a team has a member or a spec.
+func (c *change) knowsTeam(team capspec.Team) bool {
+	for range c.rules.Members(team) {
+		return true
+	}
+	for spec := range c.rules.All() {
+		if spec.Grantee.Team() == team {
+			return true
+		}
+	}
+	return false
 }

@@ -141,6 +141,7 @@ func (h *history) decideRequest(caller *person, asked *accessRequest) {
 // approveIntoTeam approves with a place in a team for as long as was asked. The status is that of a plain approval.
 func (h *history) approveIntoTeam(caller *person, asked *accessRequest, status int) {
 	m := membership{Team: h.team(), Member: grantee(asked.requester.id()), ExpiresAt: asked.ExpiresAt}
+	isForTeam := func(s *spec) bool { return s.Grantee == teamGrantee(m.Team) }
 	if caller.did != "" && caller.scope == nil && h.chance(30) {
 		caller = h.narrowed(caller, scopeEntry{Path: requestsPath, Allow: "U"})
 	}
@@ -152,6 +153,8 @@ func (h *history) approveIntoTeam(caller *person, asked *accessRequest, status i
 	case status != 200: // It is refused as any approval would be.
 	case asked.NotBefore == nextStart:
 		status = 422 // A place in a team has no start.
+	case len(h.membersOf(m.Team)) == 0 && !slices.ContainsFunc(h.ref.specs, isForTeam):
+		status = 422
 	case isInAlready: // An approval takes nothing away.
 	case old != nil && old.Source != "":
 		status = 409
