@@ -159,11 +159,12 @@ func TestWhatArrivesDuringALoadComesAfterIt(t *testing.T) {
 	finish := pausedLoad(t, h, heir, saved)
 	require.Equal(t, "no_grant", grantee.Reason("R", "profile"))
 	var others sync.WaitGroup
-	var written, granted, loadedAgain *hubtest.Response
+	var written, granted, loadedAgain, asked *hubtest.Response
 	others.Go(func() { written = elsewhere.Do("PUT", "profile", "written") })
 	others.Go(func() { granted = elsewhere.Do("POST", "capabilities", aSpec) })
 	others.Go(func() { loadedAgain = elsewhere.Do("PUT", "archive", string(saved)) })
-	awaitBlocked(t, connectToHub(t, h), 3)
+	others.Go(func() { asked = ask(grantee, `"path":"other","allow":"R"`) })
+	awaitBlocked(t, connectToHub(t, h), 4)
 	require.NoError(t, finish())
 	require.Equal(t, "granted", grantee.Reason("R", "profile"))
 	others.Wait()
@@ -171,6 +172,7 @@ func TestWhatArrivesDuringALoadComesAfterIt(t *testing.T) {
 	require.Equal(t, "2", written.Is(200).Get("object/version"))
 	require.Equal(t, []string{first, granted.Is(201).Get("cap_id")}, heir.List("capabilities", "cap_id"))
 	loadedAgain.Fails(409, "conflict")
+	asked.Is(202)
 }
 
 func TestOneOwnersArchivesLeaveRoomForOthers(t *testing.T) {
@@ -273,4 +275,44 @@ func TestAnArchiveOfManyPagesKeepsEveryRecord(t *testing.T) {
 	loaded := heir.Do("PUT", "archive", string(saved)).Is(200)
 	require.Equal(t, "1001 1001 1001", loaded.Get("specs")+" "+loaded.Get("members")+" "+loaded.Get("objects"))
 	require.Equal(t, unsealed(t, saved)[1:], unsealed(t, heir.Do("GET", "archive", "").Is(200).Body)[1:])
+}
+
+func TestAMoveToAnotherDIDLiftsNoDeny(t *testing.T) {
+	h, owner, delegator := start(t)
+	owner.Store(`"did":"anyone","path":"open","allow":"R"`)
+	owner.Store(`"did":"team:banned","path":"*","deny":"R"`)
+	owner.Do("PUT", memberURL("banned", owner), "").Is(201)
+	root := owner.Store(`"did":%q,"path":"a/*","allow":"R","delegable":true`, delegator.DID)
+	owner.Store(`"did":%q,"path":"a/secret","deny":"R"`, delegator.DID)
+	delegation := delegator.Store(`"did":"user:kim","parent":%q,"path":"a/*","allow":"R"`, root)
+	saved := string(owner.Do("GET", "archive", "").Is(200).Body)
+
+	heir := h.NewOwner()
+	heir.Do("PUT", "archive", saved).Is(200)
+	require.Equal(t, "denied", heir.With(owner.DID, owner.Tokens).Reason("R", "open"))
+
+	delegator.Owner = delegator.DID
+	require.Contains(t, delegator.Do("PUT", "archive", saved).Is(422).Get("detail"), delegation)
+	requireEmptyTree(t, delegator)
+}
+
+func TestAnOwnerThatHasUsedItsReserveCanComeBack(t *testing.T) {
+	t.Parallel()
+	owner := hubtest.Start(t, ownerRules(smallRules)).NewOwner()
+	fillRules(t, owner, plainAllow)
+	owner.Store(`"did":"user:a","path":"*","deny":"R"`)
+	owner.Store(`"did":"user:b","path":"*","deny":"R"`)
+	saved := string(owner.Do("GET", "archive", "").Is(200).Body)
+	erasing(owner).Is(204)
+	owner.Do("PUT", "archive", saved).Is(200)
+}
+
+func TestRecordsThatNoQuotaCountsAreBoundedInALoad(t *testing.T) {
+	h, owner, _ := start(t)
+	for i := range 30 {
+		owner.Do("PUT", fmt.Sprint("names/did:example:", strings.Repeat("x", 500), i), fmt.Sprintf(`{"name":"N%d"}`, i)).Is(201)
+	}
+	saved := string(owner.Do("GET", "archive", "").Is(200).Body)
+	heir := h.Another(ownerBytes(1000), ownerRules(1000)).NewOwner()
+	require.Contains(t, heir.Do("PUT", "archive", saved).Fails(403, "quota_exceeded").Get("detail"), "records")
 }

@@ -48,6 +48,8 @@ func describeEntry(e client.AuditEntry, name func(string) string) string {
 	switch {
 	case e.Count > 0:
 		return fmt.Sprintf("%d decisions were not recorded", e.Count)
+	case e.Kind == "archive.loaded":
+		return "from " + name(e.Subject)
 	case e.Name != "":
 		return fmt.Sprintf("%q for %s", e.Name, e.Subject)
 	case e.Team != "" && e.Before != nil:

@@ -20,7 +20,12 @@ type Reader struct {
 	entries  *entryReader
 	// files counts the contents of assets.
 	files int64
+	// recordBytes is the size of the pages so far.
+	recordBytes int64
 }
+
+// RecordBytes returns the size of all records that have been read, without the contents of assets.
+func (r *Reader) RecordBytes() int64 { return r.recordBytes }
 
 // NewReader reads the manifest.
 func NewReader(from io.Reader) (*Reader, error) {
@@ -91,6 +96,7 @@ func Read[T any](r *Reader, kind Kind[T], each func(*T) error, endPage func() er
 		if err != nil {
 			return err
 		}
+		r.recordBytes += int64(len(page))
 		if err := readPage(name, page, each); err != nil {
 			return err
 		}

@@ -115,7 +115,7 @@ func (l *loading) run(ctx context.Context, from io.Reader) (err error) {
 	}
 	l.From = manifest.Owner
 	l.SavedAt = manifest.SavedAt
-	l.move = move{from: manifest.Owner, to: l.call.Owner}
+	l.move = move{from: manifest.Owner, to: l.call.Owner, teamGives: map[capspec.Team]bool{}}
 	if err := l.store.StartRevision(ctx, manifest.Revision); err != nil {
 		return err
 	}
@@ -147,6 +147,9 @@ func (l *loading) flush(ctx context.Context) error {
 	if err := l.fileRules(); err != nil {
 		return err
 	}
+	if err := l.checkRecordBytes(); err != nil {
+		return err
+	}
 	err := withCopies(ctx, l.call, l.unsent, func() error { return l.store.Flush(ctx) })
 	l.unsent = 0
 	if errors.Is(err, store.ErrRepeatedRecord) || errors.Is(err, store.ErrUnstorableRecord) {
@@ -155,12 +158,26 @@ func (l *loading) flush(ctx context.Context) error {
 	return err
 }
 
+// checkRecordBytes bounds the records that no quota counts, such as spent ids, by bounding all of them.
+// It leaves room for those that are counted, which are longer as JSON.
+func (l *loading) checkRecordBytes() error {
+	limit := 2*l.hub.OwnerBytes + 4*int64(l.hub.OwnerRules)
+	if l.hub.OwnerBytes == 0 || l.reader.RecordBytes() <= limit {
+		return nil
+	}
+	return errOverLimit("the archive's records are over %s, which is twice --owner-bytes and four times "+
+		"--owner-rules: ask the hub's operator for more", inMiB(limit))
+}
+
 func (l *loading) finish(ctx context.Context) error {
 	if err := l.reader.Finish(); err != nil {
 		return err
 	}
 	for id := range l.absentParents {
 		return problem.New(problem.Invalid, "the archive has a delegation from the spec %s, but not that spec", id)
+	}
+	if err := l.move.check(); err != nil {
+		return err
 	}
 	l.Notes = l.move.notes()
 	return l.store.Audit(ctx, AuditEntry{

@@ -140,7 +140,10 @@ func (l *loading) fileRules() error {
 	}
 	l.rules = l.rules.With(l.specs, nil).WithMembers(l.members, nil)
 	l.specs, l.members = nil, nil
-	if limit := l.hub.OwnerRules; l.rules.Footprint() > limit {
+	// An owner that was at its limit may have used the reserve, and must be able to come back.
+	limit := l.hub.OwnerRules
+	l.store.ReserveUsed = max(l.rules.Footprint()-limit, 0)
+	if l.store.ReserveUsed > limit/reserveDivisor {
 		return errOverLimit("the archive's rules are over the hub's limit of %s (--owner-rules): "+
 			"save it with fewer, or ask the hub's operator for more", inMiB(limit))
 	}
@@ -178,7 +181,7 @@ func (l *loading) loadMember(record *archive.Member) (err error) {
 	if record.Team != last.Team {
 		l.hasNewOwner = false
 	}
-	if did := m.Member.DID(); did == l.move.from || did == l.move.to {
+	if did := m.Member.DID(); did == l.move.to || did == l.move.from && !l.move.onlyDenies(m.Team) {
 		if l.hasNewOwner {
 			return nil // The team had both owners, who are now one.
 		}

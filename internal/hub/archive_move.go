@@ -13,6 +13,7 @@ import (
 	"github.com/caphub/caphub/internal/archive"
 	"github.com/caphub/caphub/internal/crew"
 	"github.com/caphub/caphub/internal/jsondoc"
+	"github.com/caphub/caphub/internal/problem"
 )
 
 // move takes records from one owner to another, which may be the same.
@@ -25,6 +26,37 @@ type move struct {
 	followed, filtering int
 	// schedules counts those that read the old DID's repository.
 	schedules int
+	// teamGives has the teams that specs are for, and says whether one of those gives something.
+	teamGives map[capspec.Team]bool
+	// passedOn is a delegation that the new owner has made, and hasDeny says that some spec denies.
+	passedOn uuid.UUID
+	hasDeny  bool
+}
+
+// note keeps what later records, and [move.check], need to know of a spec as it was saved.
+func (m *move) note(spec *capspec.Spec) {
+	if team := spec.Grantee.Team(); team != "" {
+		m.teamGives[team] = m.teamGives[team] || givesSomething(spec)
+	}
+	if spec.Parent != uuid.Nil && (spec.Issuer == string(m.to) || string(spec.IssuerKey) == string(m.to)) {
+		m.passedOn = spec.ID
+	}
+	m.hasDeny = m.hasDeny || spec.Deny != crudx.None
+}
+
+// onlyDenies reports whether a team has specs, and none that gives something.
+func (m *move) onlyDenies(team capspec.Team) bool {
+	gives, hasSpecs := m.teamGives[team]
+	return hasSpecs && !gives
+}
+
+// check refuses a move that could lift a deny. Those of a delegator bind its delegations, but an owner has none.
+func (m *move) check() error {
+	if m.passedOn == uuid.Nil || !m.hasDeny {
+		return nil
+	}
+	return problem.New(problem.Invalid, "the new owner has made the delegation %s, which what was denied to it "+
+		"would no longer bind: revoke its delegations and save again, or load under another DID", m.passedOn)
 }
 
 // replace names the new owner at a place in a document, if that names the old one.
@@ -41,6 +73,7 @@ func (m *move) spec(record *archive.Spec) *capspec.Spec {
 	if m.from == m.to {
 		return spec
 	}
+	m.note(spec)
 	if m.isIn(spec.ObjectFilters) || m.isIn(spec.ArgumentFilters) {
 		m.filtering++
 	}

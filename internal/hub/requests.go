@@ -79,6 +79,7 @@ func (h *Hub) RequestAccess(
 		CreatedAt: az.now, ExpiresAt: az.now.Add(requestLife), Status: store.RequestPending,
 	}
 	err = az.transact(ctx, "filing a request for access", func(ctx context.Context, tx *store.Tx) error {
+		tx.AwaitLoad()
 		pending, err := tx.LockRequests(ctx, r, network.String())
 		if err != nil {
 			return err

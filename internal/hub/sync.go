@@ -111,6 +111,7 @@ var errScheduleEnded = problem.New(problem.Conflict, "the schedule was ended or 
 // it has the owner's rights, and would bring the crew of an erased owner back.
 func (az *authorizer) beginSync(ctx context.Context, hold crew.Hold) (begun store.BegunSync, err error) {
 	err = az.transact(ctx, "beginning a sync", func(ctx context.Context, tx *store.Tx) error {
+		tx.AwaitLoad()
 		if begun, err = tx.BeginSync(ctx, hold.Name); err != nil {
 			return err
 		}

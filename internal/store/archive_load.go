@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,6 +25,9 @@ var ErrNotEmpty = errors.New("the tree is not empty")
 
 // Loader fills an empty tree. What it is given waits for [Loader.Flush].
 type Loader struct {
+	// ReserveUsed is by how many bytes the rules are over their limit.
+	ReserveUsed int
+
 	tx       *Tx
 	revision int64
 	// lastPosition is the highest that a spec has.
@@ -57,8 +61,8 @@ func (t Tree) Load(ctx context.Context, fn func(context.Context, *Loader) error)
 		if err := fn(ctx, l); err != nil {
 			return err
 		}
-		tx.queue(`UPDATE owners SET positions = greatest(positions, $2), reserve_used = 0 WHERE owner = $1`,
-			l.lastPosition)
+		tx.queue(`UPDATE owners SET positions = greatest(positions, $2), reserve_used = $3 WHERE owner = $1`,
+			l.lastPosition, l.ReserveUsed)
 		return l.Flush(ctx)
 	})
 	return AsErased(err) // No revision can start during an erasure.
@@ -70,10 +74,14 @@ func (t Tree) requireEmpty(ctx context.Context) error {
 		query += ` OR EXISTS (SELECT FROM ` + table + ` WHERE owner = $1)`
 	}
 	hasRows, err := one(ctx, t, "seeing whether a tree is empty", pgx.RowTo[bool], query)
-	if err == nil && hasRows {
-		return ErrNotEmpty
+	if err != nil || !hasRows {
+		return err
 	}
-	return err
+	isBeingErased, err := t.IsBeingErased(ctx)
+	if isBeingErased {
+		return ErrErased
+	}
+	return cmp.Or(err, ErrNotEmpty)
 }
 
 // StartRevision starts a version of the rules that is later than the tree's own and than the

@@ -46,6 +46,7 @@ func (t Tree) SpecSecrets(ctx context.Context, id uuid.UUID, revision int64, rot
 func (t Tree) ExtensionSecrets(ctx context.Context, path capspec.Path, rotate bool) (secrets Secrets, err error) {
 	if rotate {
 		err = t.Write(ctx, func(ctx context.Context, tx *Tx) (err error) {
+			tx.AwaitLoad()
 			secrets, err = one(ctx, tx.Tree, "rotating an extension's secret", scanSecrets, `
 				INSERT INTO extension_secrets AS old (owner, path, secret, old_secret_until)
 				VALUES ($1, $2, $3, `+endOfOverlap+`)
@@ -69,6 +70,7 @@ func (t Tree) ExtensionSecrets(ctx context.Context, path capspec.Path, rotate bo
 	}
 	// If another call has made one meanwhile, that one stays.
 	err = t.Write(ctx, func(ctx context.Context, tx *Tx) error {
+		tx.AwaitLoad()
 		_, err := tx.exec(ctx, "storing an extension's secret",
 			`INSERT INTO extension_secrets (owner, path, secret) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`,
 			path.String(), newSecret())

@@ -65,6 +65,10 @@ func (tx *Tx) shareUsageLock() {
 	tx.queued.Queue(`SELECT pg_advisory_xact_lock_shared(hashtextextended($1, 0))`, tx.usageLock())
 }
 
+// AwaitLoad makes a write that does not lock the rules wait for an archive that is being loaded.
+// It comes first: with a row already locked, the write and the load would wait for each other.
+func (tx *Tx) AwaitLoad() { tx.shareUsageLock() }
+
 // GrowUsage adds to the owner's usage, if that is kept. It takes no round trip, and needs [Tx.LockAsset]
 // or [Tx.LockObject]. It must come after any [Tx.GrowStore], so that all writers take their locks in one order.
 func (tx *Tx) GrowUsage(bytes int64) {
