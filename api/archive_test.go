@@ -231,7 +231,7 @@ func TestASaveThatFailsDoesNotLookWhole(t *testing.T) {
 	storeMoreThanASocketHolds(owner)
 	token, err := owner.Tokens.Token(t.Context(), owner.URL)
 	require.NoError(t, err)
-	req, err := http.NewRequestWithContext(t.Context(), "GET", owner.URL+"/.identity/"+string(owner.DID)+"/archive", nil)
+	req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, owner.URL+"/.identity/"+string(owner.DID)+"/archive", nil)
 	require.NoError(t, err)
 	req.Header.Set("Authorization", "Bearer "+token)
 	resp, err := owner.HTTP.Do(req)

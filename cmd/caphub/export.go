@@ -32,6 +32,9 @@ The file holds callback headers, which may be credentials.`, func(ctx context.Co
 		}
 		if source != "" {
 			members = slices.DeleteFunc(members, func(m *capspec.Membership) bool { return m.Source != "sources/"+source })
+			if err := requireAllMembers(ctx, hub, source, len(members)); err != nil {
+				return err
+			}
 		}
 		text, err := rulesfile.Export(source, specs, members, asTOML)
 		if err != nil {
@@ -49,4 +52,18 @@ The file holds callback headers, which may be credentials.`, func(ctx context.Co
 	cmd.Flags().StringVar(&source, "source", "", "only the rules of the source with this `name`")
 	cmd.Flags().BoolVar(&asTOML, "toml", false, "print TOML")
 	return cmd
+}
+
+// requireAllMembers fails if a source has more members than were read. Applying the file would remove the others.
+func requireAllMembers(ctx context.Context, hub *client.Client, name string, read int) error {
+	for source, err := range hub.Sources(ctx) {
+		if err != nil {
+			return fmt.Errorf("counting the members of the source: %w", err)
+		}
+		if source.Name == name && source.Members > read {
+			return fmt.Errorf("the source has %d members of teams, and you may read only %d: "+
+				"exporting it needs R on each of its teams", source.Members, read)
+		}
+	}
+	return nil
 }

@@ -1,5 +1,7 @@
 package modeltest
 
+import "slices"
+
 // mayAsOwner reports whether the caller may save (R), load (C) or erase (D). No spec allows any of those.
 func (ref *reference) mayAsOwner(caller *person, op operation) bool {
 	return caller.is(ref.owner) && ref.withinScope(caller, op, archivePath)
@@ -15,8 +17,11 @@ func (ref *reference) moveTo(owner *person) {
 			s.Grantee = grantee(owner.did)
 		}
 	}
+	gives := func(s *spec) bool { return s.Allow != "" || len(s.Ext.Callbacks) > 0 }
 	for i, m := range ref.members {
-		if m.Member == old {
+		specs := where(ref.specs, func(s *spec) bool { return s.Grantee == teamGrantee(m.Team) })
+		onlyDenies := len(specs) > 0 && !slices.ContainsFunc(specs, gives)
+		if m.Member == old && !onlyDenies {
 			ref.members[i].Member = grantee(owner.did)
 		}
 	}
