@@ -284,15 +284,21 @@ func TestAMoveToAnotherDIDLiftsNoDeny(t *testing.T) {
 	owner.Do("PUT", memberURL("banned", owner), "").Is(201)
 	root := owner.Store(`"did":%q,"path":"a/*","allow":"R","delegable":true`, delegator.DID)
 	owner.Store(`"did":%q,"path":"a/secret","deny":"R"`, delegator.DID)
-	delegation := delegator.Store(`"did":"user:kim","parent":%q,"path":"a/*","allow":"R"`, root)
+	delegator.Store(`"did":"user:kim","parent":%q,"path":"a/*","allow":"R"`, root)
+	vendor := h.NewOwner()
+	owner.Store(`"did":"team:vendors","path":"a/*","ext":{"callbacks":[{"events":"C","pull":true}]}`)
+	owner.Do("PUT", memberURL("vendors", vendor), "").Is(201)
+	delegator.Store(`"did":"team:banned","parent":%q,"path":"a/b","allow":"R"`, root)
 	saved := string(owner.Do("GET", "archive", "").Is(200).Body)
+
+	require.Contains(t, vendor.Do("PUT", "archive", saved).Is(422).Get("detail"), "vendors")
 
 	heir := h.NewOwner()
 	heir.Do("PUT", "archive", saved).Is(200)
 	require.Equal(t, "denied", heir.With(owner.DID, owner.Tokens).Reason("R", "open"))
 
 	delegator.Owner = delegator.DID
-	require.Contains(t, delegator.Do("PUT", "archive", saved).Is(422).Get("detail"), delegation)
+	require.Contains(t, delegator.Do("PUT", "archive", saved).Is(422).Get("detail"), "has made the delegation")
 	requireEmptyTree(t, delegator)
 }
 

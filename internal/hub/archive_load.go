@@ -115,7 +115,10 @@ func (l *loading) run(ctx context.Context, from io.Reader) (err error) {
 	}
 	l.From = manifest.Owner
 	l.SavedAt = manifest.SavedAt
-	l.move = move{from: manifest.Owner, to: l.call.Owner, teamGives: map[capspec.Team]bool{}}
+	l.move = move{
+		from: manifest.Owner, to: l.call.Owner,
+		teamGives: map[capspec.Team]bool{}, subscribers: map[capspec.Team]bool{},
+	}
 	if err := l.store.StartRevision(ctx, manifest.Revision); err != nil {
 		return err
 	}

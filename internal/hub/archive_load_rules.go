@@ -178,6 +178,9 @@ func (l *loading) loadMember(record *archive.Member) (err error) {
 	if cmp.Or(cmp.Compare(record.Team, last.Team), cmp.Compare(l.lastMember.Member, last.Member)) <= 0 {
 		return errOutOfOrder
 	}
+	if err := l.move.checkMember(m); err != nil {
+		return err
+	}
 	if record.Team != last.Team {
 		l.hasNewOwner = false
 	}

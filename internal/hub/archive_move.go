@@ -28,6 +28,8 @@ type move struct {
 	schedules int
 	// teamGives has the teams that specs are for, and says whether one of those gives something.
 	teamGives map[capspec.Team]bool
+	// subscribers has the teams that have a callback.
+	subscribers map[capspec.Team]bool
 	// passedOn is a delegation that the new owner has made, and hasDeny says that some spec denies.
 	passedOn uuid.UUID
 	hasDeny  bool
@@ -35,8 +37,11 @@ type move struct {
 
 // note keeps what later records, and [move.check], need to know of a spec as it was saved.
 func (m *move) note(spec *capspec.Spec) {
-	if team := spec.Grantee.Team(); team != "" {
-		m.teamGives[team] = m.teamGives[team] || givesSomething(spec)
+	if team := spec.Grantee.Team(); team != "" && !spec.Expired(clock()) {
+		m.subscribers[team] = m.subscribers[team] || len(spec.Ext.Callbacks) > 0
+		if spec.Parent == uuid.Nil { // No delegator is to take the old DID off a list of the denied.
+			m.teamGives[team] = m.teamGives[team] || givesSomething(spec)
+		}
 	}
 	if spec.Parent != uuid.Nil && (spec.Issuer == string(m.to) || string(spec.IssuerKey) == string(m.to)) {
 		m.passedOn = spec.ID
@@ -48,6 +53,15 @@ func (m *move) note(spec *capspec.Spec) {
 func (m *move) onlyDenies(team capspec.Team) bool {
 	gives, hasSpecs := m.teamGives[team]
 	return hasSpecs && !gives
+}
+
+// checkMember refuses a move that could lift a deny from a team's callbacks, which hear what any member may.
+func (m *move) checkMember(place *capspec.Membership) error {
+	if place.Member.DID() != m.to || !m.subscribers[place.Team] || !m.hasDeny {
+		return nil
+	}
+	return problem.New(problem.Invalid, "the new owner is in the team %s, whose callbacks no deny would bind "+
+		"any more: remove it from the team and save again, or load under another DID", place.Team)
 }
 
 // check refuses a move that could lift a deny. Those of a delegator bind its delegations, but an owner has none.

@@ -19,7 +19,9 @@ func (ref *reference) moveTo(owner *person) {
 	}
 	gives := func(s *spec) bool { return s.Allow != "" || len(s.Ext.Callbacks) > 0 }
 	for i, m := range ref.members {
-		specs := where(ref.specs, func(s *spec) bool { return s.Grantee == teamGrantee(m.Team) })
+		specs := where(ref.specs, func(s *spec) bool {
+			return s.Grantee == teamGrantee(m.Team) && s.Parent == "" && !s.expired()
+		})
 		onlyDenies := len(specs) > 0 && !slices.ContainsFunc(specs, gives)
 		if m.Member == old && !onlyDenies {
 			ref.members[i].Member = grantee(owner.did)
