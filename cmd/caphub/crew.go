@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"os"
 	"regexp"
@@ -68,6 +69,8 @@ func (f *crewFlags) recordFor(who string) (record client.Record, err error) {
 	return record, f.refuseIfName(who)
 }
 
+var errAmbiguous = errors.New("give the DID, or remove that name")
+
 // refuseIfName refuses a handle that is also a name on the hub, since either may be meant.
 func (f *crewFlags) refuseIfName(handle string) error {
 	if f.names == nil || !isName(handle) {
@@ -80,7 +83,7 @@ func (f *crewFlags) refuseIfName(handle string) error {
 	case err != nil:
 		return fmt.Errorf("looking up the name %.100q: %w", handle, err)
 	}
-	return fmt.Errorf("%.100q is both a handle and the name of %s: give the DID, or remove that name", handle, did)
+	return fmt.Errorf("%.100q is both a handle and the name of %s: %w", handle, did, errAmbiguous)
 }
 
 var notInKeys = regexp.MustCompile(`[^A-Za-z0-9.]+`)
@@ -192,7 +195,11 @@ func (f *crewFlags) removeCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		who, _ := f.recordFor(args[0]) // it may be a record's key instead
+		who, err := f.recordFor(args[0]) // Other errors do not count, since it may be a record's key.
+		isKey := slices.ContainsFunc(entries, func(e crewEntry) bool { return e.Key == args[0] })
+		if errors.Is(err, errAmbiguous) && !isKey {
+			return err
+		}
 		removed := []string{}
 		for _, e := range entries {
 			if e.Key != args[0] && !sameMember(who, e.Value) {

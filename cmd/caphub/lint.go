@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 
 	"github.com/caphub/caphub/capspec"
@@ -64,6 +65,7 @@ func (a *app) lint(ctx context.Context, name string) ([]rulesfile.Finding, error
 		if err != nil {
 			return nil, err
 		}
+		specs = withoutUnreadTeams(ctx, hub, specs)
 		index := capspec.NewIndex(hub.Owner, specs...).WithMembers(members, nil)
 		return append(rulesfile.Lint(index, nil, now), rulesfile.LintTeams(index, nil, nil, now)...), nil
 	}
@@ -79,4 +81,20 @@ func (a *app) lint(ctx context.Context, name string) ([]rulesfile.Finding, error
 	findings := append(rulesfile.Lint(index, lines, now), rulesfile.LintTeams(index, lines, file.MemberLines(), now)...)
 	slices.SortStableFunc(findings, func(a, b rulesfile.Finding) int { return a.Line - b.Line })
 	return findings, nil
+}
+
+// withoutUnreadTeams leaves out delegations to teams that the caller may not read, which would pass for empty.
+func withoutUnreadTeams(ctx context.Context, hub *client.Client, specs []*capspec.Spec) []*capspec.Spec {
+	isUnread := map[capspec.Team]bool{}
+	return slices.DeleteFunc(specs, func(spec *capspec.Spec) bool {
+		team := spec.Grantee.Team()
+		if team == "" || spec.Parent == uuid.Nil {
+			return false
+		}
+		if _, isKnown := isUnread[team]; !isKnown {
+			_, err := client.Collect(hub.Members(ctx, team))
+			isUnread[team] = isRefusedOrUnknown(err)
+		}
+		return isUnread[team]
+	})
 }
