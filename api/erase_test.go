@@ -253,6 +253,7 @@ func TestAnErasureThatFailsHalfwayAllowsNothingAndIsFinishedLater(t *testing.T) 
 	owner.Do("POST", "collections", "{}").Fails(409, "conflict")
 	owner.Do("GET", "secrets/extensions/x", "").Fails(409, "conflict")
 	owner.Do("POST", "holds/h/sync", "").Fails(409, "conflict")
+	owner.Do("POST", "handoffs", "").Fails(409, "conflict")
 	ask(alice, `"path":"a","allow":"R"`).Fails(409, "conflict")
 	require.Contains(t, owner.Do("GET", "archive", "").Is(409).Get("detail"), "being erased")
 

@@ -9,9 +9,11 @@ import (
 
 // PutHandoff keeps a sealed token under an id, for [Tree.TakeHandoff] to take within life.
 func (t Tree) PutHandoff(ctx context.Context, id []byte, sealed string, life time.Duration) error {
-	_, err := t.exec(ctx, "storing a handoff",
-		`INSERT INTO handoffs VALUES ($1, $2, $3, now() + $4::interval)`, id, sealed, life)
-	return err
+	return t.Write(ctx, func(ctx context.Context, tx *Tx) error {
+		_, err := tx.exec(ctx, "storing a handoff",
+			`INSERT INTO handoffs VALUES ($1, $2, $3, now() + $4::interval)`, id, sealed, life)
+		return err
+	})
 }
 
 // TakeHandoff returns a sealed token once, and "" after that or when it is too late.
