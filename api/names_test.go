@@ -2,6 +2,7 @@ package api_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -9,6 +10,7 @@ import (
 
 	"github.com/caphub/caphub/capspec"
 	"github.com/caphub/caphub/client"
+	"github.com/caphub/caphub/internal/hubtest"
 )
 
 func TestANameBelongsToOneDID(t *testing.T) {
@@ -103,6 +105,16 @@ func TestSpecsOfAFileThatDifferOnlyInTheirLabelsKeepTheirOwnIDs(t *testing.T) {
 	require.Equal(t, ids, apply("renamed", "a"))
 	require.Equal(t, []string{"a", "renamed"}, owner.List("capabilities", "label"))
 	require.Equal(t, ids[1:], apply("renamed"))
+}
+
+func TestARefusedLookupOfNamesIsNotInTheTrail(t *testing.T) {
+	_, owner, alice := start(t)
+	owner.Allow(alice, "docs/*", "R") // An owner without data has no trail.
+	alice.Do("GET", "names", "").Is(403)
+	alice.Do("PUT", "profile", "x").Is(403)
+	refused := func() []string { return owner.List("audit?kind=decision.refused", "path") }
+	hubtest.Eventually(t, "the later refusal is in the trail", func() bool { return slices.Contains(refused(), "profile") })
+	require.Equal(t, []string{"profile"}, refused())
 }
 
 func TestNamesAreBounded(t *testing.T) {

@@ -57,10 +57,10 @@ func readable(document jsondoc.Value) jsondoc.Value {
 // recordDecision counts a decision, and queues it for the trail.
 // Its arguments stay out, since they may be secrets.
 func (az *authorizer) recordDecision(kind string, req *capspec.Request, d *capspec.Decision) {
-	if az.isUnaudited {
+	az.hub.Metrics.Decision(d.Reason)
+	if kind == audit.Refused && az.isUnaudited {
 		return
 	}
-	az.hub.Metrics.Decision(d.Reason)
 	if kind != audit.Refused && !az.hub.AuditDecisions {
 		return
 	}

@@ -35,7 +35,7 @@ type authorizer struct {
 	tx *store.Tx
 	// postponed is work that waits for the transaction to end: see [authorizer.withPostponed].
 	postponed func(context.Context) error
-	// isUnaudited keeps its decisions out of the trail.
+	// isUnaudited keeps its refusals out of the trail.
 	isUnaudited bool
 }
 
