@@ -52,7 +52,7 @@ func (t Tree) Load(ctx context.Context, fn func(context.Context, *Loader) error)
 			return err
 		}
 		// Every write shares this lock, so each has ended by now or comes after the load.
-		tx.queued.Queue(`SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, tx.usageLock())
+		tx.awaitWriters()
 		if err := tx.requireEmpty(ctx); err != nil {
 			return err
 		}

@@ -106,7 +106,7 @@ func (t Tree) CountUsage(ctx context.Context) error {
 	const op = "counting an owner's usage"
 	// Once this has committed, every write has either ended or will add its growth to the row.
 	err := t.Write(ctx, func(_ context.Context, tx *Tx) error {
-		tx.queued.Queue(`SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, tx.usageLock())
+		tx.awaitWriters()
 		tx.queue(`INSERT INTO owner_usage (owner, stamp) VALUES ($1, $2) ON CONFLICT DO NOTHING`, uuid.New())
 		return nil
 	})
