@@ -113,13 +113,6 @@ func awaitBlocked(t *testing.T, db *pgx.Conn, n int) {
 	})
 }
 
-func connectToHub(t *testing.T, h *hubtest.Hub) *pgx.Conn {
-	db, err := pgx.Connect(t.Context(), h.Config.DatabaseURL)
-	require.NoError(t, err)
-	t.Cleanup(func() { db.Close(t.Context()) })
-	return db
-}
-
 // pausedLoad sends all but the end of an archive, and returns once the hub has asked for it.
 func pausedLoad(t *testing.T, h *hubtest.Hub, owner *hubtest.Caller, saved []byte) (finish func() error) {
 	body, sender := io.Pipe()
@@ -131,7 +124,7 @@ func pausedLoad(t *testing.T, h *hubtest.Hub, owner *hubtest.Caller, saved []byt
 	t.Cleanup(func() { sender.Close() })
 	_, err := sender.Write(saved[:len(saved)-1])
 	require.NoError(t, err)
-	db := connectToHub(t, h)
+	db := connect(t, h)
 	hubtest.Eventually(t, "the load has its locks", func() bool {
 		var locked bool
 		require.NoError(t, db.QueryRow(t.Context(), `
@@ -164,7 +157,7 @@ func TestWhatArrivesDuringALoadComesAfterIt(t *testing.T) {
 	others.Go(func() { granted = elsewhere.Do("POST", "capabilities", aSpec) })
 	others.Go(func() { loadedAgain = elsewhere.Do("PUT", "archive", string(saved)) })
 	others.Go(func() { asked = ask(grantee, `"path":"other","allow":"R"`) })
-	awaitBlocked(t, connectToHub(t, h), 4)
+	awaitBlocked(t, connect(t, h), 4)
 	require.NoError(t, finish())
 	require.Equal(t, "granted", grantee.Reason("R", "profile"))
 	others.Wait()
@@ -238,7 +231,7 @@ func TestASaveThatFailsDoesNotLookWhole(t *testing.T) {
 	require.NoError(t, err)
 	defer resp.Body.Close()
 
-	_, err = connectToHub(t, h).Exec(t.Context(), `
+	_, err = connect(t, h).Exec(t.Context(), `
 		SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity
 		WHERE datname = current_database() AND pid <> pg_backend_pid() AND backend_type = 'client backend'
 			AND xact_start IS NOT NULL`)
