@@ -124,7 +124,9 @@ func TestARepeatedErasureWaitsForEveryLeaseToo(t *testing.T) {
 	p := newLeasedPair(t)
 	p.owner.Allow(p.alice, "profile", "R")
 	require.Equal(t, "granted", p.leased.Reason("R", "profile"))
-	p.meanwhile(func() { erasing(p.owner).Is(204) })
+	var first sync.WaitGroup
+	defer first.Wait() // The test's end would cancel its request.
+	first.Go(func() { erasing(p.owner).Is(204) })
 	hubtest.Eventually(t, "it has begun", func() bool { return p.alice.Reason("R", "profile") != "granted" })
 	erasing(p.owner).Is(204)
 	p.requireRevoked()
